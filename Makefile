@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := api cloner graph graphs nodes runtime sim
+
+# A strict editable install links each file by name, so a new file needs a new install.
+FILES := $(shell find $(SOURCES) -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
+INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+RUNTIME := .venv/installed-$(FILES)
+DEV := $(RUNTIME)-dev
+
+.PHONY: run test check bench schema install
+
+run: $(RUNTIME)
+	$(BIN)/jostle run franka_sphere.json --num-envs 16 --steps 600 --seed 7
+
+test: $(DEV)
+	$(BIN)/pytest $(ARGS)
+
+check: $(DEV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(DEV)
+	$(BIN)/python benchmarks/reference_workload.py
+
+schema: $(RUNTIME)
+	$(BIN)/python -m jostle.graph.schema > graph/graph.schema.json
+
+install: $(DEV)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+$(RUNTIME): pyproject.toml | $(BIN)/python
+	@echo "Installing Jostle into .venv"
+	$(INSTALL) .
+	@rm -f .venv/installed-* && touch $(RUNTIME)
+
+$(DEV): pyproject.toml | $(BIN)/python
+	@echo "Installing Jostle and its development tools into .venv"
+	$(INSTALL) '.[dev]'
+	@rm -f .venv/installed-* && touch $(RUNTIME) $(DEV)

@@ -1,0 +1,64 @@
+"""The write node: how a sample becomes the value of an attribute."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jostle.nodes.arithmetic import Function
+from jostle.nodes.kind import Kind, Port, PortType
+from jostle.nodes.parameters import Flag, Integer, Option, Text
+from jostle.nodes.value import Array, Span
+
+
+@dataclass(frozen=True)
+class Operation:
+    kernel: str
+    """A C expression of the `sample` and of the `base` that it works on."""
+    evaluate: Function
+    reads_base: bool = True
+    depends_on_frame: bool = True
+
+
+OPERATIONS = {
+    "direct": Operation("sample", lambda base, sample: sample + np.zeros_like(base), reads_base=False),
+    "additive": Operation("base + sample", np.add, depends_on_frame=False),
+    "scaling": Operation("base * sample", np.multiply),
+}
+
+
+class Write(Kind):
+    """Writes a value to one attribute of a view, in the envs for which its gate fires."""
+
+    name = "write"
+    output = PortType.NOTHING
+    inputs = {"when": Port(PortType.FIRING), "value": Port(PortType.VALUE)}
+    parameters = {
+        "view": Text(),
+        "attribute": Text(),
+        "operation": Option(options=tuple(OPERATIONS)),
+        "num_buckets": Integer(minimum=1, maximum=2**20, default=None),
+        "frame": Option(options=("world", "env"), default="world"),
+        "recompute_inertia": Flag(default=True),
+    }
+
+
+# The nudge keeps a sample that lies on a level, but for rounding, from falling to the level below.
+BUCKET_KERNEL = """const float level = __builtin_floorf(mad(sample - low, per_step, 0x1p-10f));
+return mad(between(level, 0.f, top), step, low);"""
+
+
+def bucket_tables(span: Span, count: int) -> dict[str, Array]:
+    step = (span.high - span.low) / count
+    tables = {
+        "low": span.low,
+        "step": step,
+        "per_step": 1 / np.where(step > 1e-37, step, np.inf),
+        "top": np.full_like(step, count - 1),
+    }
+    return {name: table.astype(np.float32) for name, table in tables.items()}
+
+
+def snap_to_buckets(sample: Array, span: Span, count: int) -> Array:
+    step = (span.high - span.low) / count
+    level = np.floor((sample - span.low) / np.where(step > 0, step, np.inf) + 2**-10)
+    return np.asarray(span.low + np.clip(level, 0, count - 1) * step)
