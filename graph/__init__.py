@@ -1,0 +1,5 @@
+"""The randomization graph: building, validation and JSON."""
+
+from jostle.graph.graph import Graph
+
+__all__ = ["Graph"]

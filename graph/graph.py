@@ -1,0 +1,156 @@
+"""The graph: nodes in a networkx DAG, and the views that they write to."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+from weakref import WeakSet
+
+import networkx as nx
+
+from jostle.graph import document, files
+from jostle.graph.limits import check_node_count
+from jostle.graph.node import Distribution, Node, Watcher
+from jostle.graph.validate import check_nodes
+from jostle.graph.views import ViewSpec
+from jostle.nodes.control import Gate, Trigger
+from jostle.nodes.errors import JostleError, located
+from jostle.nodes.kind import PortType
+from jostle.nodes.parameters import Params
+from jostle.nodes.write import Write
+
+
+@dataclass(frozen=True, eq=False)
+class WriteSpec:
+    """A write node, with its inputs at hand."""
+
+    id: str
+    params: Params
+    gate: Node[Gate]
+    value: Distribution
+
+    @property
+    def view(self) -> str:
+        return str(self.params["view"])
+
+    @property
+    def attribute(self) -> str:
+        return str(self.params["attribute"])
+
+    @property
+    def operation(self) -> str:
+        return str(self.params["operation"])
+
+    @property
+    def when(self) -> str:
+        return self.gate.kind.describe(self.gate.params)
+
+
+class Graph:
+    """What varies, and when. Made by `trigger.on_rl_frame` or `load_graph`, and always valid."""
+
+    def __init__(self, nodes: Mapping[str, Node[Any]], views: Mapping[str, ViewSpec]) -> None:
+        triggers = [node for node in nodes.values() if isinstance(node.kind, Trigger)]
+        if len(triggers) != 1:
+            raise JostleError(f"a graph needs exactly one {Trigger.name} node, got {len(triggers)}")
+        self._trigger = triggers[0]
+        self._dag = nx.MultiDiGraph()
+        self._ids: dict[Node[Any], str] = {}
+        self._named: dict[str, Distribution] = {}
+        self._views: dict[str, ViewSpec] = {}
+        self._writes: list[WriteSpec] = []
+        self._watchers: WeakSet[Watcher] = WeakSet()
+        self._extend(nodes, views)
+
+    def __repr__(self) -> str:
+        return f"<Graph of {len(self._writes)} writes for {self.num_envs} envs>"
+
+    @property
+    def num_envs(self) -> int:
+        return int(self._trigger.params["num_envs"])
+
+    @property
+    def seed(self) -> int | None:
+        seed: int | None = self._trigger.params["seed"]
+        return seed
+
+    @property
+    def env_offset(self) -> int:
+        return int(self._trigger.params["env_offset"])
+
+    @property
+    def views(self) -> Mapping[str, ViewSpec]:
+        """The `kind` and `prim_paths_expr` of each view, by name."""
+        return MappingProxyType(self._views)
+
+    @property
+    def writes(self) -> tuple[WriteSpec, ...]:
+        """The writes in order, each with its `id`, `when`, `view`, `attribute`, `operation` and `value`."""
+        return tuple(self._writes)
+
+    @property
+    def distributions(self) -> Mapping[str, Distribution]:
+        """The distributions that have a name, by that name."""
+        return MappingProxyType(self._named)
+
+    @property
+    def dag(self) -> Any:
+        """A read-only networkx MultiDiGraph. Nodes have a `kind`; edges a `port` and a `type`."""
+        return self._dag.copy(as_view=True)
+
+    def to_json(self) -> str:
+        return document.dumps(self._ids, self._views)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the graph as JSON. If that fails, a file that was there stays as it was."""
+        with located(os.fspath(path)):
+            files.write_atomically(path, self.to_json())
+
+    def _extend(self, nodes: Mapping[str, Node[Any]], views: Mapping[str, ViewSpec]) -> None:
+        """Add all of the nodes and views, or none."""
+        check_node_count(len(self._ids) + len(nodes))
+        check_nodes(nodes, {**self._views, **views})
+        named = dict(self._named)
+        for node in nodes.values():
+            name = node.params.get("name")
+            if isinstance(node, Distribution) and name and named.setdefault(name, node) is not node:
+                raise JostleError(
+                    f"two distributions are named {name!r}, and would draw the same numbers. "
+                    "Rename one, or use the same distribution in both places"
+                )
+
+        self._named.update(named)
+        self._views.update(views)
+        self._ids.update((node, node_id) for node_id, node in nodes.items())
+        self._dag.add_nodes_from((key, {"kind": node.kind.name, "node": node}) for key, node in nodes.items())
+        for node_id, node in nodes.items():
+            for port, sources in node.inputs.items():
+                edge_type = "data" if node.kind.inputs[port].type is PortType.VALUE else "execution"
+                for source in sources:
+                    self._dag.add_edge(self._ids[source], node_id, port=port, type=edge_type)
+            if isinstance(node, Distribution):
+                node._watchers.add(self)
+            elif isinstance(node.kind, Write):
+                gate, value = node.sources
+                assert isinstance(value, Distribution)
+                self._writes.append(WriteSpec(node_id, node.params, gate, value))
+
+    def _override(self, **trigger_params: Any) -> None:
+        self._trigger.params = self._trigger.kind.parse({**self._trigger.params, **trigger_params})
+
+    def _downstream(self, node: Distribution) -> list[str]:
+        """The ids of the node and of all that it feeds."""
+        return [self._ids[node], *sorted(nx.descendants(self._dag, self._ids[node]))]
+
+    def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
+        check_nodes({key: self._dag.nodes[key]["node"] for key in self._downstream(node)}, self._views)
+        return [step for watcher in list(self._watchers) for step in watcher._prepare_update(node)]
+
+
+def read_graph(path: str | os.PathLike[str], **overrides: Any) -> Graph:
+    """Load a graph file. Overrides that are not None replace the trigger's parameters."""
+    with located(os.fspath(path)):
+        graph = Graph(*document.parse(files.read_json(files.find(path))))
+    graph._override(**{name: value for name, value in overrides.items() if value is not None})
+    return graph

@@ -1,0 +1,134 @@
+"""Nodes: a kind, its checked parameters, and the nodes that feed its ports."""
+
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, Generic, Protocol, TypeVar
+from weakref import WeakSet
+
+from jostle.graph.limits import check_nesting
+from jostle.nodes.errors import JostleError, located, show, unknown
+from jostle.nodes.kind import KINDS, Kind, PortType
+from jostle.nodes.parameters import Params
+from jostle.nodes.value import NAME_AND_SHARED, ValueKind
+
+K = TypeVar("K", bound=Kind, covariant=True)
+Inputs = Mapping[str, Sequence["Node[Any]"]]
+
+
+class Watcher(Protocol):
+    def _prepare_update(self, node: "Distribution") -> list[Callable[[], None]]:
+        """Raise if the node's new parameters do not fit. Else return the steps that adopt them."""
+
+
+class Node(Generic[K]):
+    def __init__(self, kind: K, params: Params, inputs: Inputs) -> None:
+        self.kind = kind
+        self.params: Params = MappingProxyType(kind.parse(params))
+        _check_ports(kind, inputs)
+        self.inputs = {port: tuple(inputs[port]) for port in kind.inputs}
+
+    def __repr__(self) -> str:
+        stated = ", ".join(f"{name}={show(value)}" for name, value in self.kind.stated(self.params).items())
+        return f"{self.kind.name}({stated})"
+
+    @property
+    def sources(self) -> tuple["Node[Any]", ...]:
+        return tuple(source for sources in self.inputs.values() for source in sources)
+
+
+class Distribution(Node[ValueKind]):
+    """A value in a graph. Combine it with `+ - * /` and `clip`, and pass it to a `randomize_*` call."""
+
+    __array_ufunc__ = None  # so that `array * distribution` comes here, not to NumPy's element loop
+
+    def __init__(self, kind: ValueKind, params: Params, inputs: Inputs) -> None:
+        super().__init__(kind, params, inputs)
+        self.operands = tuple(source for source in self.sources if isinstance(source, Distribution))
+        self.nesting: int = 1 + max((operand.nesting for operand in self.operands), default=0)
+        check_nesting(self.nesting)
+        self._watchers: WeakSet[Watcher] = WeakSet()
+
+    def clip(self, lower: Any = None, upper: Any = None) -> "Distribution":
+        """This value, held between two numbers or vectors."""
+        return make_value("clip", {"lower": lower, "upper": upper}, value=[self])
+
+    def __add__(self, other: Any) -> "Distribution":
+        return _binary("add", self, other)
+
+    def __radd__(self, other: Any) -> "Distribution":
+        return _binary("add", other, self)
+
+    def __sub__(self, other: Any) -> "Distribution":
+        return _binary("subtract", self, other)
+
+    def __rsub__(self, other: Any) -> "Distribution":
+        return _binary("subtract", other, self)
+
+    def __mul__(self, other: Any) -> "Distribution":
+        return _binary("multiply", self, other)
+
+    def __rmul__(self, other: Any) -> "Distribution":
+        return _binary("multiply", other, self)
+
+    def __truediv__(self, other: Any) -> "Distribution":
+        return _binary("divide", self, other)
+
+    def __rtruediv__(self, other: Any) -> "Distribution":
+        return _binary("divide", other, self)
+
+    def __neg__(self) -> "Distribution":
+        return self * -1
+
+
+def make_node(kind_name: str, params: Params, inputs: Inputs) -> Node[Any]:
+    kind = KINDS[kind_name]
+    return Distribution(kind, params, inputs) if isinstance(kind, ValueKind) else Node(kind, params, inputs)
+
+
+def make_value(kind_name: str, params: Params, **inputs: Sequence[Distribution]) -> Distribution:
+    with located(kind_name):
+        node = make_node(kind_name, params, inputs)
+    assert isinstance(node, Distribution)
+    return node
+
+
+def as_value(given: Any) -> Distribution:
+    """A distribution as it is; a number or a list as a constant."""
+    return given if isinstance(given, Distribution) else make_value("constant", {"value": given})
+
+
+def update_parameters(node: Distribution, changes: Params) -> None:
+    """Change parameters in every graph and randomizer that holds the node, or in none."""
+    before = node.params
+    with located(node.kind.name):
+        for fixed in NAME_AND_SHARED.keys() & changes.keys() & before.keys():
+            if changes[fixed] != before[fixed]:
+                raise JostleError(f"{fixed!r} is fixed once a distribution exists")
+        node.params = MappingProxyType(node.kind.parse({**before, **changes}))
+    try:
+        steps = [step for watcher in list(node._watchers) for step in watcher._prepare_update(node)]
+    except BaseException:
+        node.params = before
+        raise
+    for step in steps:
+        step()
+
+
+def _binary(kind_name: str, a: Any, b: Any) -> Distribution:
+    return make_value(kind_name, {}, a=[as_value(a)], b=[as_value(b)])
+
+
+def _check_ports(kind: Kind, inputs: Inputs) -> None:
+    for name in inputs:
+        if name not in kind.inputs:
+            raise unknown("input", name, kind.inputs)
+    for name, port in kind.inputs.items():
+        sources = inputs.get(name, ())
+        if port.type is PortType.FIRING and not any(source.kind.output is port.type for source in sources):
+            raise JostleError(f"the write is outside a gate: its input {name!r} must be {port.type.value}")
+        if not sources or (len(sources) > 1 and not port.many):
+            needed = "at least one node" if port.many else "one node"
+            raise JostleError(f"the input {name!r} needs {needed} ({port.type.value}), got {len(sources)}")
+        for source in sources:
+            if source.kind.output is not port.type:
+                raise JostleError(f"the input {name!r} must be {port.type.value}, got {source.kind.name}")

@@ -1,0 +1,46 @@
+"""Gives each random node its stream, from its name or from what it feeds."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+
+from jostle.graph.graph import WriteSpec
+from jostle.graph.node import Distribution
+
+Streams = dict[tuple[str, Distribution], int]
+"""A 64-bit stream for each gate (as `WriteSpec.when`) and random node."""
+
+_Scope = tuple[str, ...]
+
+
+def assign_streams(writes: Iterable[WriteSpec]) -> Streams:
+    """A node's label is its scope, and its rank among the random nodes of that scope.
+
+    The scope is the nearest name, its own included, or else the gate, view and attribute. A node in
+    several scopes takes its least label, which does not depend on the order of the writes.
+    """
+    labels: dict[tuple[str, Distribution], tuple[_Scope, int]] = {}
+    visited: set[tuple[str, _Scope, Distribution]] = set()
+    ranks: dict[tuple[str, _Scope], int] = defaultdict(int)
+
+    def visit(node: Distribution, when: str, scope: _Scope) -> None:
+        if node.params.get("name"):
+            scope = ("name", node.params["name"])
+        if (when, scope, node) in visited:
+            return
+        visited.add((when, scope, node))
+        if node.kind.random:
+            label = (scope, ranks[when, scope])
+            ranks[when, scope] += 1
+            labels[when, node] = min(label, labels.get((when, node), label))
+        for operand in node.operands:
+            visit(operand, when, scope)
+
+    for write in writes:
+        visit(write.value, write.when, ("write", write.when, write.view, write.attribute))
+    return {key: _digest(label) for key, label in labels.items()}
+
+
+def _digest(label: object) -> int:
+    return int.from_bytes(hashlib.blake2b(json.dumps(label).encode(), digest_size=8).digest(), "little")
