@@ -1,0 +1,37 @@
+"""The DSL's global state: the open blocks, the current graph and the registered views."""
+
+from typing import Any
+
+from jostle.graph import Graph
+from jostle.graph.builder import GraphBuilder
+from jostle.graph.node import Node
+from jostle.nodes.errors import JostleError
+from jostle.runtime import Randomizer
+from jostle.runtime.view import Registered
+
+
+class Session:
+    def __init__(self) -> None:
+        self.builder: GraphBuilder | None = None
+        self.gate: Node[Any] | None = None
+        self.views: dict[str, Registered] = {}
+        self.graph: Graph | None = None
+        self.randomizer: Randomizer | None = None
+        self.global_seed: int | None = None
+        self.graph_has_own_seed = False
+
+    def make_current(self, graph: Graph) -> None:
+        self.graph, self.randomizer = graph, None
+        self.graph_has_own_seed = graph.seed is not None
+        self.apply_global_seed()
+
+    def apply_global_seed(self) -> None:
+        if self.graph is not None and not self.graph_has_own_seed:
+            self.graph._override(seed=self.global_seed)
+
+    def require_no_open_block(self, call: str) -> None:
+        if self.builder is not None:
+            raise JostleError(f"{call} cannot stand inside a `with trigger.on_rl_frame(...)` block")
+
+
+session = Session()

@@ -1,0 +1,44 @@
+"""Loading, seeding and compiling the current graph."""
+
+import os
+
+from jostle._session import session
+from jostle.graph.graph import Graph, read_graph
+from jostle.nodes.control import SEED
+from jostle.nodes.errors import JostleError, JostleTypeError, show
+from jostle.runtime import Randomizer
+
+__all__ = ["run"]
+
+
+def run() -> Randomizer:
+    """Compile the current graph for the registered views. `step_randomization` then steps it."""
+    session.require_no_open_block("orchestrator.run()")
+    if session.graph is None:
+        raise JostleError("there is no graph to run. Build one with trigger.on_rl_frame, or call load_graph")
+    session.randomizer = Randomizer(session.graph, session.views)
+    return session.randomizer
+
+
+def load_graph(
+    path: str | os.PathLike[str],
+    num_envs: int | None = None,
+    seed: int | None = None,
+    env_offset: int | None = None,
+) -> Graph:
+    """Load a saved graph, or a built-in one by name, and make it the current graph.
+
+    The other arguments replace what the file says.
+    """
+    session.require_no_open_block("load_graph")
+    if not isinstance(path, str | os.PathLike):
+        raise JostleTypeError(f"path must be a string or a path, got {show(path)}")
+    graph = read_graph(path, num_envs=num_envs, seed=seed, env_offset=env_offset)
+    session.make_current(graph)
+    return graph
+
+
+def set_global_seed(seed: int | None) -> None:
+    """Seed the current graph and later ones, unless they have their own seed. Call it before `run()`."""
+    session.global_seed = None if seed is None else SEED.parse("seed", seed)
+    session.apply_global_seed()

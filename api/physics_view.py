@@ -1,0 +1,181 @@
+"""Registering views, writing to their attributes, and stepping."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jostle._session import session
+from jostle.graph.node import Distribution, as_value
+from jostle.graph.shapes import Shapes
+from jostle.graph.views import ViewSpec
+from jostle.nodes.attributes import ARRAY, ARTICULATION, ATTRIBUTES, RIGID_PRIM, SIMULATION, SIMULATION_VIEW
+from jostle.nodes.errors import JostleError, JostleTypeError, located, unknown
+from jostle.nodes.parameters import Text
+from jostle.runtime.view import Registered, View
+
+__all__ = [
+    "cleanup",
+    "randomize_articulation_view",
+    "randomize_rigid_prim_view",
+    "randomize_simulation_context",
+    "randomize_view",
+    "register_articulation_view",
+    "register_rigid_prim_view",
+    "register_simulation_context",
+    "register_view",
+    "step_randomization",
+]
+
+
+def register_view(view: View) -> None:
+    """Make any view known by its name. What its attributes hold now becomes their default."""
+    _register(view, ARRAY)
+
+
+def register_simulation_context(simulation_context: View) -> None:
+    """Register a World, whose attribute is gravity."""
+    _register(simulation_context, SIMULATION)
+
+
+def register_rigid_prim_view(rigid_prim_view: View) -> None:
+    _register(rigid_prim_view, RIGID_PRIM)
+
+
+def register_articulation_view(articulation_view: View) -> None:
+    _register(articulation_view, ARTICULATION)
+
+
+def randomize_view(
+    view_name: str, operation: str = "direct", num_buckets: int | None = None, **attributes: Any
+) -> None:
+    """Write to attributes of any view, in the order given. A value is a distribution, number or list."""
+    _randomize(ARRAY, view_name, operation, num_buckets, attributes)
+
+
+def randomize_simulation_context(operation: str = "direct", gravity: Any = None) -> None:
+    """Write to each env's gravity vector."""
+    _randomize(SIMULATION, SIMULATION_VIEW, operation, None, {"gravity": gravity})
+
+
+def randomize_rigid_prim_view(
+    view_name: str,
+    operation: str = "direct",
+    num_buckets: int | None = None,
+    *,
+    frame: str = "world",
+    recompute_inertia: bool = True,
+    **attributes: Any,
+) -> None:
+    """Write to attributes of a RigidPrimView, in the order given.
+
+    `frame="env"` makes `position` relative to the env's origin. `recompute_inertia=False` keeps the
+    inertia when the mass changes.
+    """
+    _randomize(RIGID_PRIM, view_name, operation, num_buckets, attributes, frame, recompute_inertia)
+
+
+def randomize_articulation_view(
+    view_name: str,
+    operation: str = "direct",
+    num_buckets: int | None = None,
+    *,
+    frame: str = "world",
+    recompute_inertia: bool = True,
+    **attributes: Any,
+) -> None:
+    """Write to attributes of an ArticulationView. The arguments are those of a rigid view."""
+    _randomize(ARTICULATION, view_name, operation, num_buckets, attributes, frame, recompute_inertia)
+
+
+def step_randomization(reset_inds: Any = None) -> None:
+    """Advance one frame. `reset_inds` holds the envs that reset, as indices or as a boolean mask."""
+    if session.randomizer is None:
+        raise JostleError("call orchestrator.run() first, and again after a new graph or a replaced view")
+    session.randomizer.step(reset_inds)
+
+
+def cleanup() -> None:
+    """Forget the current graph and the registered views."""
+    session.require_no_open_block("cleanup()")
+    session.views, session.graph, session.randomizer = {}, None, None
+
+
+def _register(view: View, kind: str) -> None:
+    registered = Registered(view)
+    if ARRAY not in (kind, view._kind) and kind != view._kind:
+        raise JostleTypeError(f"view {view.name!r} is of kind {view._kind}, where {kind} is needed")
+    name = SIMULATION_VIEW if kind == SIMULATION else view.name
+    session.views[name] = registered
+    if session.graph is not None and name in session.graph.views:
+        session.randomizer = None
+
+
+def _randomize(
+    kind: str,
+    view_name: str,
+    operation: str,
+    num_buckets: int | None,
+    attributes: Mapping[str, Any],
+    frame: str = "world",
+    recompute_inertia: bool = True,
+) -> None:
+    if session.builder is None or session.gate is None:
+        raise JostleError(
+            "this write is outside a gate. Put it in a `with gate.on_env_reset()` or "
+            "`with gate.on_interval(...)` block, inside `with trigger.on_rl_frame(...)`"
+        )
+    view = _describe_view(kind, Text().parse("view_name", view_name))
+    values = {
+        attribute: _checked_value(view_name, attribute, given)
+        for attribute, given in attributes.items()
+        if given is not None
+    }
+    if not values:
+        raise JostleError(f"nothing to write to view {view_name!r}. Name an attribute and give its value")
+
+    # An option goes to the attributes that it is meant for. If there are none, all get it.
+    rows = ATTRIBUTES.get(view.kind, {})
+    bucketed = {"material_properties"} & values.keys() or values
+    framed = {name for name in values if name in rows and rows[name].has_frame} or values
+    writes = []
+    for attribute, value in values.items():
+        params = {
+            "view": view_name,
+            "attribute": attribute,
+            "operation": operation,
+            "num_buckets": num_buckets if attribute in bucketed else None,
+            "frame": frame if attribute in framed else None,
+            "recompute_inertia": recompute_inertia,
+        }
+        writes.append((params, value))
+    session.builder.add_writes(session.gate, writes, {view_name: view})
+
+
+def _describe_view(kind: str, name: str) -> ViewSpec:
+    assert session.builder is not None
+    graph = session.builder.graph
+    if name in session.views:
+        registered = session.views[name]
+        registered.check_matches(kind, graph.num_envs)
+        return ViewSpec(registered.view._kind, registered.view._prim_paths_expr)
+    # With no view registered, the graph is meant for a file or a Randomizer, and is checked when bound.
+    if session.views and kind == SIMULATION:
+        raise JostleError("the world is not registered. Call register_simulation_context(world) first")
+    if session.views:
+        raise unknown("view", name, session.views)
+    known = graph.views.get(name, ViewSpec(kind))
+    if known.kind != kind:
+        raise JostleError(f"view {name!r} was written as kind {known.kind} before, and now as {kind}")
+    return known
+
+
+def _checked_value(view_name: str, attribute: str, given: Any) -> Distribution:
+    with located(f"view {view_name!r}, attribute {attribute!r}"):
+        value = as_value(given)
+        if view_name in session.views:
+            view = session.views[view_name].view
+            # An attribute that exists but that this engine lacks is refused by run().
+            if attribute in view._fields() or attribute not in ATTRIBUTES.get(view._kind, {}):
+                field = view._field(attribute, writable=False)
+                if not field.refusal:
+                    Shapes().check_fits(value, field.width, field.attribute.item)
+        return value

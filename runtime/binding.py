@@ -1,0 +1,138 @@
+"""Binds each write to its field, and finds the writes that touch the same values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from jostle.graph.graph import Graph, WriteSpec
+from jostle.graph.shapes import Shapes
+from jostle.nodes.errors import JostleError, located, unknown
+from jostle.nodes.value import Array
+from jostle.nodes.write import OPERATIONS
+from jostle.runtime.field import Field
+from jostle.runtime.view import Registered
+
+
+@dataclass(frozen=True, eq=False)
+class BoundWrite:
+    spec: WriteSpec
+    registered: Registered
+    field: Field
+
+    @property
+    def at_reset(self) -> bool:
+        return self.spec.gate.kind.at_reset
+
+    @property
+    def reads_base(self) -> bool:
+        return OPERATIONS[self.spec.operation].reads_base
+
+    @property
+    def origins(self) -> Array | None:
+        """What to take off before the operation and put back after it."""
+        relative = self.spec.params["frame"] == "env" and OPERATIONS[self.spec.operation].depends_on_frame
+        return self.field.origins if relative else None
+
+    def default(self) -> Array:
+        return self.field.decode(self.registered.stored[self.spec.attribute])
+
+    def sibling(self, attribute: str | None) -> Field | None:
+        return self.registered.view._fields().get(attribute) if attribute else None
+
+    def check_value(self, shapes: Shapes) -> None:
+        with located(f"write {self.spec.id!r}"):
+            shapes.check_fits(self.spec.value, self.field.width, self.field.attribute.item)
+
+
+def bind(graph: Graph, views: Mapping[str, Registered]) -> list[BoundWrite]:
+    shapes, bound = Shapes(), []
+    for spec in graph.writes:
+        with located(f"write {spec.id!r}"):
+            if spec.view not in views:
+                raise unknown("view", spec.view, views)
+            registered = views[spec.view]
+            registered.check_matches(graph.views[spec.view].kind, graph.num_envs)
+            field = registered.view._field(spec.attribute, writable=True)
+            if spec.params["frame"] == "env" and field.origins is None:
+                raise JostleError("frame='env' applies to the position of a simulator view only")
+        bound.append(BoundWrite(spec, registered, field))
+        bound[-1].check_value(shapes)
+    return bound
+
+
+def followed_inertia(write: BoundWrite, writes: Sequence[BoundWrite]) -> Field | None:
+    """The inertia that scales with this mass, unless the graph sees to it."""
+    inertia = write.sibling(write.field.attribute.scales)
+    if inertia is None or not write.spec.params["recompute_inertia"]:
+        return None
+    own = inertia.element_addresses
+    written = any(np.isin(own, other.field.element_addresses).all() for other in writes)
+    return None if written else inertia
+
+
+class Target:
+    """The values behind one field, or behind several that overlap, and what is remembered of them."""
+
+    def __init__(self, writes: Sequence[BoundWrite]) -> None:
+        self.writes = writes
+        fields = {write.field: write for write in writes}
+        addresses = dict.fromkeys(int(at) for field in fields for at in field.element_addresses)
+        column_of = {address: column for column, address in enumerate(addresses)}
+        self.columns = {
+            field: np.array([column_of[at] for at in field.element_addresses.tolist()]) for field in fields
+        }
+        self.width = len(addresses)
+
+        if len(fields) == 1:
+            self.default = writes[0].default()
+        else:
+            _check_alike(writes)
+            self.default = np.empty((len(writes[0].field.cells.starts), self.width), dtype=np.float32)
+            for field, write in reversed(fields.items()):
+                self.default[:, self.columns[field]] = write.default()
+
+        resets = [write for write in writes if write.at_reset]
+        intervals = [write for write in writes if not write.at_reset]
+        needs_baseline = resets and any(write.reads_base for write in intervals)
+        self.baseline = self.default.copy() if needs_baseline else None
+
+        # An env is in one phase per frame, so only writes of one phase can build on each other.
+        self.chained = {
+            write
+            for phase in (resets, intervals)
+            if any(later.reads_base for later in phase[1:])
+            for write in phase
+        }
+        self.running = np.zeros_like(self.default) if self.chained else None
+        self.running_frame = np.zeros(len(self.default), dtype=np.uint32) if self.chained else None
+
+    def is_whole(self, field: Field) -> bool:
+        return np.array_equal(self.columns[field], np.arange(self.width))
+
+    def base(self, write: BoundWrite) -> Array:
+        return self.default if write.at_reset or self.baseline is None else self.baseline
+
+
+def find_targets(writes: Sequence[BoundWrite]) -> dict[BoundWrite, Target]:
+    groups = nx.utils.UnionFind()
+    owners: dict[int, Field] = {}
+    for field in dict.fromkeys(write.field for write in writes):
+        groups.union(field, *{owners.setdefault(at, field) for at in field.element_addresses.tolist()})
+    members: dict[Field, list[BoundWrite]] = {}
+    for write in writes:
+        members.setdefault(groups[write.field], []).append(write)
+    targets = {root: Target(group) for root, group in members.items()}
+    return {write: targets[groups[write.field]] for write in writes}
+
+
+def _check_alike(writes: Sequence[BoundWrite]) -> None:
+    first = writes[0]
+    for write in writes[1:]:
+        shift = write.field.cells.row_addresses - first.field.cells.row_addresses
+        if (shift != shift[0]).any():
+            raise JostleError(
+                f"writes {first.spec.id!r} and {write.spec.id!r} go to arrays that share memory "
+                "but disagree on which env owns it"
+            )

@@ -1,0 +1,19 @@
+"""Memory laid out for the kernel."""
+
+import numpy as np
+
+from jostle.nodes.value import Array
+
+_CACHE_LINE = 64
+
+
+def aligned_zeros(count: int, dtype: type | np.dtype[np.generic]) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = count * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype)
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
