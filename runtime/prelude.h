@@ -12,9 +12,10 @@ INLINE void fill(uint32_t* lanes, uint32_t value, int count) {
     for (int i = 0; i < count; ++i) lanes[i] = value;
 }
 
+// Into L2 only: L1 tracks too few misses at a time.
 INLINE void prefetch(const float* row, int count) {
-    for (int i = 0; i < count; i += 16) __builtin_prefetch(row + i);
-    __builtin_prefetch(row + count - 1);
+    for (int i = 0; i < count; i += 16) __builtin_prefetch(row + i, 0, 2);
+    __builtin_prefetch(row + count - 1, 0, 2);
 }
 
 // The compiler may not fuse on its own: vector and scalar code could then round differently.
