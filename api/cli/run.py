@@ -1,0 +1,77 @@
+"""`jostle run`."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from rich.console import Console
+from rich.progress import track
+
+from jostle.cli.report import Tally, envs_table, writes_table
+from jostle.graph.graph import read_graph
+from jostle.nodes.attributes import ATTRIBUTES
+from jostle.nodes.errors import JostleError, JostleWarning, located
+from jostle.runtime import Randomizer
+
+_PIPED_WIDTH = 200
+
+
+def run(path: str, num_envs: int | None, steps: int, seed: int | None, reset_every: int) -> None:
+    """Progress goes to standard error, and the result to standard output."""
+    log = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", JostleWarning)
+        warnings.showwarning = lambda message, *_, **__: log.print(f"warning: {message}", style="yellow")
+        graph = read_graph(path, num_envs=num_envs, seed=seed)
+        from jostle.cli.scene import build_scene  # loads USD, which a bad file need not wait for
+
+        with located(path):
+            world, views = build_scene(graph)
+            first_run = "A first run compiles the physics kernels, which takes a minute or two"
+            with _working(log, f"Building {graph.num_envs} envs. {first_run}"):
+                world.reset()
+            with _working(log, "Compiling the randomization kernel"):
+                randomizer = Randomizer(graph, views)
+
+    # Positions are shown relative to their env, or the grid would drown what was drawn.
+    relative = {w.id: ATTRIBUTES[graph.views[w.view].kind][w.attribute].has_frame for w in graph.writes}
+    tallies = [Tally(write, f"{write.view}.{write.attribute}") for write in graph.writes]
+    origins, everyone, started = world.env_origins, np.arange(graph.num_envs), time.perf_counter()
+    for step in _progress(log, steps):
+        randomizer.step(None if step % reset_every else everyone)
+        for tally, (write_id, envs) in zip(tallies, randomizer.fired().items(), strict=True):
+            if len(envs):
+                values = views[tally.write.view].get(tally.write.attribute)[envs]
+                if not np.isfinite(values).all():
+                    raise JostleError(f"write {write_id!r} left values that are not finite, in step {step}")
+                tally.add(values - origins[envs] if relative[write_id] else values)
+        world.step()
+    seconds = time.perf_counter() - started
+
+    out = Console(highlight=False, emoji=False)
+    if not out.is_terminal:
+        out.width = _PIPED_WIDTH
+    out.print(f"Ran {steps:,} steps of {graph.num_envs:,} envs in {seconds:.1f} s with seed {randomizer.seed}.")
+    out.print("Positions are relative to each env's origin. A write fires once per env that is due.\n")
+    out.print(envs_table(tallies, graph.num_envs), "", writes_table(tallies))
+
+
+@contextmanager
+def _working(log: Console, what: str) -> Iterator[None]:
+    started = time.perf_counter()
+    log.print(f"{what}...")
+    with log.status(""):
+        yield
+    log.print(f"  done in {time.perf_counter() - started:.1f} s")
+
+
+def _progress(log: Console, steps: int) -> Iterator[int]:
+    if log.is_terminal:
+        yield from track(range(steps), "Stepping", console=log, transient=True)
+        return
+    for step in range(steps):
+        yield step
+        if step == 0 or (step + 1) * 4 // steps > step * 4 // steps:
+            log.print(f"Step {step + 1:,} of {steps:,}")

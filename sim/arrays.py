@@ -1,0 +1,63 @@
+"""Arrays on their way to and from the user."""
+
+from typing import Any
+
+import numpy as np
+
+from jostle.nodes.errors import JostleError, JostleTypeError, show
+from jostle.nodes.value import Array
+from jostle.runtime.array_view import is_tensor, is_warp_array
+
+BACKENDS = ("numpy", "torch", "warp")
+
+
+def import_torch() -> Any:
+    try:
+        import torch
+    except ModuleNotFoundError as error:
+        raise JostleError(
+            'backend="torch" needs torch. In a clone of Jostle, run: pip install ".[torch]"'
+        ) from error
+    return torch
+
+
+def to_backend(values: Array, backend: str) -> Any:
+    values = np.ascontiguousarray(values)
+    if backend == "torch":
+        return import_torch().from_numpy(values)
+    if backend == "warp":
+        import warp as wp
+
+        return wp.array(values, dtype=wp.float32, device="cpu")
+    return values
+
+
+def as_floats(name: str, given: Any, shape: tuple[int, ...]) -> Array:
+    """Finite float32 values, broadcast to a shape."""
+    if is_tensor(given) or is_warp_array(given):
+        given = (given.detach().cpu() if is_tensor(given) else given).numpy()
+    try:
+        with np.errstate(over="ignore"):
+            values = np.asarray(given, dtype=np.float32)
+    except (TypeError, ValueError) as error:
+        raise JostleTypeError(f"{name} must be numbers, got {show(given)}") from error
+    if not np.isfinite(values).all():
+        raise JostleError(f"{name} must be finite, got {show(given)}")
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError as error:
+        raise JostleError(f"{name} must have shape {shape}, got {values.shape}") from error
+
+
+def as_positive(name: str, given: Any) -> float:
+    if not as_floats(name, given, ()) > 0:
+        raise JostleError(f"{name} must be greater than 0, got {show(given)}")
+    return float(given)
+
+
+def as_quaternions(name: str, given: Any, shape: tuple[int, ...]) -> Array:
+    quaternions = as_floats(name, given, shape)
+    lengths = np.linalg.norm(quaternions, axis=-1, keepdims=True)
+    if not lengths.all():
+        raise JostleError(f"{name} holds a quaternion of all zeros")
+    return np.asarray(quaternions / lengths)

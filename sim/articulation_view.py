@@ -1,0 +1,71 @@
+"""A view of articulations."""
+
+from typing import Any
+
+import numpy as np
+
+from jostle.nodes.attributes import ARTICULATION
+from jostle.sim.engine import POSITION_TARGETS
+from jostle.sim.prim_view import PrimView
+
+
+class ArticulationView(PrimView):
+    """The articulations at or under the paths that match. Poses and velocities are those of the root."""
+
+    _kind = ARTICULATION
+
+    def __init__(self, prim_paths_expr: str, name: str = "articulation_view") -> None:
+        super().__init__(prim_paths_expr, name)
+
+    @property
+    def dof_names(self) -> list[str]:
+        return list(self._selection.dof_names)
+
+    @property
+    def body_names(self) -> list[str]:
+        return list(self._selection.body_names)
+
+    @property
+    def num_dof(self) -> int:
+        return len(self._selection.dof_names)
+
+    @property
+    def num_bodies(self) -> int:
+        return len(self._selection.body_names)
+
+    def get_joint_positions(self, indices: Any = None, joint_indices: Any = None) -> Any:
+        return self._out(self._read("joint_positions", indices, joint_indices))
+
+    def set_joint_positions(self, positions: Any, indices: Any = None, joint_indices: Any = None) -> None:
+        self._write({"joint_positions": positions}, indices, joint_indices)
+
+    def get_joint_velocities(self, indices: Any = None, joint_indices: Any = None) -> Any:
+        return self._out(self._read("joint_velocities", indices, joint_indices))
+
+    def set_joint_velocities(self, velocities: Any, indices: Any = None, joint_indices: Any = None) -> None:
+        self._write({"joint_velocities": velocities}, indices, joint_indices)
+
+    def set_joint_position_targets(self, positions: Any, indices: Any = None, joint_indices: Any = None) -> None:
+        """Where the joints' drives pull, until the next call."""
+        self._write({POSITION_TARGETS: positions}, indices, joint_indices)
+
+    def set_joint_efforts(self, efforts: Any, indices: Any = None, joint_indices: Any = None) -> None:
+        """Torques or forces, for the next step only."""
+        self._write({"joint_efforts": efforts}, indices, joint_indices)
+
+    def get_gains(self, indices: Any = None, joint_indices: Any = None) -> tuple[Any, Any]:
+        """Stiffness and damping."""
+        kps, kds = (self._read(name, indices, joint_indices) for name in ("stiffness", "damping"))
+        return self._out(kps), self._out(kds)
+
+    def set_gains(
+        self, kps: Any = None, kds: Any = None, indices: Any = None, joint_indices: Any = None
+    ) -> None:
+        self._write({"stiffness": kps, "damping": kds}, indices, joint_indices)
+
+    def get_dof_limits(self) -> Any:
+        """Lower and upper limits, of shape (count, num_dof, 2)."""
+        return self._out(np.stack([self._read("lower_dof_limits"), self._read("upper_dof_limits")], axis=-1))
+
+    def get_body_masses(self, indices: Any = None) -> Any:
+        return self._out(self._read("body_masses", indices))

@@ -1,0 +1,58 @@
+"""What the World and its views need from a physics engine."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from jostle.nodes.errors import JostleError
+from jostle.nodes.value import Array
+from jostle.runtime.field import Field
+
+POSITION_TARGETS = "joint_position_targets"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The prims that a view matched, in env order, and their fields."""
+
+    prim_paths: list[str]
+    fields: Mapping[str, Field]
+    controls: Mapping[str, Field] = field(default_factory=dict)
+    """Fields that users set, but that are no attributes of a graph."""
+    dof_names: list[str] = field(default_factory=list)
+    body_names: list[str] = field(default_factory=list)
+
+
+class Engine(ABC):
+    """The physics of one stage, with a world for each env."""
+
+    origins: Array
+
+    @abstractmethod
+    def select(self, kind: str, prim_paths_expr: str) -> Selection:
+        """The prims of one view kind that match. The simulation kind has a row per env."""
+
+    @abstractmethod
+    def step(self) -> None:
+        """Take up what was written, advance by one time step, and clear forces and efforts."""
+
+    @abstractmethod
+    def restore(self) -> None:
+        """Return to the state and the values that it was built with, in the same arrays."""
+
+    @abstractmethod
+    def prepare_read(self, read: Field) -> None:
+        """Bring a field up to date, if it derives from others."""
+
+
+def path_pattern(expression: str) -> re.Pattern[str]:
+    """A regular expression for each name in the path, in which a lone `*` matches any text."""
+    slashes = re.split(r"/(?![^\[]*\])", expression)
+    # A star after `]` or `)` is the regular expression's own, and a dot must not cross into the next name.
+    names = [re.sub(r"(?<![.\])])(?<!\\[dw])\*", ".*", name) for name in slashes]
+    names = [re.sub(r"(?<!\\)\.", "[^/]", name) for name in names]
+    try:
+        return re.compile("/".join(f"(?:{name})" for name in names))
+    except re.error as error:
+        raise JostleError(f"prim_paths_expr {expression!r} is not a valid pattern: {error.msg}") from error

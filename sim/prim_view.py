@@ -1,0 +1,134 @@
+"""What views of rigid bodies and of articulations have in common."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jostle.cloner.stage import current_record
+from jostle.nodes.errors import JostleError, located
+from jostle.nodes.parameters import Text
+from jostle.nodes.value import Array
+from jostle.runtime.field import Field
+from jostle.runtime.indices import checked_indices
+from jostle.runtime.view import View
+from jostle.sim.arrays import as_floats, as_quaternions, to_backend
+from jostle.sim.engine import Engine, Selection, path_pattern
+
+
+class PrimView(View):
+    """The prims that match a pattern, one row each, in env order.
+
+    Getters return copies. `indices` picks rows, and `joint_indices` columns, in the order given.
+    """
+
+    def __init__(self, prim_paths_expr: str, name: str) -> None:
+        self.name = Text().parse("name", name)
+        self._prim_paths_expr = self._expression = Text().parse("prim_paths_expr", prim_paths_expr)
+        path_pattern(prim_paths_expr)
+        self._record = current_record()
+
+    @property
+    def count(self) -> int:
+        return len(self._selection.prim_paths)
+
+    @property
+    def prim_paths(self) -> list[str]:
+        return list(self._selection.prim_paths)
+
+    def get(self, attribute: str) -> Any:
+        """Any attribute, of shape (count, width)."""
+        return self._out(self._read(attribute))
+
+    def get_world_poses(self, indices: Any = None) -> tuple[Any, Any]:
+        """Positions, and quaternions with w first."""
+        positions = self._read("position", indices)
+        quaternions = self._field("orientation", writable=False).cells.read(self._rows(indices))
+        return self._out(positions), self._out(np.roll(quaternions, 1, axis=1))
+
+    def set_world_poses(self, positions: Any = None, orientations: Any = None, indices: Any = None) -> None:
+        if orientations is not None:
+            shape = (len(self._rows(indices)), 4)
+            orientations = np.roll(as_quaternions("orientations", orientations, shape), -1, axis=1)
+        self._write({"position": positions, "orientation": orientations}, indices)
+
+    def get_velocities(self, indices: Any = None) -> Any:
+        """The linear velocity of the centre of mass, then the angular velocity, in the world frame."""
+        return self._out(self._read("velocity", indices))
+
+    def set_velocities(self, velocities: Any, indices: Any = None) -> None:
+        self._write({"velocity": velocities}, indices)
+
+    def get_linear_velocities(self, indices: Any = None) -> Any:
+        return self._out(self._read("linear_velocity", indices))
+
+    def set_linear_velocities(self, velocities: Any, indices: Any = None) -> None:
+        self._write({"linear_velocity": velocities}, indices)
+
+    def get_angular_velocities(self, indices: Any = None) -> Any:
+        return self._out(self._read("angular_velocity", indices))
+
+    def set_angular_velocities(self, velocities: Any, indices: Any = None) -> None:
+        self._write({"angular_velocity": velocities}, indices)
+
+    @property
+    def _world(self) -> Any:
+        if self._record.world is None:
+            raise JostleError(f"view {self.name!r} has no World. Create one, then call world.reset()")
+        return self._record.world
+
+    @property
+    def _engine_name(self) -> str:  # type: ignore[override]
+        return str(self._world._engine_name)
+
+    @property
+    def _selection(self) -> Selection:
+        return self._select(self._world._running())
+
+    def _select(self, engine: Engine) -> Selection:
+        with located(f"view {self.name!r}"):
+            return engine.select(self._kind, self._expression)
+
+    def _fields(self) -> Mapping[str, Field]:
+        return self._selection.fields
+
+    def _guard(self) -> Callable[[], None]:
+        guard: Callable[[], None] = self._world._guard()
+        return guard
+
+    def _any_field(self, name: str, *, writable: bool) -> Field:
+        field = self._selection.controls.get(name)
+        if field and writable and field.refusal:
+            raise JostleError(f"{name} of view {self.name!r} cannot be set: {field.refusal}")
+        return field or self._field(name, writable=writable)
+
+    def _out(self, values: Array) -> Any:
+        return to_backend(values, self._world._backend)
+
+    def _rows(self, indices: Any) -> Array:
+        return _picked("indices", indices, self.count)
+
+    def _read(self, name: str, indices: Any = None, joint_indices: Any = None) -> Array:
+        field = self._any_field(name, writable=False)
+        self._world._running().prepare_read(field)
+        return field.read(self._rows(indices))[:, _picked("joint_indices", joint_indices, field.width)]
+
+    def _write(self, given: Mapping[str, Any], indices: Any, joint_indices: Any = None) -> None:
+        """Set the stored form of some fields: all of them, or none."""
+        rows, checked = self._rows(indices), []
+        for name, values in given.items():
+            if values is None:
+                continue
+            field = self._any_field(name, writable=True)
+            stored = field.cells.read(rows)
+            columns = _picked("joint_indices", joint_indices, stored.shape[1])
+            stored[:, columns] = values = as_floats(name, values, (len(rows), len(columns)))
+            if (values < np.float32(field.attribute.minimum)).any():
+                raise JostleError(f"{name} must be at least {field.attribute.minimum:g}, got {values.min():g}")
+            checked.append((field, stored))
+        for field, stored in checked:
+            field.write_stored(stored, rows)
+
+
+def _picked(name: str, indices: Any, count: int) -> Array:
+    return np.arange(count) if indices is None else checked_indices(name, indices, count)
