@@ -1,6 +1,8 @@
 """The World: a stage, and the physics that runs on it."""
 
-from collections.abc import Callable, Mapping
+import gc
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pxr import Tf, Usd, UsdGeom, UsdPhysics
@@ -89,9 +91,10 @@ class World(View):
         if self._engine is not None and not self._stage_changed:
             self._engine.restore()
         else:
-            from jostle.sim.newton.engine import NewtonEngine
+            with _collector_paused():
+                from jostle.sim.newton.engine import NewtonEngine
 
-            engine = NewtonEngine(self.stage, self._record.envs, self._physics_scene, self._dt)
+                engine = NewtonEngine(self.stage, self._record.envs, self._physics_scene, self._dt)
             for view in self.scene._views():
                 view._select(engine)
             self._engine, self._stage_changed = engine, False
@@ -158,3 +161,15 @@ class Scene:
 
     def _views(self) -> list[PrimView]:
         return [entry for entry in self._named.values() if isinstance(entry, PrimView)]
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Loading Newton builds millions of syntax nodes that stay alive, and collecting rescans them all."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,5 +1,6 @@
 """`jostle run`."""
 
+import gc
 import time
 import warnings
 from collections.abc import Iterator
@@ -32,6 +33,7 @@ def run(path: str, num_envs: int | None, steps: int, seed: int | None, reset_eve
             first_run = "A first run compiles the physics kernels, which takes a minute or two"
             with _working(log, f"Building {graph.num_envs} envs. {first_run}"):
                 world.reset()
+            gc.freeze()  # what is loaded lives until exit, where collecting it would take seconds
             with _working(log, "Compiling the randomization kernel"):
                 randomizer = Randomizer(graph, views)
 

@@ -1,0 +1,44 @@
+"""Short ways to build graphs. Parameters, intervals and env counts are data, so tests that differ only in
+those share a compiled kernel."""
+
+from pathlib import Path
+
+import numpy as np
+
+import jostle as dr
+
+ROOT = Path(__file__).parents[1]
+RESET = "reset"
+
+
+def gate(when):
+    return dr.gate.on_env_reset() if when == RESET else dr.gate.on_interval(when)
+
+
+def graph_of(writes, num_envs, seed=1, env_offset=0, view="v"):
+    """Each write is (RESET or an interval, operation, keywords), under a gate of its own."""
+    with dr.trigger.on_rl_frame(num_envs, seed, env_offset) as graph:
+        for when, operation, keywords in writes:
+            with gate(when):
+                dr.physics_view.randomize_view(view, operation, **keywords)
+    return graph
+
+
+def full(num_envs, *shape, value=1.0):
+    return np.full((num_envs, *shape), value, dtype=np.float32)
+
+
+def randomizer_of(writes, seed=1, env_offset=0, **arrays):
+    view = dr.ArrayView("v", **arrays)
+    return dr.Randomizer(graph_of(writes, view.count, seed, env_offset), [view])
+
+
+def draw(value, num_envs, *shape, seed=1, **options):
+    """One reset's direct draws."""
+    x = full(num_envs, *shape)
+    randomizer_of([(RESET, "direct", {"x": value, **options})], seed, x=x).step(range(num_envs))
+    return x
+
+
+def assert_same_bits(actual, expected):
+    np.testing.assert_array_equal(*(np.asarray(x, np.float32).view(np.uint32) for x in (actual, expected)))
