@@ -1,0 +1,91 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from helpers import ROOT
+from jostle.cli import main
+
+DEMO = ROOT / "graphs/franka_sphere.json"
+
+
+def rows(output):
+    """The last table: (fired, min, mean, max) by write."""
+    lines = [line.split() for line in output.split("Read back")[1].splitlines()[3:]]
+    return {cells[0]: [float(cell.replace(",", "")) if cell != "-" else None for cell in cells[3:]] for cells in lines}
+
+
+def test_the_table_counts_firings_and_reads_values_back(capsys):
+    assert main(["run", "franka_sphere.json", "--steps", "400", "--seed", "7"]) == 0
+    output, log = capsys.readouterr()
+    table = rows(output)
+    assert {name: row[0] / 4 for name, row in table.items()} == {
+        "world.gravity": 18,
+        "object_view.force": 6,
+        "franka_view.joint_velocities": 38,
+        "object_view.position": 2,
+        "object_view.velocity": 2,
+        "franka_view.joint_positions": 2,
+        "franka_view.position": 2,
+    }
+    assert table["world.gravity"][1:] == pytest.approx([-19.62, -9.81 / 3, 0], abs=0.8)
+    assert table["franka_view.joint_velocities"][1:] == pytest.approx([-2, 0, 2], abs=0.1)
+    assert len(set(re.search(r"world\.gravity +2 (.*)", output)[1].split())) == 4
+    for said in ("compiles the physics kernels", "Compiling the randomization kernel", "Step 400 of 400"):
+        assert said in log
+
+
+def test_a_seed_repeats_a_run_and_a_write_that_never_fired_shows_no_values(capsys):
+    tables = []
+    for seed in ("1", "1", "2"):
+        main(["run", "franka_sphere", "--num-envs", "3", "--steps", "15", "--seed", seed])
+        tables.append(rows(capsys.readouterr().out))
+    assert tables[0] == tables[1] != tables[2]
+    assert tables[0]["world.gravity"] == [0, None, None, None]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"scaling"', '"scale"', "Did you mean 'scaling'"),
+        ("*/object", "*/cube", "no rigid body matches '/World/envs/*/cube'"),
+        ('"joint_velocities"', '"tendon_offsets"', "cannot be written on the newton engine"),
+        ('"kind": "simulation"', '"kind": "array"', "only a program can supply"),
+    ],
+)
+def test_a_bad_graph_is_one_message_and_a_failure(old, new, message, tmp_path, capsys):
+    (tmp_path / "bad.json").write_text(DEMO.read_text().replace(old, new))
+    assert main(["run", str(tmp_path / "bad.json")]) == 1
+    output, log = capsys.readouterr()
+    assert output == ""
+    assert log.count("jostle: error:") == 1
+    assert re.search(rf"bad\.json: .*{re.escape(message)}", log)
+
+
+@pytest.mark.parametrize("flag", ["--num-envs", "--steps", "--reset-every"])
+def test_counts_must_be_positive(flag, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["run", "franka_sphere.json", flag, "0"])
+    assert "at least 1" in capsys.readouterr().err
+
+
+def test_the_example_builds_the_shipped_graph(tmp_path):
+    command = [sys.executable, ROOT / "examples/franka_sphere.py", tmp_path / "saved.json"]
+    assert "After 600 steps" in subprocess.check_output(command, text=True)
+    assert json.loads((tmp_path / "saved.json").read_text()) == json.loads(DEMO.read_text())
+
+
+def test_the_wheel_runs_the_shipped_graph_from_another_folder(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True)
+    shutil.rmtree(source)
+    code = "import sys, jostle.cli; print(jostle.__file__); sys.exit(jostle.cli.main())"
+    command = [sys.executable, "-c", code, "run", "franka_sphere.json", "--steps", "20"]
+    output = subprocess.check_output(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, text=True)
+    assert output.startswith(str(site))
+    assert rows(output)["franka_view.position"][0] == 4

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from pxr import UsdGeom
+
+from jostle.cloner import GridCloner
+from jostle.sim import DynamicCuboid, add_reference_to_stage, asset_path, create_new_stage, define_prim
+
+SOURCE = "/World/envs/env_0"
+
+
+@pytest.fixture
+def stage():
+    stage = create_new_stage()
+    define_prim(SOURCE)
+    DynamicCuboid(f"{SOURCE}/box", position=(1, 0, 0), scale=(1, 2, 3))
+    return stage
+
+
+def world_matrix(stage, path):
+    return np.array(UsdGeom.XformCache().GetLocalToWorldTransform(stage.GetPrimAtPath(path)))
+
+
+def clone(count, **options):
+    cloner = GridCloner(spacing=3)
+    return cloner.clone(SOURCE, cloner.generate_paths("/World/envs/env", count), **options)
+
+
+@pytest.mark.parametrize(
+    "expected",
+    [
+        [(0, 0)],
+        [(1.5, -1.5), (1.5, 1.5), (-1.5, -1.5), (-1.5, 1.5)],
+        [(3, -1.5), (3, 1.5), (0, -1.5), (0, 1.5), (-3, -1.5)],
+    ],
+)
+def test_clones_stand_on_the_grid(stage, expected):
+    assert clone(len(expected)).tolist() == [[x, y, 0] for x, y in expected]
+    for env, (x, y) in enumerate(expected):
+        assert world_matrix(stage, f"/World/envs/env_{env}/box")[3, :3].tolist() == [x + 1, y, 0]
+
+
+def test_offsets_move_and_turn_a_clone(stage):
+    clone(2, position_offsets=[[0, 0, 0], [0, 0, 5]], orientation_offsets=[[1, 0, 0, 0], [1, 0, 0, 1]])
+    assert world_matrix(stage, "/World/envs/env_1/box")[3, :3] == pytest.approx([-1.5, 1, 5])
+
+
+def test_a_cloned_body_keeps_its_scale(stage):
+    GridCloner(2).clone(f"{SOURCE}/box", ["/Boxes/a", "/Boxes/b"])
+    assert np.diag(world_matrix(stage, "/Boxes/b")) == pytest.approx([1, 2, 3, 1])
+
+
+def test_joints_point_into_their_own_env(stage):
+    add_reference_to_stage(asset_path("franka.usda"), f"{SOURCE}/franka")
+    clone(3)
+    joint = stage.GetPrimAtPath("/World/envs/env_2/franka/panda_joint1")
+    assert joint.GetRelationship("physics:body1").GetTargets() == ["/World/envs/env_2/franka/panda_link1"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("/World/missing", ["/a"]), "not on the stage"),
+        ((SOURCE, []), "empty"),
+        ((SOURCE, ["/a", "/a"]), "more than once"),
+        ((SOURCE, ["/a", "b c"]), "'b c' is not an absolute prim path"),
+        ((SOURCE, ["/a", f"{SOURCE}/inner"]), "cannot hold another"),
+        ((SOURCE, ["/a", "/b"], [[0, 0, 0]]), r"position_offsets must have shape \(2, 3\)"),
+        ((SOURCE, ["/a"], None, [[0, 0, 0, 0]]), "all zeros"),
+    ],
+)
+def test_a_refused_clone_leaves_the_stage_as_it_was(stage, arguments, message):
+    before = stage.GetRootLayer().ExportToString()
+    with pytest.raises(ValueError, match=message):
+        GridCloner(1).clone(*arguments)
+    assert stage.GetRootLayer().ExportToString() == before
