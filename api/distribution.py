@@ -29,7 +29,9 @@ __all__ = [
 ]
 
 
-def uniform(lower: ArrayLike, upper: ArrayLike, name: str | None = None, shared: bool = False) -> Distribution:
+def uniform(
+    lower: ArrayLike, upper: ArrayLike, name: str | None = None, shared: bool = False
+) -> Distribution:
     """Uniform between `lower` and `upper`."""
     return _make("uniform", name, shared, lower=lower, upper=upper)
 

@@ -21,7 +21,7 @@ class GridCloner:
             raise TypeError(f"spacing must be a number, got {spacing!r}")
         if not 0 <= spacing < math.inf:
             raise ValueError(f"spacing must be finite and at least 0, got {spacing}")
-        self._spacing = float(spacing)
+        self._spacing: float = float(spacing)
 
     def define_base_env(self, base_env_path: str) -> None:
         """Define the scope that holds the envs."""
@@ -51,7 +51,9 @@ class GridCloner:
             raise TypeError(f"prim_paths must be a list of paths, got the string {prim_paths!r}")
         paths = [prim_path(path) for path in prim_paths]
         _check_paths(record.stage, source, paths)
-        positions = self._grid(len(paths)) + _rows("position_offsets", position_offsets, len(paths), (0, 0, 0))
+        positions = self._grid(len(paths)) + _rows(
+            "position_offsets", position_offsets, len(paths), (0, 0, 0)
+        )
         orientations = _rows("orientation_offsets", orientation_offsets, len(paths), (1, 0, 0, 0))
         lengths = np.linalg.norm(orientations, axis=1, keepdims=True)
         if not lengths.all():
@@ -66,7 +68,7 @@ class GridCloner:
         columns = math.ceil(count / rows)
         row, column = np.divmod(np.arange(count), columns)
         steps = np.stack([(rows - 1) / 2 - row, column - (columns - 1) / 2, np.zeros(count)], axis=1)
-        return steps * self._spacing
+        return np.asarray(steps * self._spacing)
 
 
 def _check_paths(stage: Any, source: Any, paths: Sequence[Any]) -> None:

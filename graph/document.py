@@ -17,7 +17,7 @@ from jostle.nodes.parameters import Integer, Option, Text
 FORMAT = "jostle-graph"
 VERSION = 1
 
-_JSON_NAMES = {dict: "an object", list: "a list"}
+_JSON_NAMES: dict[type, str] = {dict: "an object", list: "a list"}
 
 
 def dumps(ids: Mapping[Node[Any], str], views: Mapping[str, ViewSpec]) -> str:

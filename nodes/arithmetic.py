@@ -154,4 +154,4 @@ class Combine(ValueKind):
 
     def _part(self, lanes: Lanes) -> Array:
         ends = np.cumsum(lanes.operand_widths)
-        return np.searchsorted(ends, lanes.elements % ends[-1], side="right")
+        return np.asarray(np.searchsorted(ends, lanes.elements % ends[-1], side="right"))

@@ -3,7 +3,12 @@
 import math
 from dataclasses import dataclass
 
-ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION = VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation")
+ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION = VIEW_KINDS = (
+    "array",
+    "simulation",
+    "rigid_prim",
+    "articulation",
+)
 SIMULATION_VIEW = "world"
 """The name under which a graph refers to the simulation context."""
 

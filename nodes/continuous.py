@@ -173,4 +173,4 @@ return axis == 1 ? pitch : x * 3.14159265f;"""
 
     def evaluate(self, params: Params, draw: Draw) -> Array:
         x = 2 * draw.unit - 1
-        return np.where(draw.lanes.elements % 3 == 1, np.arcsin(x), np.pi * x)
+        return np.asarray(np.where(draw.lanes.elements % 3 == 1, np.arcsin(x), np.pi * x))

@@ -34,7 +34,7 @@ class Gate(Kind, ABC):
     inputs = {"when": Port(PortType.FRAME)}
 
     at_reset: bool
-    """Whether its writes start from the default and set the baseline. If not, they start from the baseline."""
+    """Whether its writes start from the default and set the baseline. If not, they start from that."""
     due_kernel: str
     turn_kernel: str
 
@@ -65,7 +65,7 @@ class OnEnvReset(Gate):
         return np.asarray(counter == 0)
 
     def turn(self, params: Params, episode: NDArray[Any], counter: NDArray[Any]) -> NDArray[Any]:
-        return episode - 1
+        return np.asarray(episode - 1)
 
 
 class OnInterval(Gate):

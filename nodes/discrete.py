@@ -55,7 +55,9 @@ return values[column + (uint32_t(scaled) < keep[slot] ? slot : other)];"""
         if weights is None:
             return
         if not isinstance(weights, tuple) or len(weights) != count:
-            raise JostleError(f"weights must list one number for each of {count} choices, got {show(weights)}")
+            raise JostleError(
+                f"weights must list one number for each of {count} choices, got {show(weights)}"
+            )
         if min(weights) < 0 or max(weights) == 0:
             raise JostleError(f"weights must not be negative or all zero, got {show(weights)}")
 

@@ -47,7 +47,8 @@ class Lanes:
 
     def spread(self, values: Any) -> Array:
         """A scalar or vector parameter, as one number per lane."""
-        return np.asarray(np.take(vector(values), self.elements, mode="wrap"))
+        numbers = vector(values)
+        return np.asarray(numbers[self.elements % len(numbers)])
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,7 @@ def require(holds: Array, rule: str, params: Params, *names: str) -> None:
     """Raise for the first element that breaks a rule, showing the named parameters there."""
     if not holds.all():
         at = int(np.argmin(holds))
-        got = ", ".join(f"{name}={np.take(vector(params[name]), at, mode='wrap'):.9g}" for name in names)
+        got = ", ".join(f"{name}={np.resize(params[name], at + 1)[at]:.9g}" for name in names)
         raise JostleError(f"{rule}, got {got}" + (f" at element {at}" if holds.size > 1 else ""))
 
 

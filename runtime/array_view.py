@@ -57,11 +57,11 @@ class ArrayView(View):
 
 
 def is_tensor(given: Any) -> bool:
-    return "torch" in sys.modules and isinstance(given, sys.modules["torch"].Tensor)
+    return isinstance(given, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
 def is_warp_array(given: Any) -> bool:
-    return "warp" in sys.modules and isinstance(given, sys.modules["warp"].array)
+    return isinstance(given, getattr(sys.modules.get("warp"), "array", ()))
 
 
 def _share(given: Any) -> Array:

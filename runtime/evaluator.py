@@ -60,7 +60,9 @@ class Evaluator:
         spec, field, shapes = write.spec, write.field, Shapes()
         sample = self._sample(spec.value, np.arange(field.width), write, envs, shapes)
         if count := spec.params["num_buckets"]:
-            sample = snap_to_buckets(sample, shapes.span(spec.value, tails=False).repeated(field.width), count)
+            sample = snap_to_buckets(
+                sample, shapes.span(spec.value, tails=False).repeated(field.width), count
+            )
         origin = field.origins[envs] if spec.params["frame"] == "env" and field.origins is not None else 0
         base = np.stack([running[address][envs] for address in _addresses(write)], axis=1)
         result = OPERATIONS[spec.operation].evaluate(base - origin, sample) + origin
@@ -93,7 +95,9 @@ class Evaluator:
         episode, counter, bits = self._episode[envs], self._counter[envs], NONE
         if kind.random:
             keys = env_keys(self._seed, self._graph.env_offset + envs, episode, counter)
-            bits = random_bits(keys, self._streams[write.spec.when, node], kind.draw_index(node.params, lanes))
+            bits = random_bits(
+                keys, self._streams[write.spec.when, node], kind.draw_index(node.params, lanes)
+            )
         draw = Draw(lanes, bits, gate.kind.turn(gate.params, episode, counter)[:, None], operands)
         return np.broadcast_to(kind.evaluate(node.params, draw), (len(envs), len(elements)))
 

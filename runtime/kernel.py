@@ -62,7 +62,9 @@ def _compile(source: str) -> Any:
     def jostle_frame(program: words) -> None:
         native(program)
 
-    kernel = wp.kernel(jostle_frame, enable_backward=False, module="unique", module_options={"fuse_fp": False})
+    kernel = wp.kernel(
+        jostle_frame, enable_backward=False, module="unique", module_options={"fuse_fp": False}
+    )
     try:
         kernel.module.load(wp.get_device("cpu"), block_dim=1)
     except Exception as error:

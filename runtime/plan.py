@@ -35,7 +35,10 @@ class Plan:
             self.clock.lower(),
             *(envs.lower() for envs in due.values()),
             *(self._lower(write, shapes) for write in writes),
-            *(lower_bounding(write, self.targets[write], self.due[write]) for write in bounded_writes(writes)),
+            *(
+                lower_bounding(write, self.targets[write], self.due[write])
+                for write in bounded_writes(writes)
+            ),
             *(lower_inertia_scaling(write, inertia, self.due[write]) for write, inertia in inertias.items()),
         ]
 

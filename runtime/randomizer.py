@@ -67,7 +67,9 @@ class Randomizer:
     def plan(self) -> str:
         """What a frame does, one line per pass, each with the function in `source` that does it."""
         passes = self._kernel.passes
-        return "\n".join(f"{name:<16}{p.label}" for name, p in zip(function_names(passes), passes, strict=True))
+        return "\n".join(
+            f"{name:<16}{p.label}" for name, p in zip(function_names(passes), passes, strict=True)
+        )
 
     def step(self, reset_inds: Any = None) -> None:
         """Advance one frame. `reset_inds` holds the envs that reset, as indices or as a boolean mask."""

@@ -1,6 +1,6 @@
 """Finds the writes that will not do what they say: ranges that get clamped, and scaled zeros."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import networkx as nx
 import numpy as np
@@ -56,7 +56,9 @@ def _clamps(graph: Graph, write: BoundWrite, results: Mapping[BoundWrite, Span])
         yield from _beyond(high, ceiling.low - attribute.clearance, "above", str(attribute.at_most))
     if encoding := write.field.encoding:
         feeding = [graph.dag.nodes[key]["node"] for key in nx.ancestors(graph.dag, write.spec.id)]
-        independent = any(getattr(node.kind, "random", False) and not node.params["shared"] for node in feeding)
+        independent = any(
+            getattr(node.kind, "random", False) and not node.params["shared"] for node in feeding
+        )
         items = (end.reshape(-1, attribute.item) for end in (low, high))
         with np.errstate(invalid="ignore"):
             if encoding.would_correct(next(items), next(items), independent).any():

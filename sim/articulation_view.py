@@ -45,7 +45,9 @@ class ArticulationView(PrimView):
     def set_joint_velocities(self, velocities: Any, indices: Any = None, joint_indices: Any = None) -> None:
         self._write({"joint_velocities": velocities}, indices, joint_indices)
 
-    def set_joint_position_targets(self, positions: Any, indices: Any = None, joint_indices: Any = None) -> None:
+    def set_joint_position_targets(
+        self, positions: Any, indices: Any = None, joint_indices: Any = None
+    ) -> None:
         """Where the joints' drives pull, until the next call."""
         self._write({POSITION_TARGETS: positions}, indices, joint_indices)
 

@@ -30,7 +30,9 @@ class DynamicShape:
         stage, path = get_current_stage(), checked_path(prim_path)
         place = None if position is None else as_floats("position", position, (3,)).tolist()
         turn = None if orientation is None else as_quaternions("orientation", orientation, (4,)).tolist()
-        stretch = [as_positive("scale", axis) for axis in as_floats("scale", 1 if scale is None else scale, (3,))]
+        stretch = [
+            as_positive("scale", axis) for axis in as_floats("scale", 1 if scale is None else scale, (3,))
+        ]
         colors = [] if color is None else [Gf.Vec3f(*as_floats("color", color, (3,)).tolist())]
         kilograms = _DEFAULT_MASS if mass is None else as_positive("mass", mass)
         if stage.GetPrimAtPath(path):

@@ -124,7 +124,9 @@ class PrimView(View):
             columns = _picked("joint_indices", joint_indices, stored.shape[1])
             stored[:, columns] = values = as_floats(name, values, (len(rows), len(columns)))
             if (values < np.float32(field.attribute.minimum)).any():
-                raise JostleError(f"{name} must be at least {field.attribute.minimum:g}, got {values.min():g}")
+                raise JostleError(
+                    f"{name} must be at least {field.attribute.minimum:g}, got {values.min():g}"
+                )
             checked.append((field, stored))
         for field, stored in checked:
             field.write_stored(stored, rows)

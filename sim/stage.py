@@ -62,7 +62,9 @@ def _open_asset(file: str) -> Any:
     except Tf.ErrorException as error:
         with open(file, "rb") as saved:
             marked = saved.read(3).startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"))
-        cause = "USD text must be UTF-8 with no byte-order mark" if marked else error.args[0].commentary.strip()
+        cause = (
+            "USD text must be UTF-8 with no byte-order mark" if marked else error.args[0].commentary.strip()
+        )
         raise JostleError(f"{file} cannot be read: {cause}") from error
     if not asset.GetDefaultPrim():
         raise JostleError(f"{file} has no defaultPrim, so there is nothing to reference")

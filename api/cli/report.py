@@ -52,7 +52,9 @@ def writes_table(tallies: list[Tally]) -> Table:
     table = _table(title, ["write", "gate", "operation"], ["fired", "min", "mean", "max"])
     for tally in tallies:
         write = tally.write
-        table.add_row(Text(tally.label), write.when, write.operation, f"{tally.firings:,}", *tally.statistics())
+        table.add_row(
+            Text(tally.label), write.when, write.operation, f"{tally.firings:,}", *tally.statistics()
+        )
     return table
 
 

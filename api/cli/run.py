@@ -55,7 +55,9 @@ def run(path: str, num_envs: int | None, steps: int, seed: int | None, reset_eve
     out = Console(highlight=False, emoji=False)
     if not out.is_terminal:
         out.width = _PIPED_WIDTH
-    out.print(f"Ran {steps:,} steps of {graph.num_envs:,} envs in {seconds:.1f} s with seed {randomizer.seed}.")
+    out.print(
+        f"Ran {steps:,} steps of {graph.num_envs:,} envs in {seconds:.1f} s with seed {randomizer.seed}."
+    )
     out.print("Positions are relative to each env's origin. A write fires once per env that is due.\n")
     out.print(envs_table(tallies, graph.num_envs), "", writes_table(tallies))
 

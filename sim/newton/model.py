@@ -34,12 +34,13 @@ class BuiltModel:
 
 def build_model(stage: Any, envs: Envs | None, physics_scene: Any) -> BuiltModel:
     """The source env is parsed once. Only a clone that was edited is parsed again."""
+    source, paths = (envs.source, envs.paths) if envs else ("", ("",))
     if envs is None:
-        scene, frames, source, paths = _builder(), [wp.transform_identity()], "", ("",)
+        scene, frames = _builder(), [wp.transform_identity()]
         prototype = _parse_env(stage, "", frames[0])
         edited = {}
     else:
-        source, paths, cache = envs.source, tuple(envs.paths), UsdGeom.XformCache()  # type: ignore[assignment]
+        cache = UsdGeom.XformCache()
         scene, frames = _parse_shared(stage, envs), [_frame(stage, path, cache) for path in paths]
         prototype = _parse_env(stage, source, _frame(stage, source, cache))
         edited = {
@@ -71,6 +72,8 @@ def build_model(stage: Any, envs: Envs | None, physics_scene: Any) -> BuiltModel
 def _builder() -> Any:
     builder = newton.ModelBuilder()
     builder.default_shape_cfg.gap = _CONTACT_OFFSET
+    # With no gains of its own, a limit is as hard for a heavy link as for a light one.
+    builder.default_joint_cfg.limit_ke = builder.default_joint_cfg.limit_kd = 0.0
     SolverMuJoCo.register_custom_attributes(builder)
     return builder
 
@@ -84,7 +87,9 @@ def _parse(stage: Any, **options: Any) -> Any:
 def _parse_shared(stage: Any, envs: Envs) -> Any:
     """What lies outside all envs, on a stage that masks them so that the parser never walks them."""
     mask, inside = Usd.StagePopulationMask(), {envs.source, *envs.paths}
-    above = {ancestor for path in inside for ancestor in stage.GetPrimAtPath(path).GetPath().GetPrefixes()[:-1]}
+    above = {
+        ancestor for path in inside for ancestor in stage.GetPrimAtPath(path).GetPath().GetPrefixes()[:-1]
+    }
     for parent in (stage.GetPseudoRoot(), *map(stage.GetPrimAtPath, above)):
         for child in parent.GetChildren():
             if child.GetPath() not in above and str(child.GetPath()) not in inside:
@@ -129,12 +134,18 @@ def _relative(labels: list[str], env_path: str) -> list[str]:
 
 def _structure(builder: Any, env_path: str) -> list[Any]:
     names = [_relative(labels, env_path) for labels in _labels(builder)]
-    return [*names, *map(list, (builder.joint_type, builder.joint_parent, builder.shape_type, builder.shape_body))]
+    return [
+        *names,
+        *map(list, (builder.joint_type, builder.joint_parent, builder.shape_type, builder.shape_body)),
+    ]
 
 
 def _gravity(physics_scene: Any) -> Array:
     """USD marks the earth's gravity by a zero direction and a negative magnitude."""
     scene = UsdPhysics.Scene(physics_scene)
-    direction, magnitude = np.array(scene.GetGravityDirectionAttr().Get()), scene.GetGravityMagnitudeAttr().Get()
+    direction, magnitude = (
+        np.array(scene.GetGravityDirectionAttr().Get()),
+        scene.GetGravityMagnitudeAttr().Get(),
+    )
     down = direction / np.linalg.norm(direction) if direction.any() else np.array([0.0, 0.0, -1.0])
     return np.asarray(down * (magnitude if magnitude >= 0 else _EARTH_GRAVITY))

@@ -15,6 +15,7 @@ from jostle.sim.newton.model import BuiltModel
 from jostle.sim.newton.storage import Storage
 
 _UNLIMITED = 1e9
+_POSITION_MODES = (JointTargetMode.POSITION, JointTargetMode.POSITION_VELOCITY)
 _TOPOLOGY = (
     "joint_type",
     "joint_parent",
@@ -30,7 +31,7 @@ _TOPOLOGY = (
 
 class _Place(NamedTuple):
     array: str
-    index: Array
+    floats: Array
     refusal: str | None = None
 
 
@@ -68,7 +69,9 @@ class Selector:
         built, of = self._built, self._of
         # Newton wraps each loose body in an articulation of one joint, which is none to a user.
         jointed = set(of["joint_articulation"][~self._is_base(np.arange(built.model.joint_count))])
-        names = [_with_parents(name) if i in jointed else [] for i, name in enumerate(built.articulation_names)]
+        names = [
+            _with_parents(name) if i in jointed else [] for i, name in enumerate(built.articulation_names)
+        ]
         paths, worlds, local = self._match(expression, "articulation", names)
         joints = _members(of["joint_articulation"], worlds * len(names) + local)
         if joints is None or (of["joint_type"][joints] != of["joint_type"][joints[0]]).any():
@@ -91,7 +94,9 @@ class Selector:
         controls = {}
         if dof_names:
             driven = np.isin(of["joint_target_mode"][dofs], _POSITION_MODES).any()
-            refusal = _ball_refusal(dofs, coordinates) or (None if driven else "no joint has a position drive")
+            refusal = _ball_refusal(dofs, coordinates) or (
+                None if driven else "no joint has a position drive"
+            )
             target = Attribute(POSITION_TARGETS, "rad, m", "joint")
             controls[POSITION_TARGETS] = self._storage.field(target, "joint_target_q", coordinates, refusal)
         body_names = [_leaf(built.body_names, body) for body in bodies[0]]
@@ -102,7 +107,10 @@ class Selector:
         joints = self._joint_of_body[bodies]
         types, is_base = self._of["joint_type"][joints], self._is_base(joints).all()
         linked = "the body hangs on a joint, which decides where it is"
-        pose, twist = _Place("body_q", _items(bodies, 7), linked), _Place("body_qd", _items(bodies, 6), linked)
+        pose, twist = (
+            _Place("body_q", _items(bodies, 7), linked),
+            _Place("body_qd", _items(bodies, 6), linked),
+        )
         if is_base and (types == JointType.FREE).all():
             pose = _Place("joint_q", _ranges(self._of["joint_q_start"], joints[:, None]))
             kinematic = None if self._can_move(bodies) else "the body is kinematic"
@@ -111,10 +119,10 @@ class Selector:
             pose = _Place("joint_X_p", _items(joints, 7))
             twist = twist._replace(refusal="the base is fixed to the world")
         return {
-            "position": pose._replace(index=pose.index[:, :3]),
-            "orientation": pose._replace(index=pose.index[:, 3:]),
-            "linear_velocity": twist._replace(index=twist.index[:, :3]),
-            "angular_velocity": twist._replace(index=twist.index[:, 3:]),
+            "position": pose._replace(floats=pose.floats[:, :3]),
+            "orientation": pose._replace(floats=pose.floats[:, 3:]),
+            "linear_velocity": twist._replace(floats=twist.floats[:, :3]),
+            "angular_velocity": twist._replace(floats=twist.floats[:, 3:]),
             "velocity": twist,
         }
 
@@ -122,7 +130,7 @@ class Selector:
         """The solver ignores the gains and limits of a joint that was built without them."""
 
         def lacking(what: str, has: Array) -> str | None:
-            missing = [name for name, present in zip(names, has.all(axis=0), strict=True) if not present]
+            missing = [name for column, name in enumerate(names) if not has[:, column].all()]
             return f"the asset gives {', '.join(missing)} no {what}" if missing else None
 
         modes, arrays = self._of["joint_target_mode"][dofs], self._storage.arrays
@@ -150,7 +158,9 @@ class Selector:
             for name, place in places.items()
         }
 
-    def _match(self, expression: str, what: str, names: Sequence[list[str]]) -> tuple[list[str], Array, Array]:
+    def _match(
+        self, expression: str, what: str, names: Sequence[list[str]]
+    ) -> tuple[list[str], Array, Array]:
         """The path, world and index within the world of each entity that matches by one of its names."""
         pattern, env_paths, found = path_pattern(expression), self._built.env_paths, []
         for world, env_path in enumerate(env_paths):
@@ -175,9 +185,6 @@ class Selector:
         joints = self._joint_of_body[bodies]
         parents = self._of["joint_parent"][joints[self._of["joint_type"][joints] == JointType.FIXED]]
         return len(parents) == 0 or (bool((parents >= 0).all()) and self._can_move(parents))
-
-
-_POSITION_MODES = (JointTargetMode.POSITION, JointTargetMode.POSITION_VELOCITY)
 
 
 def _ball_refusal(dofs: Array, coordinates: Array) -> str | None:

@@ -16,7 +16,10 @@ DEMO = ROOT / "graphs/franka_sphere.json"
 def rows(output):
     """The last table: (fired, min, mean, max) by write."""
     lines = [line.split() for line in output.split("Read back")[1].splitlines()[3:]]
-    return {cells[0]: [float(cell.replace(",", "")) if cell != "-" else None for cell in cells[3:]] for cells in lines}
+    return {
+        cells[0]: [float(cell.replace(",", "")) if cell != "-" else None for cell in cells[3:]]
+        for cells in lines
+    }
 
 
 def test_the_table_counts_firings_and_reads_values_back(capsys):
@@ -82,10 +85,14 @@ def test_the_example_builds_the_shipped_graph(tmp_path):
 def test_the_wheel_runs_the_shipped_graph_from_another_folder(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))
-    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True
+    )
     shutil.rmtree(source)
     code = "import sys, jostle.cli; print(jostle.__file__); sys.exit(jostle.cli.main())"
     command = [sys.executable, "-c", code, "run", "franka_sphere.json", "--steps", "20"]
-    output = subprocess.check_output(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, text=True)
+    output = subprocess.check_output(
+        command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, text=True
+    )
     assert output.startswith(str(site))
     assert rows(output)["franka_view.position"][0] == 4

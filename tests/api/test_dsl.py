@@ -24,7 +24,9 @@ def one_write(**options):
 
 
 def test_import_loads_no_heavy_library():
-    code = "import sys, jostle; print({'warp', 'torch', 'pxr', 'newton', 'sapien', 'scipy'} & set(sys.modules))"
+    code = (
+        "import sys, jostle; print({'warp', 'torch', 'pxr', 'newton', 'sapien', 'scipy'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -117,7 +119,8 @@ def test_a_graph_built_without_views_is_checked_when_bound(views, message):
 
 
 @pytest.mark.parametrize(
-    "make_stale", [one_write, physics.cleanup, lambda: physics.register_view(dr.ArrayView("v", x=full(4, 24)))]
+    "make_stale",
+    [one_write, physics.cleanup, lambda: physics.register_view(dr.ArrayView("v", x=full(4, 24)))],
 )
 def test_a_stale_randomizer_is_never_stepped(x, make_stale):
     one_write()
@@ -139,6 +142,10 @@ def test_cleanup_forgets_the_graph_and_the_views(x):
 
 def test_options_go_to_the_attributes_that_they_are_meant_for():
     with dr.trigger.on_rl_frame(1) as graph, dr.gate.on_env_reset():
-        physics.randomize_rigid_prim_view("v", "direct", 8, frame="env", material_properties=1, position=0, mass=None)
-    options = [(write.attribute, write.params["num_buckets"], write.params["frame"]) for write in graph.writes]
+        physics.randomize_rigid_prim_view(
+            "v", "direct", 8, frame="env", material_properties=1, position=0, mass=None
+        )
+    options = [
+        (write.attribute, write.params["num_buckets"], write.params["frame"]) for write in graph.writes
+    ]
     assert options == [("material_properties", 8, "world"), ("position", None, "env")]

@@ -51,7 +51,10 @@ def test_a_version_1_file_opens_whole():
         ("on_interval(720)", "world.gravity", "additive"),
         ("on_interval(720)", "motors.voltage", "direct"),
     ]
-    assert (graph.views["arm"].kind, graph.views["arm"].prim_paths_expr) == ("articulation", "/World/envs/*/arm")
+    assert (graph.views["arm"].kind, graph.views["arm"].prim_paths_expr) == (
+        "articulation",
+        "/World/envs/*/arm",
+    )
     grip = graph.distributions["Greifkraft ü"]
     assert dr.utils.get_distribution_params(grip, ["lower", "upper", "shared"]) == [0.5, 2, True]
     assert {kind for _, kind in graph.dag.nodes(data="kind")} == set(SCHEMA["$defs"])
@@ -71,7 +74,9 @@ def test_the_shipped_schema_is_current():
 def test_the_dag_has_typed_edges_and_is_read_only():
     dag = dr.load_graph("franka_sphere").dag
     assert nx.is_directed_acyclic_graph(dag)
-    assert {(source, edge["port"], edge["type"]) for source, _, edge in dag.in_edges("world.gravity", data=True)} == {
+    assert {
+        (source, edge["port"], edge["type"]) for source, _, edge in dag.in_edges("world.gravity", data=True)
+    } == {
         ("on_interval_20", "when", "execution"),
         ("world.gravity/uniform", "value", "data"),
     }
@@ -83,7 +88,10 @@ def test_a_new_write_adds_lines_and_changes_none():
     def lines(**first):
         return graph_of([(RESET, "direct", {**first, "y": d.uniform(0, 1)})], 4).to_json().splitlines()
 
-    assert [line[0] for line in difflib.ndiff(lines(), lines(x=d.uniform(2, 3))) if line[0] != " "] == ["+", "+"]
+    assert [line[0] for line in difflib.ndiff(lines(), lines(x=d.uniform(2, 3))) if line[0] != " "] == [
+        "+",
+        "+",
+    ]
 
 
 def test_nodes_may_come_before_their_inputs_and_writes_keep_the_files_order(document, load):

@@ -13,7 +13,11 @@ def positive(rate):
 
 
 exponential = dr.distribution.register(
-    "exponential", ["rate"], kernel="-logf(1 - u) / rate", numpy=lambda u, rate: -np.log1p(-u) / rate, check=positive
+    "exponential",
+    ["rate"],
+    kernel="-logf(1 - u) / rate",
+    numpy=lambda u, rate: -np.log1p(-u) / rate,
+    check=positive,
 )
 
 

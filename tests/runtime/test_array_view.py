@@ -59,7 +59,9 @@ def test_array_views_can_stand_in_for_a_saved_graphs_simulator_views():
     views = {
         "world": dr.ArrayView("anything", gravity=gravity),
         "object_view": dr.ArrayView("o", force=full(4, 3), position=full(4, 3), velocity=full(4, 6)),
-        "franka_view": dr.ArrayView("f", joint_positions=full(4, 9), joint_velocities=full(4, 9), position=full(4, 3)),
+        "franka_view": dr.ArrayView(
+            "f", joint_positions=full(4, 9), joint_velocities=full(4, 9), position=full(4, 3)
+        ),
     }
     randomizer = dr.Randomizer(dr.load_graph("franka_sphere.json"), views)
     for _ in range(20):

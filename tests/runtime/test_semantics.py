@@ -204,7 +204,9 @@ class TestShapes:
         assert len(np.unique(x)) == 240
 
     def test_another_width_raises_naming_both(self):
-        with pytest.raises(ValueError, match=r"'v.x'.*width 6, but the attribute has width 24.*or 3 to repeat"):
+        with pytest.raises(
+            ValueError, match=r"'v.x'.*width 6, but the attribute has width 24.*or 3 to repeat"
+        ):
             draw(d.uniform([0] * 6, 1), 10, 8, 3)
 
     def test_one_object_used_twice_in_a_gate_draws_once(self):

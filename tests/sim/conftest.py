@@ -32,7 +32,9 @@ def start(physics_dt):
 def finish(world, **views):
     cloner = GridCloner(spacing=4)
     origins = cloner.clone(ENV, cloner.generate_paths("/World/envs/env", 3))
-    views = {name: world.scene.add(kind(f"/World/envs/*/{path}", name)) for name, (kind, path) in views.items()}
+    views = {
+        name: world.scene.add(kind(f"/World/envs/*/{path}", name)) for name, (kind, path) in views.items()
+    }
     return SimpleNamespace(world=world, origins=origins, **views)
 
 

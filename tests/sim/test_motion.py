@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import jostle as dr
-from helpers import assert_same_bits
+from helpers import RESET, assert_same_bits, gate
 from jostle import distribution as d
 
 DT, G = 1 / 500, 9.81
@@ -22,16 +22,17 @@ WRITERS = {
 
 def randomizer(view, *calls, interval=None):
     """Each call is (operation, keywords)."""
-    with dr.trigger.on_rl_frame(3, seed=0) as graph:
-        with dr.gate.on_interval(interval) if interval else dr.gate.on_env_reset():
-            for operation, keywords in calls:
-                WRITERS[view._kind](view.name, operation, **keywords)
+    with dr.trigger.on_rl_frame(3, seed=0) as graph, gate(interval or RESET):
+        for operation, keywords in calls:
+            WRITERS[view._kind](view.name, operation, **keywords)
     return dr.Randomizer(graph, [view])
 
 
 def snapshot(world):
     engine = world._engine
-    return np.hstack([state.numpy().reshape(3, -1) for state in (engine._state.joint_q, engine._state.joint_qd)])
+    return np.hstack(
+        [state.numpy().reshape(3, -1) for state in (engine._state.joint_q, engine._state.joint_qd)]
+    )
 
 
 def run(scene, view, *calls, seconds, watch, before=lambda: None):
@@ -66,7 +67,9 @@ def period(x):
 
 class TestRigidBodies:
     def test_gravity_is_per_env(self, lab):
-        velocity = run(lab, lab.world, ("direct", {"gravity": [1, 0, -3]}), seconds=1, watch=lab.brick.get_velocities)
+        velocity = run(
+            lab, lab.world, ("direct", {"gravity": [1, 0, -3]}), seconds=1, watch=lab.brick.get_velocities
+        )
         assert velocity[-1, :3] == pytest.approx([1, 0, -3], abs=1e-3)
         assert lab.brick.get_velocities()[0, 2] == pytest.approx(-G, abs=1e-3)
 
@@ -92,7 +95,9 @@ class TestRigidBodies:
     def test_operations_act_on_the_euler_angles(self, lab):
         turned = Rotation.from_euler("xyz", [0.1, 0.2, 0.3]).as_quat(scalar_first=True)
         lab.brick.set_world_poses(orientations=turned)
-        randomizer(lab.brick, ("scaling", {"orientation": 2}), ("additive", {"orientation": [0, 0, 1]})).step([1])
+        randomizer(lab.brick, ("scaling", {"orientation": 2}), ("additive", {"orientation": [0, 0, 1]})).step(
+            [1]
+        )
         lab.world.step()
         angles = quaternion_rotation(lab.brick.get_world_poses()[1]).as_euler("xyz")
         np.testing.assert_allclose(angles[:2], [[0.1, 0.2, 0.3], [0.2, 0.4, 1.6]], atol=1e-5)
@@ -108,10 +113,14 @@ class TestRigidBodies:
         start = view.get_world_poses()[0][1]
         path = run(lab, view, *calls, seconds=1, watch=positions(view))
         assert path[-1] - start == pytest.approx([2, 3, -G / 2], abs=0.02)
-        assert quaternion_rotation(view.get_world_poses()[1][1]).as_rotvec() == pytest.approx([0, 0, 1], abs=1e-3)
+        assert quaternion_rotation(view.get_world_poses()[1][1]).as_rotvec() == pytest.approx(
+            [0, 0, 1], abs=1e-3
+        )
 
     def test_a_force_acts_for_one_step(self, lab):
-        velocity = run(lab, lab.brick, ("direct", {"force": [30, 0, 0]}), seconds=0.02, watch=lab.brick.get_velocities)
+        velocity = run(
+            lab, lab.brick, ("direct", {"force": [30, 0, 0]}), seconds=0.02, watch=lab.brick.get_velocities
+        )
         assert velocity[:, 0] == pytest.approx(30 / 3 * DT, rel=1e-4)
 
     def test_mass_resists_a_force(self, lab):
@@ -179,7 +188,11 @@ class TestArticulations:
 
     @pytest.mark.parametrize(
         ("direct", "mass", "stiffness"),
-        [({"stiffness": 200}, 2, 200), ({"body_masses": [1, 0.1]}, 0.1, 8), ({"joint_armatures": 1, "stiffness": 200}, 3, 200)],
+        [
+            ({"stiffness": 200}, 2, 200),
+            ({"body_masses": [1, 0.1]}, 0.1, 8),
+            ({"joint_armatures": 1, "stiffness": 200}, 3, 200),
+        ],
     )
     def test_the_period_follows_stiffness_mass_and_armature(self, lab, direct, mass, stiffness):
         x = self.slide(lab, 2, joint_positions=0.3, **direct)
@@ -219,19 +232,18 @@ class TestArticulations:
         assert x[-1] == pytest.approx(G / 2 * 0.4**2 / 2, rel=0.01)
 
     def test_a_moved_fixed_base_carries_the_robot_and_its_collisions(self, robots):
-        """The base's box is 0.14 m high. Moved under the falling sphere, it catches it."""
-        heights = run(
-            robots,
-            robots.franka,
-            ("additive", {"position": [0.86, 0, 0]}),
-            seconds=0.15,
-            watch=positions(robots.sphere),
-            before=lambda: robots.sphere.set_world_poses(robots.origins + np.array([0.74, 0, 0.26])),
-        )[:, 2]
-        assert heights[-1] > 0.22
-        assert robots.sphere.get_world_poses()[0][0, 2] < 0.15
+        """The base's box begins 0.13 m behind it. Moved into the rolling sphere's way, it stops it."""
+
+        def roll():
+            robots.sphere.set_world_poses(robots.origins + np.array([1.4, 0, 0.1]))
+            robots.sphere.set_velocities([1, 0, 0, 0, 10, 0])
+
+        call = ("additive", {"position": [2, 0, 0]})
+        path = run(robots, robots.franka, call, seconds=1, watch=positions(robots.sphere), before=roll)
+        assert path[:, 0].max() - robots.origins[1, 0] == pytest.approx(2 - 0.13 - 0.1, abs=0.02)
+        assert robots.sphere.get_world_poses()[0][0, 0] - robots.origins[0, 0] > 2.3
         hands = robots.hand.get_world_poses()[0] - robots.origins
-        assert hands[1] - hands[0] == pytest.approx([0.86, 0, 0], abs=0.005)
+        assert hands[1] - hands[0] == pytest.approx([2, 0, 0], abs=0.005)
 
 
 def test_a_graph_that_changes_no_value_leaves_the_trajectory_as_it_is(robots):
@@ -322,5 +334,7 @@ def test_what_would_not_reach_the_physics_is_refused_by_run(lab, name, attribute
     dr.physics_view.register_view(view)
     with dr.trigger.on_rl_frame(3), dr.gate.on_env_reset():
         WRITERS[view._kind](name, "direct", **{attribute: 1})
-    with pytest.raises(dr.JostleError, match=f"{attribute} .* newton engine: .*{reason}.*attributes work: \\w+"):
+    with pytest.raises(
+        dr.JostleError, match=f"{attribute} .* newton engine: .*{reason}.*attributes work: \\w+"
+    ):
         dr.orchestrator.run()

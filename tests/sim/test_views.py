@@ -14,11 +14,19 @@ class TestFranka:
     def test_it_has_the_published_joints_limits_and_masses(self, robots):
         franka = robots.franka
         assert (franka.count, franka.num_dof, franka.num_bodies) == (3, 9, 11)
-        assert franka.dof_names == [*(f"panda_joint{n}" for n in range(1, 8)), "panda_finger_joint1", "panda_finger_joint2"]
+        assert franka.dof_names == [
+            *(f"panda_joint{n}" for n in range(1, 8)),
+            "panda_finger_joint1",
+            "panda_finger_joint2",
+        ]
         assert franka.prim_paths == [f"/World/envs/env_{env}/franka" for env in range(3)]
         lower, upper = franka.get_dof_limits()[2].T
-        assert lower == pytest.approx([-2.8973, -1.7628, -2.8973, -3.0718, -2.8973, -0.0175, -2.8973, 0, 0], abs=1e-5)
-        assert upper == pytest.approx([2.8973, 1.7628, 2.8973, -0.0698, 2.8973, 3.7525, 2.8973, 0.04, 0.04], abs=1e-5)
+        assert lower == pytest.approx(
+            [-2.8973, -1.7628, -2.8973, -3.0718, -2.8973, -0.0175, -2.8973, 0, 0], abs=1e-5
+        )
+        assert upper == pytest.approx(
+            [2.8973, 1.7628, 2.8973, -0.0698, 2.8973, 3.7525, 2.8973, 0.04, 0.04], abs=1e-5
+        )
         assert franka.get("max_efforts")[0].tolist() == [87] * 4 + [12] * 3 + [20] * 2
         assert franka.get_body_masses()[0, franka.body_names.index("panda_link1")] == pytest.approx(4.970684)
 
@@ -32,11 +40,20 @@ class TestFranka:
         robots.franka.set_joint_position_targets([[0.03, 1.0]], indices=[1], joint_indices=[8, 0])
         for _ in range(120):
             robots.world.step()
-        np.testing.assert_allclose(robots.franka.get_joint_positions([1, 0], [0, 8]), [[1, 0.03], [0, 0.02]], atol=1e-3)
+        np.testing.assert_allclose(
+            robots.franka.get_joint_positions([1, 0], [0, 8]), [[1, 0.03], [0, 0.02]], atol=1e-3
+        )
 
 
 def test_every_attribute_reads_with_one_row_per_env(robots):
-    widths = {"position": 3, "orientation": 3, "velocity": 6, "stiffness": 9, "body_masses": 11, "body_inertias": 33}
+    widths = {
+        "position": 3,
+        "orientation": 3,
+        "velocity": 6,
+        "stiffness": 9,
+        "body_masses": 11,
+        "body_inertias": 33,
+    }
     assert {name: robots.franka.get(name).shape for name in widths} == {n: (3, w) for n, w in widths.items()}
     assert robots.sphere.get("inertia") == pytest.approx(0.4 * 0.02 * 0.1**2)
     assert robots.sphere.get_masses().shape == (3,)
@@ -76,7 +93,9 @@ def test_a_refused_call_changes_nothing(lab, call, message):
     before = np.hstack([lab.slider.get(name) for name in ("stiffness", "damping", "position")])
     with pytest.raises(dr.JostleError, match=message):
         call(lab)
-    assert_same_bits(np.hstack([lab.slider.get(name) for name in ("stiffness", "damping", "position")]), before)
+    assert_same_bits(
+        np.hstack([lab.slider.get(name) for name in ("stiffness", "damping", "position")]), before
+    )
 
 
 @pytest.mark.parametrize(

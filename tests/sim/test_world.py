@@ -29,7 +29,9 @@ def balls(count=12, spacing=2, orientations=None, **options):
     define_prim("/World/envs/env_0")
     DynamicSphere("/World/envs/env_0/ball", radius=0.1, position=(0.5, 0, 0.3))
     cloner = GridCloner(spacing)
-    origins = cloner.clone("/World/envs/env_0", cloner.generate_paths("/World/envs/env", count), None, orientations)
+    origins = cloner.clone(
+        "/World/envs/env_0", cloner.generate_paths("/World/envs/env", count), None, orientations
+    )
     return world, world.scene.add(RigidPrimView("/World/envs/*/ball", "v")), origins
 
 
@@ -79,7 +81,10 @@ def test_an_edited_clone_is_simulated_as_edited():
         (lambda world: DynamicSphere("/World/stray"), "/World/stray lies outside all envs"),
         (lambda world: world.stage.RemovePrim("/World/envs/env_3"), "env_3 is no longer on the stage"),
         (lambda world: world.stage.RemovePrim("/World/envs/env_0/ball"), "no rigid body under"),
-        (lambda world: world.scene.add(RigidPrimView("/World/*", "w")), "'w': no rigid body matches.*env_0/ball"),
+        (
+            lambda world: world.scene.add(RigidPrimView("/World/*", "w")),
+            "'w': no rigid body matches.*env_0/ball",
+        ),
     ],
 )
 def test_a_scene_that_cannot_run_says_why(spoil, message):
