@@ -1,0 +1,37 @@
+"""The examples in the README and the manual run as they are printed."""
+
+import re
+
+import pytest
+
+import jostle as dr
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, code in enumerate(re.findall(f"(?s)```{language}\n(.*?)```", page.read_text("utf-8")))
+    ]
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(code, {})
+
+
+@pytest.mark.parametrize("text", blocks("json"))
+def test_json(text, tmp_path):
+    (tmp_path / "graph.json").write_text(text, encoding="utf-8")
+    assert dr.load_graph(tmp_path / "graph.json").writes
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        text = (page.parent / (target or page.name)).read_text("utf-8")
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text.lower()
