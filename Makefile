@@ -24,6 +24,7 @@ check: $(DEV)
 
 bench: $(DEV)
 	$(BIN)/python benchmarks/reference_workload.py
+	$(BIN)/python benchmarks/refresh.py
 
 schema: $(RUNTIME)
 	$(BIN)/python -m jostle.graph.schema > graph/graph.schema.json

@@ -1,15 +1,24 @@
 """Registering views, writing to their attributes, and stepping."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jostle._session import session
 from jostle.graph.node import Distribution, as_value
 from jostle.graph.shapes import Shapes
 from jostle.graph.views import ViewSpec
-from jostle.nodes.attributes import ARRAY, ARTICULATION, ATTRIBUTES, RIGID_PRIM, SIMULATION, SIMULATION_VIEW
+from jostle.nodes.attributes import (
+    ARRAY,
+    ARTICULATION,
+    ATTRIBUTES,
+    RIGID_PRIM,
+    SIMULATION,
+    SIMULATION_VIEW,
+    selector_of,
+)
 from jostle.nodes.errors import JostleError, JostleTypeError, located, unknown
-from jostle.nodes.parameters import Text
+from jostle.nodes.parameters import Names, Params, Text
+from jostle.runtime.naming import find_names
 from jostle.runtime.view import Registered, View
 
 __all__ = [
@@ -80,10 +89,20 @@ def randomize_articulation_view(
     *,
     frame: str = "world",
     recompute_inertia: bool = True,
+    joints: str | Sequence[str] | None = None,
+    bodies: str | Sequence[str] | None = None,
+    tendons: str | Sequence[str] | None = None,
     **attributes: Any,
 ) -> None:
-    """Write to attributes of an ArticulationView. The arguments are those of a rigid view."""
-    _randomize(ARTICULATION, view_name, operation, num_buckets, attributes, frame, recompute_inertia)
+    """Write to attributes of an ArticulationView, with the options of a rigid view.
+
+    `joints`, `bodies` and `tendons` hold names or regular expressions. Each narrows the attributes that
+    have a value per joint, per body or shape, or per tendon, to the matches in the order given.
+    """
+    selection = {"joints": joints, "bodies": bodies, "tendons": tendons}
+    _randomize(
+        ARTICULATION, view_name, operation, num_buckets, attributes, frame, recompute_inertia, **selection
+    )
 
 
 def step_randomization(reset_inds: Any = None) -> None:
@@ -117,6 +136,7 @@ def _randomize(
     attributes: Mapping[str, Any],
     frame: str = "world",
     recompute_inertia: bool = True,
+    **selection: str | Sequence[str] | None,
 ) -> None:
     if session.builder is None or session.gate is None:
         raise JostleError(
@@ -124,11 +144,11 @@ def _randomize(
             "`with gate.on_interval(...)` block, inside `with trigger.on_rl_frame(...)`"
         )
     view = _describe_view(kind, Text().parse("view_name", view_name))
-    values = {
-        attribute: _checked_value(view_name, attribute, given)
-        for attribute, given in attributes.items()
-        if given is not None
-    }
+    values = {}
+    for attribute, given in attributes.items():
+        if given is not None:
+            with located(f"view {view_name!r}, attribute {attribute!r}"):
+                values[attribute] = as_value(given)
     if not values:
         raise JostleError(f"nothing to write to view {view_name!r}. Name an attribute and give its value")
 
@@ -136,9 +156,12 @@ def _randomize(
     rows = ATTRIBUTES.get(view.kind, {})
     bucketed = {"material_properties"} & values.keys() or values
     framed = {name for name in values if name in rows and rows[name].has_frame} or values
+    selected = {
+        key: {name for name in values if selector_of(kind, name) == key} or values for key in selection
+    }
     writes = []
     for attribute, value in values.items():
-        params = {
+        params: dict[str, Any] = {
             "view": view_name,
             "attribute": attribute,
             "operation": operation,
@@ -146,7 +169,12 @@ def _randomize(
             "frame": frame if attribute in framed else None,
             "recompute_inertia": recompute_inertia,
         }
+        for selector, patterns in selection.items():
+            params[selector] = patterns if attribute in selected[selector] else None
         writes.append((params, value))
+        if view_name in session.views:
+            with located(f"view {view_name!r}, attribute {attribute!r}"):
+                _check_fits(session.views[view_name], params, value)
     session.builder.add_writes(session.gate, writes, {view_name: view})
 
 
@@ -154,7 +182,7 @@ def _describe_view(kind: str, name: str) -> ViewSpec:
     assert session.builder is not None
     graph = session.builder.graph
     if name in session.views:
-        registered = session.views[name]
+        registered = session.views[name] = session.views[name].renewed()
         registered.check_matches(kind, graph.num_envs)
         return ViewSpec(registered.view._kind, registered.view._prim_paths_expr)
     # With no view registered, the graph is meant for a file or a Randomizer, and is checked when bound.
@@ -168,14 +196,14 @@ def _describe_view(kind: str, name: str) -> ViewSpec:
     return known
 
 
-def _checked_value(view_name: str, attribute: str, given: Any) -> Distribution:
-    with located(f"view {view_name!r}, attribute {attribute!r}"):
-        value = as_value(given)
-        if view_name in session.views:
-            view = session.views[view_name].view
-            # An attribute that exists but that this engine lacks is refused by run().
-            if attribute in view._fields() or attribute not in ATTRIBUTES.get(view._kind, {}):
-                field = view._field(attribute, writable=False)
-                if not field.refusal:
-                    Shapes().check_fits(value, field.width, field.attribute.item)
-        return value
+def _check_fits(registered: Registered, params: Params, value: Distribution) -> None:
+    attribute, kind = params["attribute"], registered.view._kind
+    field = registered.fields.get(attribute)
+    if field is None and attribute not in ATTRIBUTES.get(kind, {}):
+        raise unknown("attribute", attribute, ATTRIBUTES.get(kind, registered.fields))
+    # What exists, but would not reach the physics, is refused by run().
+    if field is None or field.refusal:
+        return
+    if (selector := selector_of(kind, attribute)) and params.get(selector) is not None:
+        field = field.pick(find_names(selector, Names().parse(selector, params[selector]), field.labels))
+    Shapes().check_fits(value, field.width, field.attribute.item)

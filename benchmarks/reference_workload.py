@@ -6,17 +6,15 @@ added, two scaled uniformly. Contenders take turns within one run, and each figu
 
 import argparse
 import math
-import os
-import platform
 import statistics
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import torch
 
 import jostle as dr
+from hardware import processor
 
 WIDTH, ATTRIBUTES = 24, 6
 LOG_LOW, LOG_HIGH = math.log(0.5), math.log(2)
@@ -138,20 +136,13 @@ def measure(num_envs: int, resetting: int, rounds: int) -> dict[str, float]:
     return {name: statistics.median(seconds) for name, seconds in times.items()}
 
 
-def processor() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.processor()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--num-envs", type=int, default=4096)
     parser.add_argument("--rounds", type=int, default=60, help="turns of 10 steps for each contender")
     args = parser.parse_args()
 
-    print(f"{processor()}, {os.cpu_count()} cores; NumPy {np.__version__}; torch {torch.__version__}")
+    print(f"{processor()}; NumPy {np.__version__}; torch {torch.__version__}")
     print(f"{args.num_envs} envs x {WIDTH} elements x {ATTRIBUTES} attributes, median µs per step\n")
     print("| Reset | Jostle | NumPy | torch | Copy | Faster peer / Jostle |\n|---|--:|--:|--:|--:|--:|")
     for label, resetting in (("All envs", args.num_envs), ("1% of envs", math.ceil(args.num_envs / 100))):

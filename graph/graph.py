@@ -14,6 +14,7 @@ from jostle.graph.limits import check_node_count
 from jostle.graph.node import Distribution, Node, Watcher
 from jostle.graph.validate import check_nodes
 from jostle.graph.views import ViewSpec
+from jostle.nodes.attributes import SELECTORS
 from jostle.nodes.control import Gate, Trigger
 from jostle.nodes.errors import JostleError, located
 from jostle.nodes.kind import PortType
@@ -41,6 +42,11 @@ class WriteSpec:
     @property
     def operation(self) -> str:
         return str(self.params["operation"])
+
+    @property
+    def selection(self) -> dict[str, tuple[str, ...]]:
+        """Its `joints`, `bodies` or `tendons`, if it has any."""
+        return {name: self.params[name] for name in SELECTORS.values() if self.params[name]}
 
     @property
     def when(self) -> str:

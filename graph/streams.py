@@ -17,8 +17,8 @@ _Scope = tuple[str, ...]
 def assign_streams(writes: Iterable[WriteSpec]) -> Streams:
     """A node's label is its scope, and its rank among the random nodes of that scope.
 
-    The scope is the nearest name, its own included, or else the gate, view and attribute. A node in
-    several scopes takes its least label, which does not depend on the order of the writes.
+    The scope is the nearest name, its own included, or else the gate, view, attribute and selection. A
+    node in several scopes takes its least label, which does not depend on the order of the writes.
     """
     labels: dict[tuple[str, Distribution], tuple[_Scope, int]] = {}
     visited: set[tuple[str, _Scope, Distribution]] = set()
@@ -38,7 +38,8 @@ def assign_streams(writes: Iterable[WriteSpec]) -> Streams:
             visit(operand, when, scope)
 
     for write in writes:
-        visit(write.value, write.when, ("write", write.when, write.view, write.attribute))
+        picked = [name for names in write.selection.values() for name in names]
+        visit(write.value, write.when, ("write", write.when, write.view, write.attribute, *picked))
     return {key: _digest(label) for key, label in labels.items()}
 
 

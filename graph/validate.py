@@ -8,7 +8,7 @@ import numpy as np
 from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
 from jostle.graph.views import ViewSpec
-from jostle.nodes.attributes import ARRAY, ATTRIBUTES
+from jostle.nodes.attributes import ARRAY, ATTRIBUTES, SELECTORS, selector_of
 from jostle.nodes.errors import JostleError, located, unknown
 from jostle.nodes.parameters import FLOAT32_MAX
 from jostle.nodes.write import Write
@@ -34,10 +34,15 @@ def _check_write(write: Node[Write], views: Mapping[str, ViewSpec], shapes: Shap
     if view not in views:
         raise unknown("view", view, views)
     kind = views[view].kind
+    if kind != ARRAY and attribute not in ATTRIBUTES[kind]:
+        raise unknown(f"{kind} attribute", attribute, ATTRIBUTES[kind])
+    fitting = selector_of(kind, attribute)
+    for selector in SELECTORS.values():
+        if write.params[selector] and selector != fitting:
+            hint = f". Use {fitting}" if fitting else ""
+            raise JostleError(f"{selector} does not apply to {attribute} of a view of kind {kind}{hint}")
     if kind == ARRAY:
         return
-    if attribute not in ATTRIBUTES[kind]:
-        raise unknown(f"{kind} attribute", attribute, ATTRIBUTES[kind])
     row = ATTRIBUTES[kind][attribute]
     if write.params["frame"] != "world" and not row.has_frame:
         raise JostleError(f"frame={write.params['frame']!r} applies to position only, not to {attribute}")

@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass
 
-ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION = VIEW_KINDS = (
-    "array",
-    "simulation",
-    "rigid_prim",
-    "articulation",
-)
+VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation")
+ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION = VIEW_KINDS
 SIMULATION_VIEW = "world"
 """The name under which a graph refers to the simulation context."""
+
+SELECTORS = {"joint": "joints", "body": "bodies", "shape": "bodies", "tendon": "tendons"}
+"""The parameter of a write that picks among an articulation's items, by what they belong to."""
+
+UNLIMITED = 1e6
+"""A limit of this size or more stands for none."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,9 @@ class Attribute:
     """How far it stays from those."""
     scales: str | None = None
     """The inertia that follows this mass."""
+    resizes: bool = False
+    """Whether the body's mass, centre of mass and inertia follow it."""
+    is_limit: bool = False
     has_frame: bool = False
     """Whether it can be written relative to the env's origin."""
 
@@ -44,18 +49,24 @@ _ROOT = (
     Attribute("angular_velocity", "rad/s", item=3),
     Attribute("velocity", "m/s, rad/s", item=6),
 )
-_MATERIAL = Attribute("material_properties", "", "shape", item=3, minimum=0)
+_SURFACE = (
+    Attribute("material_properties", "", "shape", item=3, encoding="material", minimum=0),
+    Attribute("contact_offset", "m", "shape", at_least="rest_offset", clearance=_OFFSET_CLEARANCE),
+    Attribute("rest_offset", "m", "shape", at_most="contact_offset", clearance=_OFFSET_CLEARANCE),
+)
 
 _ROWS = {
     SIMULATION: (Attribute("gravity", "m/s^2", item=3),),
     RIGID_PRIM: (
         *_ROOT,
         Attribute("force", "N", item=3),
+        Attribute("torque", "N m", item=3),
         Attribute("mass", "kg", minimum=_LEAST_MASS, scales="inertia"),
         Attribute("inertia", "kg m^2", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
-        _MATERIAL,
-        Attribute("contact_offset", "m", "shape", at_least="rest_offset", clearance=_OFFSET_CLEARANCE),
-        Attribute("rest_offset", "m", "shape", at_most="contact_offset", clearance=_OFFSET_CLEARANCE),
+        Attribute("center_of_mass", "m", item=3),
+        Attribute("density", "kg/m^3", minimum=1e-3, resizes=True),
+        Attribute("scale", "", item=3, minimum=1e-3, resizes=True),
+        *_SURFACE,
     ),
     ARTICULATION: (
         *_ROOT,
@@ -66,20 +77,21 @@ _ROWS = {
             "joint_positions", "rad, m", "joint", at_least="lower_dof_limits", at_most="upper_dof_limits"
         ),
         Attribute("joint_velocities", "rad/s, m/s", "joint"),
-        Attribute("lower_dof_limits", "rad, m", "joint", at_most="upper_dof_limits"),
-        Attribute("upper_dof_limits", "rad, m", "joint", at_least="lower_dof_limits"),
-        Attribute("max_efforts", "N m, N", "joint", minimum=0),
+        Attribute("lower_dof_limits", "rad, m", "joint", at_most="upper_dof_limits", is_limit=True),
+        Attribute("upper_dof_limits", "rad, m", "joint", at_least="lower_dof_limits", is_limit=True),
+        Attribute("max_efforts", "N m, N", "joint", minimum=0, is_limit=True),
         Attribute("joint_armatures", "kg m^2, kg", "joint", minimum=0),
-        Attribute("joint_max_velocities", "rad/s, m/s", "joint", minimum=0),
+        Attribute("joint_max_velocities", "rad/s, m/s", "joint", minimum=0, is_limit=True),
         Attribute("joint_efforts", "N m, N", "joint"),
         Attribute("body_masses", "kg", "body", minimum=_LEAST_MASS, scales="body_inertias"),
         Attribute("body_inertias", "kg m^2", "body", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
-        _MATERIAL,
+        Attribute("body_centers_of_mass", "m", "body", item=3),
+        *_SURFACE,
         Attribute("tendon_stiffnesses", "N/m", "tendon", minimum=0),
         Attribute("tendon_dampings", "N s/m", "tendon", minimum=0),
         Attribute("tendon_limit_stiffnesses", "N/m", "tendon", minimum=0),
-        Attribute("tendon_lower_limits", "m", "tendon", at_most="tendon_upper_limits"),
-        Attribute("tendon_upper_limits", "m", "tendon", at_least="tendon_lower_limits"),
+        Attribute("tendon_lower_limits", "m", "tendon", at_most="tendon_upper_limits", is_limit=True),
+        Attribute("tendon_upper_limits", "m", "tendon", at_least="tendon_lower_limits", is_limit=True),
         Attribute("tendon_rest_lengths", "m", "tendon"),
         Attribute("tendon_offsets", "m", "tendon"),
     ),
@@ -87,3 +99,9 @@ _ROWS = {
 
 ATTRIBUTES = {kind: {row.name: row for row in rows} for kind, rows in _ROWS.items()}
 """By view kind and name. An array view has no rows: its attributes are whatever arrays it wraps."""
+
+
+def selector_of(kind: str, attribute: str) -> str | None:
+    """The parameter of a write that can pick among this attribute's items."""
+    row = ATTRIBUTES[kind].get(attribute) if kind == ARTICULATION else None
+    return SELECTORS[row.per] if row and row.per else None

@@ -121,6 +121,21 @@ class Option(Text):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Names(Parameter):
+    """A string, or a list of them."""
+
+    def parse(self, name: str, given: Any) -> tuple[str, ...]:
+        given = _plain(given)
+        listed = given if isinstance(given, list | tuple) else [given]
+        if not listed:
+            raise JostleError(f"{name} must not be an empty list")
+        return tuple(Text().parse(f"each of {name}", entry) for entry in listed)
+
+    def schema(self) -> dict[str, Any]:
+        return {"anyOf": [Text().schema(), {"type": "array", "items": Text().schema(), "minItems": 1}]}
+
+
+@dataclass(frozen=True, kw_only=True)
 class Flag(Parameter):
     def parse(self, name: str, given: Any) -> bool:
         if not isinstance(given, bool | np.bool_):

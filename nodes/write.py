@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jostle.nodes.arithmetic import Function
+from jostle.nodes.attributes import SELECTORS
 from jostle.nodes.kind import Kind, Port, PortType
-from jostle.nodes.parameters import Flag, Integer, Option, Text
+from jostle.nodes.parameters import Flag, Integer, Names, Option, Text
 from jostle.nodes.value import Array, Span
 
 
@@ -39,6 +40,7 @@ class Write(Kind):
         "num_buckets": Integer(minimum=1, maximum=2**20, default=None),
         "frame": Option(options=("world", "env"), default="world"),
         "recompute_inertia": Flag(default=True),
+        **{selector: Names(default=None) for selector in SELECTORS.values()},
     }
 
 

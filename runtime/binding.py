@@ -12,6 +12,7 @@ from jostle.nodes.errors import JostleError, located, unknown
 from jostle.nodes.value import Array
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.field import Field
+from jostle.runtime.naming import find_names
 from jostle.runtime.view import Registered
 
 
@@ -20,6 +21,8 @@ class BoundWrite:
     spec: WriteSpec
     registered: Registered
     field: Field
+    names: tuple[str, ...] | None
+    """The joints, bodies or tendons that it is narrowed to."""
 
     @property
     def at_reset(self) -> bool:
@@ -35,11 +38,27 @@ class BoundWrite:
         relative = self.spec.params["frame"] == "env" and OPERATIONS[self.spec.operation].depends_on_frame
         return self.field.origins if relative else None
 
+    @property
+    def minimum(self) -> Array:
+        """For each element. A link that was built with no mass, as a mere frame, may keep none."""
+        least = self.field.attribute.minimum
+        return np.asarray(np.clip(self.default().min(axis=0), min(least, 0), least), dtype=np.float32)
+
     def default(self) -> Array:
-        return self.field.decode(self.registered.stored[self.spec.attribute])
+        return self.field.decode(self.stored_default(self.field))
+
+    def stored_default(self, field: Field) -> Array:
+        """The default of its own field or of a sibling, as it is stored."""
+        name = field.attribute.name
+        stored = self.registered.stored[name]
+        if self.names is None:
+            return stored
+        return np.ascontiguousarray(stored[:, self.registered.fields[name].columns_of(self.names)])
 
     def sibling(self, attribute: str | None) -> Field | None:
-        return self.registered.view._fields().get(attribute) if attribute else None
+        """Another attribute of the same items."""
+        field = self.registered.fields.get(attribute) if attribute else None
+        return field.pick(self.names) if field and self.names else field
 
     def check_value(self, shapes: Shapes) -> None:
         with located(f"write {self.spec.id!r}"):
@@ -47,29 +66,32 @@ class BoundWrite:
 
 
 def bind(graph: Graph, views: Mapping[str, Registered]) -> list[BoundWrite]:
-    shapes, bound = Shapes(), []
+    shapes, bound, current = Shapes(), [], {}
     for spec in graph.writes:
         with located(f"write {spec.id!r}"):
             if spec.view not in views:
                 raise unknown("view", spec.view, views)
-            registered = views[spec.view]
+            if views[spec.view] not in current:
+                current[views[spec.view]] = views[spec.view].renewed()
+            registered = current[views[spec.view]]
             registered.check_matches(graph.views[spec.view].kind, graph.num_envs)
-            field = registered.view._field(spec.attribute, writable=True)
-            if spec.params["frame"] == "env" and field.origins is None:
-                raise JostleError("frame='env' applies to the position of a simulator view only")
-        bound.append(BoundWrite(spec, registered, field))
+            bound.append(_bind_write(spec, registered))
         bound[-1].check_value(shapes)
     return bound
 
 
-def followed_inertia(write: BoundWrite, writes: Sequence[BoundWrite]) -> Field | None:
-    """The inertia that scales with this mass, unless the graph sees to it."""
-    inertia = write.sibling(write.field.attribute.scales)
-    if inertia is None or not write.spec.params["recompute_inertia"]:
-        return None
-    own = inertia.element_addresses
-    written = any(np.isin(own, other.field.element_addresses).all() for other in writes)
-    return None if written else inertia
+def _bind_write(spec: WriteSpec, registered: Registered) -> BoundWrite:
+    field, names = registered.view._field(spec.attribute, writable=False), None
+    for selector, patterns in spec.selection.items():
+        if not field.labels:
+            raise JostleError(f"{selector} needs names, which an ArrayView does not have")
+        names = find_names(selector, patterns, field.labels)
+        field = field.pick(names)
+    if field.refusal:
+        raise registered.view._refusal(spec.attribute, field)
+    if spec.params["frame"] == "env" and field.origins is None:
+        raise JostleError("frame='env' applies to the position of a simulator view only")
+    return BoundWrite(spec, registered, field, names)
 
 
 class Target:

@@ -1,4 +1,4 @@
-"""Attributes that an engine stores in another form than users write them."""
+"""Attributes whose items are corrected as a whole, or stored in another form than users write them."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -18,6 +18,8 @@ class Encoding(ABC):
     name: str
     stored: int
     kernel: str
+    correction = ""
+    """What `correct` guards against, for a warning."""
 
     @abstractmethod
     def decode(self, stored: Array) -> Array: ...
@@ -72,6 +74,7 @@ class InertiaDiagonal(Encoding):
 
     name = "inertia"
     stored = 9
+    correction = "one moment of inertia can exceed the sum of the other two. shared=True keeps the shape"
     kernel = """float ratio[3];
 for (int a = 0; a < 3; ++a) value[a] = at_most(value[a], value[(a + 1) % 3] + value[(a + 2) % 3]);
 for (int a = 0; a < 3; ++a) {
@@ -102,11 +105,59 @@ for (int a = 0; a < 3; ++a)
         return np.asarray(np.any(excess, axis=(0, 2)))
 
 
+class _AsWritten(Encoding):
+    """Three values that are stored as they are, once corrected."""
+
+    stored = 3
+
+    def decode(self, stored: Array) -> Array:
+        return stored
+
+    def encode(self, value: Array, initial: Array) -> Array:
+        return value
+
+
+class Material(_AsWritten):
+    """Static friction, dynamic friction and restitution."""
+
+    name = "material"
+    correction = "the restitution can exceed 1"
+    kernel = """value[2] = at_most(value[2], 1.f);
+for (int a = 0; a < 3; ++a) stored[a] = value[a];"""
+
+    def correct(self, value: Array) -> Array:
+        return np.asarray(np.minimum(value, [np.inf, np.inf, 1]))
+
+    def would_correct(self, low: Array, high: Array, independent: bool) -> Array:
+        return np.asarray(np.isfinite(high[:, 2]) & (high[:, 2] > 1.000001))
+
+
+class EvenScale(_AsWritten):
+    """The scale of a body that cannot stretch along its axes, such as a sphere."""
+
+    name = "even_scale"
+    correction = (
+        "the body has a round or turned shape, so the factor for x serves all axes. "
+        "shared=True draws one factor"
+    )
+    kernel = "for (int a = 0; a < 3; ++a) stored[a] = value[a] = value[0];"
+
+    def correct(self, value: Array) -> Array:
+        return np.repeat(value[:, :1], 3, axis=1)
+
+    def would_correct(self, low: Array, high: Array, independent: bool) -> Array:
+        uneven = (low != low[:, :1]) | (high != high[:, :1]) | (independent & (low < high))
+        return np.asarray(uneven.any(axis=1))
+
+
 def _others(diagonal: Array) -> Array:
     return np.asarray(np.roll(diagonal, 1, axis=1) + np.roll(diagonal, 2, axis=1))
 
 
 ENCODINGS: dict[str, Encoding | None] = {
     "plain": None,
-    **{encoding.name: encoding for encoding in (EulerToQuaternion(), InertiaDiagonal())},
+    **{
+        encoding.name: encoding
+        for encoding in (EulerToQuaternion(), InertiaDiagonal(), Material(), EvenScale())
+    },
 }

@@ -10,8 +10,9 @@ from jostle.graph.shapes import Shapes
 from jostle.graph.streams import assign_streams
 from jostle.nodes.value import Array, Draw
 from jostle.nodes.write import OPERATIONS, snap_to_buckets
-from jostle.runtime.binding import BoundWrite, bind, followed_inertia
+from jostle.runtime.binding import BoundWrite, bind
 from jostle.runtime.bits import env_keys, random_bits
+from jostle.runtime.following import Resizing, Reweighing, find_followers
 from jostle.runtime.indices import NONE, checked_indices
 from jostle.runtime.randomizer import Views, register_all
 from jostle.runtime.settling import bounded_writes
@@ -49,12 +50,11 @@ class Evaluator:
                 self._write(write, envs, running)
         for write in bounded_writes(list(due)):
             self._bound(write, due[write])
-        for write, envs in due.items():
-            if inertia := followed_inertia(write, self._writes):
-                before = write.default()[envs]
-                ratio = np.divide(write.field.read(envs), before, out=np.ones_like(before), where=before > 0)
-                matrices = write.registered.stored[inertia.attribute.name][envs].reshape(*ratio.shape, -1)
-                inertia.write_stored((matrices * ratio[..., None]).reshape(len(envs), -1), envs)
+        for follower in find_followers(self._writes):
+            if follower.cause in due and isinstance(follower, Resizing):
+                _resize(follower, due[follower.cause])
+            elif follower.cause in due and isinstance(follower, Reweighing):
+                _reweigh(follower, due[follower.cause])
 
     def _write(self, write: BoundWrite, envs: Array, running: _Columns) -> None:
         spec, field, shapes = write.spec, write.field, Shapes()
@@ -66,10 +66,10 @@ class Evaluator:
         origin = field.origins[envs] if spec.params["frame"] == "env" and field.origins is not None else 0
         base = np.stack([running[address][envs] for address in _addresses(write)], axis=1)
         result = OPERATIONS[spec.operation].evaluate(base - origin, sample) + origin
-        stored = result = np.maximum(result, field.attribute.minimum)
+        stored = result = np.maximum(result, write.minimum)
         if encoding := field.encoding:
             items = encoding.correct(result.reshape(-1, field.attribute.item))
-            initial = write.registered.stored[spec.attribute][envs].reshape(-1, encoding.stored)
+            initial = write.stored_default(field)[envs].reshape(-1, encoding.stored)
             stored, result = encoding.encode(items, initial), items.reshape(len(envs), -1)
         field.write_stored(stored.reshape(len(envs), -1), envs)
         _assign(running, write, envs, result)
@@ -100,6 +100,47 @@ class Evaluator:
             )
         draw = Draw(lanes, bits, gate.kind.turn(gate.params, episode, counter)[:, None], operands)
         return np.broadcast_to(kind.evaluate(node.params, draw), (len(envs), len(elements)))
+
+
+def _ratio(after: Array, before: Array) -> Array:
+    return np.asarray(np.divide(after, before, out=np.ones(before.shape), where=before > 0))
+
+
+def _reweigh(follower: Reweighing, envs: Array) -> None:
+    write, inertia = follower.cause, follower.inertia
+    ratio = _ratio(write.field.read(envs), write.default()[envs])
+    scaled = write.stored_default(inertia)[envs].reshape(*ratio.shape, 9) * ratio[..., None]
+    matrices = inertia.cells.read(envs).reshape(scaled.shape)
+    matrices[:, follower.bodies] = scaled[:, follower.bodies]
+    inertia.write_stored(matrices.reshape(len(envs), -1), envs)
+
+
+def _resize(follower: Resizing, envs: Array) -> None:
+    def default(name: str) -> Array:
+        return np.asarray(follower.body.registered.stored[name][envs], dtype=np.float64)
+
+    def ratio(name: str) -> Array:
+        return _ratio(follower.field(name).read(envs), default(name))
+
+    written, mass = follower.written, follower.field("mass")
+    stretch = ratio("scale") if "scale" in written else np.ones((len(envs), 3))
+    if "mass" not in written:
+        factor = stretch.prod(axis=1, keepdims=True) * (ratio("density") if "density" in written else 1)
+        least = np.minimum(default("mass"), mass.attribute.minimum)
+        mass.write_stored(np.maximum(default("mass") * factor, least), envs)
+    if "scale" in written and "center_of_mass" not in written:
+        follower.field("center_of_mass").write_stored(default("center_of_mass") * stretch, envs)
+    if follower.moves_inertia:
+        before = default("inertia").reshape(-1, 3, 3)
+        moments = (_trace(before) / 2 - before) * stretch[:, :, None] * stretch[:, None, :]
+        follower.field("inertia").write_stored(
+            (_trace(moments) - moments).reshape(-1, 9) * ratio("mass"), envs
+        )
+
+
+def _trace(matrices: Array) -> Array:
+    """Times the identity."""
+    return np.asarray(np.trace(matrices, axis1=1, axis2=2)[:, None, None] * np.eye(3))
 
 
 def _addresses(write: BoundWrite) -> list[int]:

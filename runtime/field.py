@@ -1,6 +1,7 @@
 """Fields: all that the compiler knows of a simulator."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +59,14 @@ class Field:
     """A byte per env that a write sets, so that the engine knows what to refresh."""
     refusal: str | None = None
     """Why a write would not reach the physics, for a field that can only be read."""
+    labels: tuple[str, ...] = ()
+    """For each item, the name of its joint, body or tendon."""
+    refused_labels: frozenset[str] = frozenset()
+    """The items that the refusal is about, if not all."""
+    built: Array | None = None
+    """The cells' memory as it was when the physics was built."""
+    stand_in: tuple[int, int, str] | None = None
+    """An element of each item that the engine ignores, the one that it uses instead, and words for that."""
 
     @property
     def encoding(self) -> Encoding | None:
@@ -75,6 +84,23 @@ class Field:
         if self.encoding:
             return addresses.reshape(-1, self.encoding.stored)[:, : self.attribute.item].ravel()
         return addresses
+
+    def columns_of(self, names: Sequence[str]) -> Array:
+        """The stored columns of the items with these labels, in their order."""
+        items = [item for name in names for item, label in enumerate(self.labels) if label == name]
+        return np.arange(len(self.cells.columns)).reshape(len(self.labels), -1)[items].ravel()
+
+    def pick(self, names: Sequence[str]) -> "Field":
+        """The part of this field that belongs to some joints, bodies or tendons."""
+        columns = self.cells.columns[self.columns_of(names)]
+        cells = Cells(self.cells.memory, self.cells.starts + columns[0], columns - columns[0])
+        labels = tuple(name for name in names for _ in range(self.labels.count(name)))
+        spared = self.refused_labels and self.refused_labels.isdisjoint(names)
+        return replace(self, cells=cells, labels=labels, refusal=None if spared else self.refusal)
+
+    def read_built(self) -> Array:
+        assert self.built is not None
+        return replace(self.cells, memory=self.built).read()
 
     def decode(self, stored: Array) -> Array:
         if self.encoding is None:

@@ -8,17 +8,18 @@ from jostle.graph.graph import Graph
 from jostle.graph.node import Distribution
 from jostle.graph.shapes import Shapes
 from jostle.graph.streams import assign_streams
-from jostle.runtime.binding import BoundWrite, find_targets, followed_inertia
+from jostle.runtime.binding import BoundWrite, find_targets
+from jostle.runtime.following import find_followers
 from jostle.runtime.gating import Clock, Due
 from jostle.runtime.passes import Pass
-from jostle.runtime.settling import bounded_writes, lower_bounding, lower_inertia_scaling
+from jostle.runtime.settling import bounded_writes, lower_bounding
 from jostle.runtime.writing import lower_write
 
 
 class Plan:
-    def __init__(self, graph: Graph, writes: Sequence[BoundWrite], seed: int) -> None:
+    def __init__(self, graph: Graph, writes: Sequence[BoundWrite], clock: Clock) -> None:
         self.writes = writes
-        self.clock = Clock(graph.num_envs, seed, graph.env_offset)
+        self.clock = clock
         self.targets = find_targets(writes)
         self._streams = assign_streams(graph.writes)
 
@@ -30,7 +31,6 @@ class Plan:
         self._first_write = 1 + len(due)
 
         shapes = Shapes()
-        inertias = {write: inertia for write in writes if (inertia := followed_inertia(write, writes))}
         self.passes = [
             self.clock.lower(),
             *(envs.lower() for envs in due.values()),
@@ -39,7 +39,7 @@ class Plan:
                 lower_bounding(write, self.targets[write], self.due[write])
                 for write in bounded_writes(writes)
             ),
-            *(lower_inertia_scaling(write, inertia, self.due[write]) for write, inertia in inertias.items()),
+            *(follower.lower(self.due[follower.cause]) for follower in find_followers(writes)),
         ]
 
     def lower_again(self, write_ids: set[str]) -> dict[int, Pass]:

@@ -14,6 +14,7 @@ from jostle.graph.node import Distribution
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning, show
 from jostle.nodes.value import Array
 from jostle.runtime.binding import BoundWrite, bind
+from jostle.runtime.gating import Clock
 from jostle.runtime.indices import NONE, as_indices, out_of_range
 from jostle.runtime.kernel import Kernel
 from jostle.runtime.plan import Plan
@@ -33,20 +34,14 @@ class Randomizer:
     def __init__(self, graph: Graph, views: Views) -> None:
         if not isinstance(graph, Graph):
             raise JostleTypeError(f"graph must come from on_rl_frame or load_graph, got {show(graph)}")
-        writes = bind(graph, register_all(views))
         self._graph = graph
-        self._plan = Plan(graph, writes, secrets.randbits(63) if graph.seed is None else graph.seed)
-        for surprise in find_surprises(graph, self._plan.targets):
+        seed = secrets.randbits(63) if graph.seed is None else graph.seed
+        writes = bind(graph, register_all(views))
+        self._clock = Clock(graph.num_envs, seed, graph.env_offset)
+        plan = Plan(graph, writes, self._clock)
+        for surprise in find_surprises(graph, plan.targets):
             warnings.warn(surprise, JostleWarning, stacklevel=_levels_to_user())
-        self._kernel = Kernel(self._plan.passes)
-
-        self._clock = self._plan.clock
-        used = dict.fromkeys(write.registered for write in writes)
-        self._guards = [registered.guard for registered in used if registered.guard]
-        self._notified: dict[tuple[Registered, str], list[BoundWrite]] = {}
-        for write in writes:
-            if write.registered.view._on_write is not None:
-                self._notified.setdefault((write.registered, write.spec.attribute), []).append(write)
+        self._adopt(plan)
         graph._watchers.add(self)
 
     @property
@@ -75,8 +70,10 @@ class Randomizer:
         """Advance one frame. `reset_inds` holds the envs that reset, as indices or as a boolean mask."""
         clock = self._clock
         ids = NONE if reset_inds is None else as_indices("reset_inds", reset_inds, clock.num_envs)
-        for guard in self._guards:
-            guard()
+        for registered in self._simulated:
+            if registered.view._play_token() is not registered.play_token:
+                self._rebind()
+                break
         count = len(ids)
         if count > clock.num_envs:
             ids = np.unique(ids)
@@ -90,12 +87,41 @@ class Randomizer:
         self._kernel.launch()
         if count and clock.bad_position[0] >= 0:
             raise out_of_range("reset_inds", ids[clock.bad_position[0]], clock.num_envs)
+        if count:
+            for listener in self._reset_listeners:
+                listener(ids)
         if self._notified:
             self._notify()
 
     def fired(self) -> dict[str, Array]:
         """The envs for which each write fired in the last step, by the write's id."""
         return {write.spec.id: self._envs_of(write) for write in self._plan.writes}
+
+    def _read_back(self, write_id: str, envs: Array) -> Array:
+        """What the elements of a write hold now."""
+        return next(write for write in self._plan.writes if write.spec.id == write_id).field.read(envs)
+
+    def _adopt(self, plan: Plan) -> None:
+        self._kernel, self._plan = Kernel(plan.passes), plan
+        used = dict.fromkeys(write.registered for write in plan.writes)
+        self._simulated = [registered for registered in used if registered.play_token is not None]
+        listeners = [registered.view._reset_listener() for registered in self._simulated]
+        self._reset_listeners = [listener for listener in listeners if listener]
+        self._notified: dict[tuple[Registered, str], list[BoundWrite]] = {}
+        for write in plan.writes:
+            if write.registered.view._on_write is not None:
+                self._notified.setdefault((write.registered, write.spec.attribute), []).append(write)
+
+    def _rebind(self) -> None:
+        """Go on in physics that stopped and plays again. Baselines start over, and episodes do not."""
+        before = self._plan
+        views = {write.spec.view: write.registered for write in before.writes}
+        plan = Plan(self._graph, bind(self._graph, views), self._clock)
+        for old, new in zip(before.writes, plan.writes, strict=False):
+            baseline = plan.targets[new].baseline
+            if new.registered is old.registered and baseline is not None:
+                baseline[:] = before.targets[old].baseline
+        self._adopt(plan)
 
     def _envs_of(self, write: BoundWrite) -> Array:
         due = self._plan.due[write]

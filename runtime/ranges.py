@@ -1,6 +1,6 @@
-"""Finds the writes that will not do what they say: ranges that get clamped, and scaled zeros."""
+"""Finds the writes that will not do what they say: clamped ranges, scaled zeros, ignored elements."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from jostle.graph.graph import Graph
 from jostle.graph.shapes import Shapes
 from jostle.nodes.arithmetic import span_of
+from jostle.nodes.attributes import UNLIMITED
 from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.binding import BoundWrite, Target
@@ -19,10 +20,14 @@ def find_surprises(graph: Graph, targets: Mapping[BoundWrite, Target]) -> Iterat
     for target in dict.fromkeys(targets.values()):
         has_zeros = any(not target.default[:, columns].any() for columns in target.columns.values())
         if has_zeros or any(_has_limits(write) for write in target.writes):
-            for write, base, result in _follow(target, shapes):
+            steps = list(_follow(target, shapes))
+            for write, base, result in steps:
                 results[write] = result
                 if write.spec.operation == "scaling" and not np.any(base):
                     yield f"write {write.spec.id!r} scales a default of all zeros, which changes nothing"
+                if write.reads_base and write.field.attribute.is_limit and np.abs(base).min() >= UNLIMITED:
+                    yield f"write {write.spec.id!r} works on a limit that the asset lacks. Use 'direct'"
+            yield from _ignored(steps)
     for write in results:
         for problem in _clamps(graph, write, results):
             yield f"write {write.spec.id!r} will be clamped: {problem}"
@@ -44,12 +49,27 @@ def _follow(target: Target, shapes: Shapes) -> Iterator[tuple[BoundWrite, Span, 
         yield write, base, result
         # Every reset write fires before the next one. An interval write may not have.
         low[at], high[at] = result if write.at_reset else Span.around([*base, *result])
-        low[at] = np.maximum(low[at], write.field.attribute.minimum)
+        low[at] = np.maximum(low[at], write.minimum)
+
+
+def _ignored(steps: Sequence[tuple[BoundWrite, Span, Span]]) -> Iterator[str]:
+    """Warn where writes do more to an element that the engine ignores than to its stand-in."""
+    if (stand_in := steps[0][0].field.stand_in) is None:
+        return
+    ignored, used, words = stand_in
+    effects = {}
+    for write, base, result in steps:
+        changes = (result.low != base.low) | (result.high != base.high)
+        effect = changes.astype(int) + (changes & (result.low < result.high))  # none, fixed or random
+        effects[write] = effect.reshape(-1, write.field.attribute.item).max(axis=0)
+    strongest = max(effects, key=lambda write: effects[write][ignored])
+    if effects[strongest][ignored] > max(effect[used] for effect in effects.values()):
+        yield f"write {strongest.spec.id!r} {words}"
 
 
 def _clamps(graph: Graph, write: BoundWrite, results: Mapping[BoundWrite, Span]) -> Iterator[str]:
     attribute, (low, high) = write.field.attribute, results[write]
-    yield from _beyond(low, np.float64(attribute.minimum), "below", "the minimum")
+    yield from _beyond(low, write.minimum, "below", "the minimum")
     if floor := _range_of(write, attribute.at_least, results):
         yield from _beyond(low, floor.high + attribute.clearance, "below", str(attribute.at_least))
     if ceiling := _range_of(write, attribute.at_most, results):
@@ -62,22 +82,29 @@ def _clamps(graph: Graph, write: BoundWrite, results: Mapping[BoundWrite, Span])
         items = (end.reshape(-1, attribute.item) for end in (low, high))
         with np.errstate(invalid="ignore"):
             if encoding.would_correct(next(items), next(items), independent).any():
-                yield "one moment of inertia can exceed the sum of the other two. shared=True keeps the shape"
+                yield encoding.correction
 
 
 def _range_of(write: BoundWrite, name: str | None, results: Mapping[BoundWrite, Span]) -> Span | None:
     field = write.sibling(name)
     if field is None:
         return None
-    default = write.registered.stored[field.attribute.name]
-    written = {other: span for other, span in results.items() if other.field is field}
-    ends = [end for span in written.values() for end in span]
-    if not (write.at_reset and any(other.at_reset for other in written)):
-        ends.append(default)
-    return Span.around([np.where(np.isfinite(end), end, default) for end in ends])
+    default = write.stored_default(field)
+    low, high = default.astype(np.float64), default.astype(np.float64)
+    for other, span in results.items():
+        _, own, theirs = np.intersect1d(
+            field.element_addresses, other.field.element_addresses, return_indices=True
+        )
+        ends = [np.where(np.isfinite(end[:, theirs]), end[:, theirs], default[:, own]) for end in span]
+        # At a reset, a bound that resets too no longer has its earlier value.
+        if not (write.at_reset and other.at_reset):
+            ends += [low[:, own], high[:, own]]
+        if len(own):
+            low[:, own], high[:, own] = Span.around(ends)
+    return Span(low, high)
 
 
-def _beyond(reach: Array, limit: Array | np.float64, side: str, name: str) -> Iterator[str]:
+def _beyond(reach: Array, limit: Array, side: str, name: str) -> Iterator[str]:
     reach, limit = np.broadcast_arrays(reach, limit)
     with np.errstate(invalid="ignore"):
         excess = (limit - reach if side == "below" else reach - limit) - 1e-6 * np.abs(limit)

@@ -62,7 +62,7 @@ class Sampling:
         if kind.random:
             self.is_random = True
             low, high = element_salts(self._streams[self._when, node], kind.draw_index(node.params, lanes))
-            salts = f"{self._table('salt_low', low)}, {self._table('salt_high', high)}"
+            salts = f"{self.table('salt_low', low)}, {self.table('salt_high', high)}"
             arguments["uint32_t bits"] = f"random_bits(key_low[i], key_high[i], {salts})"
         if kind.follows_turn:
             self.follows_turn = True
@@ -82,13 +82,13 @@ class Sampling:
         for key, table in tables.items():
             whole = key in lookups
             declared = f"const {C_TYPES[table.dtype]}*" if whole else C_TYPES[table.dtype]
-            arguments[f"{declared} {key}"] = self._table(key, table, whole)
+            arguments[f"{declared} {key}"] = self.table(key, table, whole)
         self.helpers[name] = block(f"INLINE float {name}({', '.join(arguments)})", [body])
         result = f"v{len(self.lines)}"
         self.lines.append(f"const float {result} = {name}({', '.join(arguments.values())});")
         return result
 
-    def _table(self, key: str, values: Array, whole: bool = False) -> str:
+    def table(self, key: str, values: Array, whole: bool = False) -> str:
         name = f"v{len(self.lines)}_{key}"
         if whole:
             self.tables[name] = values

@@ -1,4 +1,4 @@
-"""The passes that keep attributes consistent with each other.
+"""The passes that keep attributes within the bounds that other attributes set.
 
 They run after all of a frame's writes. A limit clamped at its own write would be held by the other
 limit's value from the episode before, and the draws would no longer replay.
@@ -8,10 +8,9 @@ from collections.abc import Sequence
 
 from jostle.nodes.attributes import Attribute
 from jostle.runtime.binding import BoundWrite, Target
-from jostle.runtime.field import Field
 from jostle.runtime.gating import Due
 from jostle.runtime.passes import Pass, block
-from jostle.runtime.writing import EACH_ELEMENT, locate, mark_changed, remembered
+from jostle.runtime.writing import EACH_ELEMENT, for_due_envs, locate, remembered
 
 
 def bounded_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
@@ -37,27 +36,4 @@ def lower_bounding(write: BoundWrite, target: Target, due: Due) -> Pass:
     if write.at_reset and target.baseline is not None:
         step.writes["baseline"] = target.baseline
         lines.append(f"baseline[{remembered(step, write.field, target)}] = value;")
-    return _for_due_envs(step, write, due, [block(EACH_ELEMENT, lines)])
-
-
-def lower_inertia_scaling(write: BoundWrite, inertia: Field, due: Due) -> Pass:
-    step = Pass("scale_inertia", f"{write.spec.when}: scale the inertia with {write.spec.id}")
-    step.reads["default_mass"] = write.registered.stored[write.spec.attribute]
-    step.reads["default_inertia"] = write.registered.stored[inertia.attribute.name]
-    size = len(inertia.cells.columns) // write.field.width
-    mass = locate(step, "mass", write.field.cells, "j", written=False)
-    live = locate(step, "live", inertia.cells, f"j * {size} + k", written=True)
-    lines = [
-        "const float before = default_mass[env * WIDTH + j];",
-        f"const float ratio = before > 0.f ? {mass} / before : 1.f;",
-        f"for (int k = 0; k < {size}; ++k) {live} = ratio * default_inertia[(env * WIDTH + j) * {size} + k];",
-    ]
-    body = [block("for (int j = 0; j < WIDTH; ++j)", lines), *mark_changed(step, inertia)]
-    return _for_due_envs(step, write, due, body)
-
-
-def _for_due_envs(step: Pass, write: BoundWrite, due: Due, lines: list[str]) -> Pass:
-    step.reads |= {"count": due.count, "ids": due.ids}
-    loop = block("SERIAL for (int r = 0; r < *count; ++r)", ["const int64_t env = ids[r];", *lines])
-    step.body = f"constexpr int WIDTH = {write.field.width};\n{loop}"
-    return step
+    return for_due_envs(step, write, due, [block(EACH_ELEMENT, lines)])

@@ -14,7 +14,6 @@ class View(ABC):
 
     name: str
     _kind: str
-    _engine_name = ""
     _prim_paths_expr: str | None = None
     _on_write: Callable[[str, Array], object] | None = None
 
@@ -26,23 +25,36 @@ class View(ABC):
     @abstractmethod
     def _fields(self) -> Mapping[str, Field]: ...
 
-    def _guard(self) -> Callable[[], None] | None:
-        """A check to run before each step, which raises once today's fields no longer reach the physics."""
+    def _engine_name(self) -> str:
+        return ""
+
+    def _play_token(self) -> object:
+        """What stays the same object until the physics stops. It raises while that is stopped."""
+        return None
+
+    def _prepare_read(self, field: Field) -> None:  # noqa: B027
+        """Bring a field up to date, if it derives from others."""
+
+    def _reset_listener(self) -> Callable[[Array], None] | None:
+        """A function to tell which rows begin an episode."""
         return None
 
     def _field(self, attribute: str, *, writable: bool) -> Field:
+        field = self._fields().get(attribute)
+        if field is None or (writable and field.refusal):
+            raise self._refusal(attribute, field)
+        return field
+
+    def _refusal(self, attribute: str, field: Field | None) -> JostleError:
         fields = self._fields()
-        field = fields.get(attribute)
-        if field is not None and not (writable and field.refusal):
-            return field
-        known = ATTRIBUTES.get(self._kind, fields)
-        if attribute not in known:
-            raise unknown("attribute", attribute, known)
-        reason = field.refusal if field else "Jostle does not pass it to this engine"
-        usable = ", ".join(name for name, other in fields.items() if not (writable and other.refusal))
-        raise JostleError(
-            f"{attribute} of view {self.name!r} cannot be {'written' if writable else 'read'} on the "
-            f"{self._engine_name} engine: {reason}. These attributes work: {usable}"
+        rows = ATTRIBUTES.get(self._kind, {})
+        if attribute not in rows:
+            return unknown("attribute", attribute, rows or fields)
+        reason = field.refusal if field else f"its prims have no {rows[attribute].per}s, or not the same ones"
+        usable = ", ".join(name for name, other in fields.items() if not other.refusal)
+        return JostleError(
+            f"{attribute} of view {self.name!r} cannot be {'written' if field else 'used'} on the "
+            f"{self._engine_name()} engine: {reason}. These attributes work: {usable}"
         )
 
 
@@ -55,14 +67,30 @@ class Registered:
                 f"expected a World, RigidPrimView, ArticulationView or ArrayView, got {show(view)}"
             )
         self.view = view
-        self.guard = view._guard()
-        self.stored = {name: field.cells.read() for name, field in view._fields().items()}
+        self.play_token = view._play_token()
+        self.fields = view._fields()
+        for field in self.fields.values():
+            view._prepare_read(field)
+        self.stored = {name: field.cells.read() for name, field in self.fields.items()}
+
+    def renewed(self) -> "Registered":
+        """This, or its successor if the physics has stopped and played since.
+
+        The defaults stay, but where the stage was edited in between: there the stage is the truth.
+        """
+        if self.view._play_token() is self.play_token:
+            return self
+        fresh = Registered(self.view)
+        for name, field in fresh.fields.items():
+            fresh.stored[name] = built = field.read_built()
+            if name in self.fields and self.stored[name].shape == built.shape:
+                unedited = (self.fields[name].read_built() == built).all(axis=1)
+                built[unedited] = self.stored[name][unedited]
+        return fresh
 
     def check_matches(self, kind: str, num_envs: int) -> None:
         """An array view can stand in for any kind, so that a saved graph runs on any simulator."""
         view = self.view
-        if self.guard:
-            self.guard()
         if ARRAY not in (kind, view._kind) and kind != view._kind:
             raise JostleError(f"view {view.name!r} is of kind {view._kind}, where {kind} is needed")
         if view.count != num_envs:

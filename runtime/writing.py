@@ -27,6 +27,8 @@ _ROW_BYTES = "WIDTH * sizeof(float)"
 def lower_write(write: BoundWrite, target: Target, due: Due, streams: Streams, shapes: Shapes) -> Pass:
     spec, width = write.spec, write.field.width
     sampling = Sampling(spec, width, streams, shapes)
+    bounded = math.isfinite(write.field.attribute.minimum)
+    minimum = sampling.table("minimum", write.minimum) if bounded else None
     step = Pass(
         "write",
         f"{spec.when}: {spec.operation} {spec.id}, width {width}",
@@ -42,7 +44,7 @@ def lower_write(write: BoundWrite, target: Target, due: Due, streams: Streams, s
         *tile.prefetch(),
         *tile.spread_keys(due),
         *tile.begin_chain(due),
-        *tile.compute(),
+        *tile.compute(minimum),
         *tile.scatter(),
     ]
     step.body = "\n".join(
@@ -78,11 +80,19 @@ def remembered(step: Pass, field: Field, target: Target) -> str:
     return f"env * {target.width} + target_columns[j]"
 
 
-def mark_changed(step: Pass, field: Field) -> list[str]:
+def mark_changed(step: Pass, field: Field, name: str = "changed") -> list[str]:
     if field.changed is None:
         return []
-    step.writes["changed"] = field.changed
-    return ["changed[env] = 1;"]
+    step.writes[name] = field.changed
+    return [f"{name}[env] = 1;"]
+
+
+def for_due_envs(step: Pass, write: BoundWrite, due: Due, lines: list[str]) -> Pass:
+    """Make the body of a pass that runs some lines for each `env` that is due."""
+    step.reads |= {"count": due.count, "ids": due.ids}
+    loop = block("SERIAL for (int r = 0; r < *count; ++r)", ["const int64_t env = ids[r];", *lines])
+    step.body = f"constexpr int WIDTH = {write.field.width};\n{loop}"
+    return step
 
 
 def _each_row(*lines: str) -> list[str]:
@@ -132,7 +142,7 @@ class _Tile:
         start = ["running_frame[env] = *frame;", f"__builtin_memcpy(running + {row}, bases + {row}, {size});"]
         return _each_row(block("if (running_frame[env] != *frame)", start))
 
-    def compute(self) -> list[str]:
+    def compute(self, minimum: str | None) -> list[str]:
         field, write = self.field, self.write
         lines, lane = [], [*self.sampling.lines, f"const float sample = {self.sampling.result};"]
         base, result = "base_tile[i]", OPERATIONS[write.spec.operation].kernel
@@ -144,8 +154,8 @@ class _Tile:
             source = "running" if self.chained else "bases"
             lines += self._gather("base_tile", source, whole=self.target.is_whole(field))
             lane.append(f"const float base = {base};")
-        if math.isfinite(field.attribute.minimum):
-            result = f"at_least({result}, {float(field.attribute.minimum)!r}f)"
+        if minimum:
+            result = f"at_least({result}, {minimum})"
 
         results = self._scratch("result_scratch")
         if field.encoding is None and field.cells.is_dense and field.cells.stride is not None:
@@ -201,7 +211,7 @@ class _Tile:
         name, size, items = f"encode_{encoding.name}", encoding.stored, self.field.width // item
         head = f"INLINE void {name}(float* value, const float* initial, float* stored)"
         self.step.helpers[name] = block(head, [encoding.kernel])
-        self.step.reads["initial"] = self.write.registered.stored[self.write.spec.attribute]
+        self.step.reads["initial"] = self.write.stored_default(self.field)
         live = self._live(f"item * {size} + k")
         value, initial = f"results + r * WIDTH + item * {item}", f"initial + (env * {items} + item) * {size}"
         return block(

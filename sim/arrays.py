@@ -1,5 +1,6 @@
 """Arrays on their way to and from the user."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from jostle.nodes.errors import JostleError, JostleTypeError, show
 from jostle.nodes.value import Array
 from jostle.runtime.array_view import is_tensor, is_warp_array
+from jostle.runtime.kernel import quiet_warp
 
 BACKENDS = ("numpy", "torch", "warp")
 
@@ -21,14 +23,31 @@ def import_torch() -> Any:
     return torch
 
 
-def to_backend(values: Array, backend: str) -> Any:
+def checked_device(given: Any) -> str:
+    """Takes a name, or a torch or Warp device."""
+    name = str(given)
+    if not re.fullmatch(r"cpu|cuda(:\d+)?", name):
+        raise JostleError(f"device must be 'cpu', 'cuda' or such as 'cuda:1', got {show(given)}")
+    if name != "cpu":
+        import warp as wp
+
+        with quiet_warp():
+            count = wp.get_cuda_device_count()
+        if int(name.partition(":")[2] or 0) >= count:
+            raise JostleError(
+                f"there is no device {name!r}: Warp finds {count} CUDA devices. Use device='cpu'"
+            )
+    return name
+
+
+def to_backend(values: Array, backend: str, device: str) -> Any:
     values = np.ascontiguousarray(values)
     if backend == "torch":
-        return import_torch().from_numpy(values)
+        return import_torch().from_numpy(values).to(device)
     if backend == "warp":
         import warp as wp
 
-        return wp.array(values, dtype=wp.float32, device="cpu")
+        return wp.array(values, dtype=wp.float32, device=device)
     return values
 
 

@@ -26,6 +26,10 @@ class ArticulationView(PrimView):
         return list(self._selection.body_names)
 
     @property
+    def tendon_names(self) -> list[str]:
+        return list(self._selection.tendon_names)
+
+    @property
     def num_dof(self) -> int:
         return len(self._selection.dof_names)
 

@@ -13,15 +13,35 @@ POSITION_TARGETS = "joint_position_targets"
 
 
 @dataclass(frozen=True)
+class Settings:
+    dt: float
+    device: str
+    max_contacts: int | None
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """Every body of every env."""
+
+    paths: list[str]
+    poses: Array
+    """Positions and x-first quaternions, in the world frame."""
+    scales: Array
+
+
+@dataclass(frozen=True)
 class Selection:
     """The prims that a view matched, in env order, and their fields."""
 
     prim_paths: list[str]
+    worlds: Array
+    """The env of each prim."""
     fields: Mapping[str, Field]
     controls: Mapping[str, Field] = field(default_factory=dict)
     """Fields that users set, but that are no attributes of a graph."""
     dof_names: list[str] = field(default_factory=list)
     body_names: list[str] = field(default_factory=list)
+    tendon_names: list[str] = field(default_factory=list)
 
 
 class Engine(ABC):
@@ -34,8 +54,16 @@ class Engine(ABC):
         """The prims of one view kind that match. The simulation kind has a row per env."""
 
     @abstractmethod
+    def begin_episode(self, worlds: Array) -> None:
+        """Have the next step forget what the solver carries over in these worlds."""
+
+    @abstractmethod
+    def refresh(self) -> None:
+        """Take up what was written."""
+
+    @abstractmethod
     def step(self) -> None:
-        """Take up what was written, advance by one time step, and clear forces and efforts."""
+        """Refresh, advance by one time step, and clear forces and efforts."""
 
     @abstractmethod
     def restore(self) -> None:
@@ -44,6 +72,9 @@ class Engine(ABC):
     @abstractmethod
     def prepare_read(self, read: Field) -> None:
         """Bring a field up to date, if it derives from others."""
+
+    @abstractmethod
+    def bodies(self) -> Bodies: ...
 
 
 def path_pattern(expression: str) -> re.Pattern[str]:

@@ -12,7 +12,7 @@ from jostle.nodes.value import Array
 from jostle.runtime.field import Field
 from jostle.runtime.indices import checked_indices
 from jostle.runtime.view import View
-from jostle.sim.arrays import as_floats, as_quaternions, to_backend
+from jostle.sim.arrays import as_floats, as_quaternions
 from jostle.sim.engine import Engine, Selection, path_pattern
 
 
@@ -77,9 +77,8 @@ class PrimView(View):
             raise JostleError(f"view {self.name!r} has no World. Create one, then call world.reset()")
         return self._record.world
 
-    @property
-    def _engine_name(self) -> str:  # type: ignore[override]
-        return str(self._world._engine_name)
+    def _engine_name(self) -> str:
+        return str(self._world._engine_name())
 
     @property
     def _selection(self) -> Selection:
@@ -92,9 +91,15 @@ class PrimView(View):
     def _fields(self) -> Mapping[str, Field]:
         return self._selection.fields
 
-    def _guard(self) -> Callable[[], None]:
-        guard: Callable[[], None] = self._world._guard()
-        return guard
+    def _play_token(self) -> object:
+        return self._world._play_token()
+
+    def _prepare_read(self, field: Field) -> None:
+        self._world._running().prepare_read(field)
+
+    def _reset_listener(self) -> Callable[[Array], None]:
+        engine, worlds = self._world._running(), self._selection.worlds
+        return lambda rows: engine.begin_episode(worlds[rows])
 
     def _any_field(self, name: str, *, writable: bool) -> Field:
         field = self._selection.controls.get(name)
@@ -103,14 +108,14 @@ class PrimView(View):
         return field or self._field(name, writable=writable)
 
     def _out(self, values: Array) -> Any:
-        return to_backend(values, self._world._backend)
+        return self._world._out(values)
 
     def _rows(self, indices: Any) -> Array:
         return _picked("indices", indices, self.count)
 
     def _read(self, name: str, indices: Any = None, joint_indices: Any = None) -> Array:
         field = self._any_field(name, writable=False)
-        self._world._running().prepare_read(field)
+        self._prepare_read(field)
         return field.read(self._rows(indices))[:, _picked("joint_indices", joint_indices, field.width)]
 
     def _write(self, given: Mapping[str, Any], indices: Any, joint_indices: Any = None) -> None:

@@ -5,12 +5,15 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from pxr import Sdf, Tf, Usd
+from pxr import Usd
 
 from jostle.cloner import stage as stages
 from jostle.nodes.errors import JostleError, unknown
+from jostle.nodes.parameters import Flag
+from jostle.sim.formats import stand_ins
+from jostle.sim.formats.usd import open_asset
 
-_CONVENTIONS = {"upAxis": "Z", "metersPerUnit": 1.0, "kilogramsPerUnit": 1.0}
+_XML_SUFFIXES = (".urdf", ".xml", ".mjcf", ".xacro")
 
 
 def get_current_stage() -> Any:
@@ -40,34 +43,41 @@ def asset_path(name: str) -> str:
     return str(assets[name])
 
 
-def add_reference_to_stage(usd_path: str | os.PathLike[str], prim_path: str, prim_type: str = "Xform") -> Any:
-    """Reference the default prim of a USD file at `prim_path`, and return the prim there."""
-    file, path = os.path.abspath(usd_path), stages.prim_path(prim_path)
-    asset = _open_asset(file)
-    for key, needed in _CONVENTIONS.items():
-        if asset.HasAuthoredMetadata(key) and asset.GetMetadata(key) != needed:
-            raise JostleError(f"{file} has {key} = {asset.GetMetadata(key)}, and Jostle needs {needed}")
-    prim = get_current_stage().DefinePrim(path, "" if asset.GetDefaultPrim().GetTypeName() else prim_type)
-    prim.GetReferences().AddReference(file)
-    return prim
+def add_reference_to_stage(
+    usd_path: str | os.PathLike[str],
+    prim_path: str,
+    prim_type: str = "Xform",
+    *,
+    fixed_base: bool | None = None,
+) -> Any:
+    """Put a USD, URDF or MJCF file at `prim_path`, and return the prim there.
 
-
-def _open_asset(file: str) -> Any:
+    `fixed_base` fixes a URDF or MJCF robot to the world, or frees it. Without it a URDF robot is fixed, and
+    an MJCF one is as its file says.
+    """
+    file, path, stage = os.path.abspath(usd_path), stages.prim_path(prim_path), get_current_stage()
+    fixed_base = None if fixed_base is None else Flag().parse("fixed_base", fixed_base)
     if not os.path.isfile(file):
         raise JostleError(f"{file}: no such file")
-    if not Usd.Stage.IsSupportedFile(file):
-        raise JostleError(f"{file} is not a USD file (.usd, .usda, .usdc or .usdz)")
-    try:
-        asset = Usd.Stage.Open(Sdf.Layer.FindOrOpen(file))
-    except Tf.ErrorException as error:
-        with open(file, "rb") as saved:
-            marked = saved.read(3).startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"))
-        cause = (
-            "USD text must be UTF-8 with no byte-order mark" if marked else error.args[0].commentary.strip()
+    if stand_ins.is_stand_in(stage.GetPrimAtPath(path)):
+        raise JostleError(f"there is already a robot at {path}")
+
+    if Usd.Stage.IsSupportedFile(file):
+        if fixed_base is not None:
+            raise JostleError(
+                f"fixed_base is for URDF and MJCF. In {file}, a fixed joint to the world decides"
+            )
+        asset = open_asset(file)
+        prim = stage.DefinePrim(path, "" if asset.GetDefaultPrim().GetTypeName() else prim_type)
+        prim.GetReferences().AddReference(file)
+        return prim
+    if not file.lower().endswith(_XML_SUFFIXES):
+        raise JostleError(
+            f"{file} is not a USD file (.usd, .usda, .usdc, .usdz), URDF (.urdf) or MJCF (.xml)"
         )
-        raise JostleError(f"{file} cannot be read: {cause}") from error
-    if not asset.GetDefaultPrim():
-        raise JostleError(f"{file} has no defaultPrim, so there is nothing to reference")
-    for problem in asset.GetCompositionErrors():
-        raise JostleError(f"{file} is incomplete: {problem}")
-    return asset
+    from jostle.sim.newton.importing import import_robot
+
+    links = import_robot(file, str(path), fixed_base).links
+    prim = stage.DefinePrim(path, prim_type)
+    stand_ins.author(prim, file, fixed_base, links)
+    return prim

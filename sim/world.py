@@ -3,29 +3,33 @@
 import gc
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
-from pxr import Tf, Usd, UsdGeom, UsdPhysics
+from pxr import Tf, Usd, UsdPhysics
 
 from jostle.cloner.stage import current_record, new_record, prim_path
 from jostle.nodes.attributes import SIMULATION, SIMULATION_VIEW
-from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
-from jostle.nodes.parameters import Option
+from jostle.nodes.errors import JostleError, show
+from jostle.nodes.parameters import Integer, Option
+from jostle.nodes.value import Array
 from jostle.runtime.field import Field
 from jostle.runtime.view import View
-from jostle.sim.arrays import BACKENDS, as_floats, as_positive, import_torch, to_backend
-from jostle.sim.engine import Engine
-from jostle.sim.objects import DynamicShape
-from jostle.sim.prim_view import PrimView
+from jostle.sim.arrays import BACKENDS, as_positive, checked_device, import_torch, to_backend
+from jostle.sim.engine import Engine, Settings
+from jostle.sim.formats.usd import check_conventions
+from jostle.sim.overlay import PoseOverlay
+from jostle.sim.scene import Scene
 
-_Added = TypeVar("_Added", bound=PrimView | DynamicShape)
+_MAX_CONTACTS = Integer(minimum=1, maximum=2**16)
 
 
 class World(View):
     """Simulates the current stage, with each cloned env in a world of its own.
 
-    If another World has that stage already, this one starts a new stage. `backend` is the array type
-    that getters return. As a view, a World has one attribute: each env's gravity.
+    While it is stopped, the stage is the truth. While it plays or is paused, the engine's arrays are.
+    If another World has the current stage already, this one starts a new stage. `backend` is the array
+    type that getters return, and `max_contacts` the room for contacts in an average env. As a view, a
+    World has one attribute: each env's gravity.
     """
 
     name = SIMULATION_VIEW
@@ -39,10 +43,13 @@ class World(View):
         physics_prim_path: str = "/physicsScene",
         backend: str = "numpy",
         engine: str = "newton",
+        device: str = "cpu",
+        max_contacts: int | None = None,
     ) -> None:
-        self._dt = as_positive("physics_dt", physics_dt)
+        contacts = None if max_contacts is None else _MAX_CONTACTS.parse("max_contacts", max_contacts)
+        self._settings = Settings(as_positive("physics_dt", physics_dt), checked_device(device), contacts)
         self._backend = Option(options=BACKENDS).parse("backend", backend)
-        self._engine_name = Option(options=("newton",)).parse("engine", engine)
+        self._engine_choice = Option(options=("newton",)).parse("engine", engine)
         if stage_units_in_meters != 1:
             raise JostleError(f"stage_units_in_meters must be 1, got {show(stage_units_in_meters)}")
         scene_path = prim_path(physics_prim_path)
@@ -52,8 +59,11 @@ class World(View):
         self._record = current_record() if current_record().world is None else new_record()
         self._record.world = self
         self._physics_scene = UsdPhysics.Scene.Define(self.stage, scene_path)
-        self.scene = Scene(self)
+        self.scene = Scene(self._record)
+        self._overlay = PoseOverlay(self.stage)
         self._engine: Engine | None = None
+        self._token: object | None = None
+        self._paused = False
         self._steps = 0
         self._stage_changed = True
         self._listener = Tf.Notice.Register(Usd.Notice.ObjectsChanged, self._on_stage_change, self.stage)
@@ -63,104 +73,121 @@ class World(View):
         return self._record.stage
 
     @property
+    def device(self) -> str:
+        return self._settings.device
+
+    @property
     def count(self) -> int:
         """The number of envs."""
         return len(self._running().origins)
 
     @property
     def env_origins(self) -> Any:
-        return to_backend(self._running().origins.copy(), self._backend)
+        return self._out(self._running().origins.copy())
 
     @property
     def current_time(self) -> float:
-        """Simulated seconds since the last reset."""
-        return self._steps * self._dt
+        """Simulated seconds since the world last stopped."""
+        return self._steps * self._settings.dt
 
     def get_physics_dt(self) -> float:
-        return self._dt
+        return self._settings.dt
 
     def get(self, attribute: str) -> Any:
         """`get("gravity")`, of shape (num_envs, 3)."""
-        return to_backend(self._field(attribute, writable=False).read(), self._backend)
+        return self._out(self._field(attribute, writable=False).read())
 
     def is_playing(self) -> bool:
-        return self._engine is not None
+        return not (self.is_stopped() or self._paused)
 
-    def reset(self) -> None:
-        """Start from what the stage describes. The first call builds the physics, and may compile it."""
-        if self._engine is not None and not self._stage_changed:
-            self._engine.restore()
-        else:
-            with _collector_paused():
-                from jostle.sim.newton.engine import NewtonEngine
+    def is_stopped(self) -> bool:
+        return self._token is None
 
-                engine = NewtonEngine(self.stage, self._record.envs, self._physics_scene, self._dt)
+    def play(self) -> None:
+        """Go on after a pause, or start from what the stage describes. That may build and compile."""
+        if self.is_stopped():
+            if self._engine is not None and not self._stage_changed:
+                engine = self._engine
+                engine.restore()
+            else:
+                engine = self._build()
+            self._engine, self._stage_changed = engine, False
             for view in self.scene._views():
                 view._select(engine)
-            self._engine, self._stage_changed = engine, False
-        self._steps = 0
+            self._token = object()
+        self._paused = False
+
+    def pause(self) -> None:
+        """Hold time still. Views and randomizers go on working."""
+        self._paused = not self.is_stopped()
+
+    def stop(self) -> None:
+        """End the simulation. The stage is as it was before `play`, but for the user's own edits."""
+        with self._unwatched():
+            self._overlay.clear()
+        self._token, self._paused, self._steps = None, False, 0
+
+    def reset(self) -> None:
+        """Stop, then play."""
+        self.stop()
+        self.play()
 
     def step(self, render: bool = True) -> None:
-        """Advance by `physics_dt`. Jostle has no renderer, so `render` makes no difference."""
-        self._running().step()
-        self._steps += 1
+        """Take up what was written and, unless paused, advance by `physics_dt`.
+
+        Jostle has no renderer, so `render` makes no difference.
+        """
+        if self._paused:
+            self._running().refresh()
+        else:
+            self._running().step()
+            self._steps += 1
+
+    def sync_to_usd(self) -> None:
+        """Show each body's pose and scale on the stage, until the next call or until the world stops."""
+        bodies = self._running().bodies()
+        with self._unwatched():
+            self._overlay.show(bodies)
+
+    def _build(self) -> Engine:
+        check_conventions(self.stage, "the stage")
+        with _collector_paused():
+            from jostle.sim.newton.engine import NewtonEngine
+
+            return NewtonEngine(self.stage, self._record.envs, self._physics_scene, self._settings)
 
     def _running(self) -> Engine:
-        if self._engine is None:
-            raise JostleError("the world is not playing. Call world.reset() first")
+        if self._engine is None or self._token is None:
+            raise JostleError("the world is stopped. Call world.reset() first, or world.play()")
         return self._engine
+
+    def _out(self, values: Array) -> Any:
+        return to_backend(values, self._backend, self.device)
 
     def _fields(self) -> Mapping[str, Field]:
         return self._running().select(SIMULATION, "").fields
 
-    def _guard(self) -> Callable[[], None]:
-        engine = self._running()
+    def _engine_name(self) -> str:
+        return self._engine_choice
 
-        def guard() -> None:
-            if self._engine is not engine:
-                raise JostleError(
-                    "the stage changed and world.reset() rebuilt the physics. "
-                    "Register the views again, then call orchestrator.run()"
-                )
+    def _play_token(self) -> object:
+        self._running()
+        return self._token
 
-        return guard
+    def _reset_listener(self) -> Callable[[Array], None]:
+        return self._running().begin_episode
 
     def _on_stage_change(self, notice: Any, stage: Any) -> None:
         self._stage_changed = True
 
-
-class Scene:
-    """The named views and objects of a World."""
-
-    def __init__(self, world: World) -> None:
-        self._world = world
-        self._named: dict[str, PrimView | DynamicShape] = {}
-
-    def add(self, obj: _Added) -> _Added:
-        """Keep a view or an object under its name. `world.reset()` checks that each view finds its prims."""
-        if not isinstance(obj, PrimView | DynamicShape):
-            raise JostleTypeError(f"a scene holds views and objects, got {show(obj)}")
-        if self._named.get(obj.name, obj) is not obj:
-            raise JostleError(f"the scene already holds something named {obj.name!r}")
-        if isinstance(obj, PrimView):
-            obj._record = self._world._record
-        self._named[obj.name] = obj
-        return obj
-
-    def get_object(self, name: str) -> PrimView | DynamicShape:
-        if name not in self._named:
-            raise unknown("view or object", name, self._named)
-        return self._named[name]
-
-    def add_default_ground_plane(self, z_position: float = 0.0) -> None:
-        """Add an endless floor, which all envs share."""
-        height = float(as_floats("z_position", z_position, ()))
-        plane = UsdGeom.Plane.Define(self._world.stage, "/World/defaultGroundPlane")
-        UsdGeom.XformCommonAPI(plane).SetTranslate((0, 0, height))
-        UsdPhysics.CollisionAPI.Apply(plane.GetPrim())
-
-    def _views(self) -> list[PrimView]:
-        return [entry for entry in self._named.values() if isinstance(entry, PrimView)]
+    @contextmanager
+    def _unwatched(self) -> Iterator[None]:
+        """The World's own edits to the stage are no reason to build again."""
+        changed = self._stage_changed
+        try:
+            yield
+        finally:
+            self._stage_changed = changed
 
 
 @contextmanager

@@ -14,8 +14,9 @@ _SHOWN_ENVS = 4
 
 
 class Tally:
-    def __init__(self, write: WriteSpec, label: str) -> None:
-        self.write, self.label = write, label
+    def __init__(self, write: WriteSpec) -> None:
+        picked = "".join(f" [{', '.join(names)}]" for names in write.selection.values())
+        self.write, self.label = write, f"{write.view}.{write.attribute}{picked}"
         self.firings = self._count = 0
         self._low, self._high, self._sum = math.inf, -math.inf, 0.0
         self._last = np.zeros((0, 0))

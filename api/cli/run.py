@@ -3,6 +3,7 @@
 import gc
 import time
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -19,33 +20,38 @@ from jostle.runtime import Randomizer
 _PIPED_WIDTH = 200
 
 
-def run(path: str, num_envs: int | None, steps: int, seed: int | None, reset_every: int) -> None:
+def run(args: Namespace) -> None:
     """Progress goes to standard error, and the result to standard output."""
     log = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     with warnings.catch_warnings():
         warnings.simplefilter("always", JostleWarning)
         warnings.showwarning = lambda message, *_, **__: log.print(f"warning: {message}", style="yellow")
-        graph = read_graph(path, num_envs=num_envs, seed=seed)
-        from jostle.cli.scene import build_scene  # loads USD, which a bad file need not wait for
+        graph = read_graph(args.graph, num_envs=args.num_envs, seed=args.seed)
+        from jostle.cli import scene  # loads USD, which a bad file need not wait for
 
-        with located(path):
-            world, views = build_scene(graph)
-            first_run = "A first run compiles the physics kernels, which takes a minute or two"
-            with _working(log, f"Building {graph.num_envs} envs. {first_run}"):
-                world.reset()
-            gc.freeze()  # what is loaded lives until exit, where collecting it would take seconds
-            with _working(log, "Compiling the randomization kernel"):
-                randomizer = Randomizer(graph, views)
+        options = scene.SceneOptions(
+            args.scene, dict(args.view), args.floating, not args.no_ground, args.physics_dt
+        )
+        with located(args.graph):
+            patterns = scene.find_patterns(graph, options)
+        world, views = scene.build_scene(graph, patterns, options)
+        first_run = "A first run compiles the physics kernels, which takes a minute or two"
+        with located(args.graph), _working(log, f"Building {graph.num_envs} envs. {first_run}"):
+            world.reset()
+        gc.freeze()  # what is loaded lives until exit, where collecting it would take seconds
+        with located(args.graph), _working(log, "Compiling the randomization kernel"):
+            randomizer = Randomizer(graph, views)
 
+    steps, reset_every = args.steps, args.reset_every
     # Positions are shown relative to their env, or the grid would drown what was drawn.
     relative = {w.id: ATTRIBUTES[graph.views[w.view].kind][w.attribute].has_frame for w in graph.writes}
-    tallies = [Tally(write, f"{write.view}.{write.attribute}") for write in graph.writes]
+    tallies = [Tally(write) for write in graph.writes]
     origins, everyone, started = world.env_origins, np.arange(graph.num_envs), time.perf_counter()
     for step in _progress(log, steps):
         randomizer.step(None if step % reset_every else everyone)
         for tally, (write_id, envs) in zip(tallies, randomizer.fired().items(), strict=True):
             if len(envs):
-                values = views[tally.write.view].get(tally.write.attribute)[envs]
+                values = randomizer._read_back(write_id, envs)
                 if not np.isfinite(values).all():
                     raise JostleError(f"write {write_id!r} left values that are not finite, in step {step}")
                 tally.add(values - origins[envs] if relative[write_id] else values)

@@ -1,9 +1,15 @@
-"""The built-in scene: a Franka and a sphere in each env."""
+"""The scene of `jostle run`: a user's file, or a Franka and a sphere, in each env."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from pxr import Tf
 
 from jostle.cloner import GridCloner
 from jostle.graph import Graph
 from jostle.nodes.attributes import ARRAY, ARTICULATION, RIGID_PRIM, SIMULATION
-from jostle.nodes.errors import JostleError
+from jostle.nodes.errors import JostleError, located, unknown
 from jostle.sim import (
     ArticulationView,
     DynamicSphere,
@@ -15,34 +21,70 @@ from jostle.sim import (
 )
 from jostle.sim.prim_view import PrimView
 
-_VIEWS = {
-    RIGID_PRIM: (RigidPrimView, "/World/envs/*/object"),
-    ARTICULATION: (ArticulationView, "/World/envs/*/franka"),
-}
+_SOURCE, _EACH = "/World/envs/env_0", "/World/envs/*"
+_VIEW_CLASSES = {RIGID_PRIM: RigidPrimView, ARTICULATION: ArticulationView}
 
 
-def build_scene(graph: Graph) -> tuple[World, dict[str, World | PrimView]]:
-    """The world, not yet reset, and the graph's views of it. A view with no pattern gets the obvious one."""
+@dataclass(frozen=True)
+class SceneOptions:
+    file: str | None
+    patterns: Mapping[str, str]
+    """By view name."""
+    floating: bool
+    ground: bool
+    physics_dt: float
+
+
+def build_scene(
+    graph: Graph, patterns: Mapping[str, str], options: SceneOptions
+) -> tuple[World, dict[str, World | PrimView]]:
+    """The world, not yet reset, and the graph's views of it."""
+    world = World(options.physics_dt)
+    if options.ground:
+        world.scene.add_default_ground_plane()
+    cloner = GridCloner(spacing=1.5)
+    cloner.define_base_env("/World/envs")
+    define_prim(_SOURCE)
+    if options.file is None:
+        DynamicSphere(f"{_SOURCE}/object", radius=0.1, position=(0.75, 0, 0.2))
+        add_reference_to_stage(asset_path("franka.usda"), f"{_SOURCE}/franka")
+    else:
+        path = f"{_SOURCE}/{_prim_name(options.file)}"
+        add_reference_to_stage(options.file, path, fixed_base=False if options.floating else None)
+    cloner.clone(_SOURCE, cloner.generate_paths("/World/envs/env", graph.num_envs))
+
+    views: dict[str, World | PrimView] = dict.fromkeys(graph.views, world)
+    for name, pattern in patterns.items():
+        with located(f"view {name!r}"):
+            views[name] = world.scene.add(_VIEW_CLASSES[graph.views[name].kind](pattern, name))
+    return world, views
+
+
+def find_patterns(graph: Graph, options: SceneOptions) -> dict[str, str]:
+    """The option's, or else the graph's, or else the obvious one. A relative one starts at the scene."""
     for name, spec in graph.views.items():
         if spec.kind == ARRAY:
             raise JostleError(
                 f"view {name!r} is an array view, which only a program can supply. "
-                f"The built-in scene has views of kind {SIMULATION}, {RIGID_PRIM} and {ARTICULATION}"
+                f"A scene has views of kind {SIMULATION}, {RIGID_PRIM} and {ARTICULATION}"
             )
-    world = World()
-    world.scene.add_default_ground_plane()
-    cloner = GridCloner(spacing=1.5)
-    cloner.define_base_env("/World/envs")
-    define_prim("/World/envs/env_0")
-    DynamicSphere("/World/envs/env_0/object", radius=0.1, position=(0.75, 0, 0.2))
-    add_reference_to_stage(asset_path("franka.usda"), "/World/envs/env_0/franka")
-    cloner.clone("/World/envs/env_0", cloner.generate_paths("/World/envs/env", graph.num_envs))
+    of_prims = {name: spec for name, spec in graph.views.items() if spec.kind != SIMULATION}
+    for name in options.patterns.keys() - of_prims.keys():
+        with located("--view"):
+            raise unknown("view", name, of_prims)
 
-    views: dict[str, World | PrimView] = {}
-    for name, spec in graph.views.items():
-        if spec.kind == SIMULATION:
-            views[name] = world
-        else:
-            view_class, obvious = _VIEWS[spec.kind]
-            views[name] = world.scene.add(view_class(spec.prim_paths_expr or obvious, name))
-    return world, views
+    root = _EACH if options.file is None else f"{_EACH}/{_prim_name(options.file)}"
+    obvious = {RIGID_PRIM: "object", ARTICULATION: "franka"} if options.file is None else {ARTICULATION: "."}
+    patterns = {}
+    for name, spec in of_prims.items():
+        pattern = options.patterns.get(name) or spec.prim_paths_expr or obvious.get(spec.kind)
+        if pattern is None:
+            raise JostleError(
+                f"the graph has no pattern for view {name!r}. Give one with --view {name}=PATTERN"
+            )
+        patterns[name] = pattern if pattern.startswith("/") else f"{root}/{pattern}".removesuffix("/.")
+    return patterns
+
+
+def _prim_name(file: str) -> str:
+    return str(Tf.MakeValidIdentifier(Path(file).stem))

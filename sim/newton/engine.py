@@ -1,69 +1,127 @@
 """Steps a Newton model with SolverMuJoCo, as one captured graph."""
 
+import warnings
 from typing import Any
 
+import mujoco_warp
 import newton
+import numpy as np
 import warp as wp
-from newton.solvers import SolverMuJoCo
 
 from jostle.cloner.stage import Envs
-from jostle.nodes.attributes import ARTICULATION, RIGID_PRIM
+from jostle.nodes.attributes import ARTICULATION, RIGID_PRIM, SIMULATION
+from jostle.nodes.errors import JostleWarning
+from jostle.nodes.value import Array
 from jostle.runtime.field import Field
 from jostle.runtime.kernel import quiet_warp
-from jostle.sim.engine import Engine, Selection
+from jostle.sim.engine import Bodies, Engine, Selection, Settings
+from jostle.sim.newton.geometry import body_volumes
 from jostle.sim.newton.model import build_model
+from jostle.sim.newton.refresh import Refresher, captured
 from jostle.sim.newton.selections import Selector
-from jostle.sim.newton.storage import Storage
+from jostle.sim.newton.solver import Solver
+from jostle.sim.newton.storage import LINKS, STEPPED, Storage
+from jostle.sim.newton.topology import Topology
 
-_CONTACTS_PER_SHAPE = 4
-_ROWS_PER_CONTACT = 4
+_OUT_OF_ROOM = sum(
+    mujoco_warp.OverflowType[name] for name in ("NEFC", "NJMAX_NNZ", "BROADPHASE", "NARROWPHASE", "CCD")
+)
+_DIVERGED = int(mujoco_warp.OverflowType.BADQACC)
 
 
 class NewtonEngine(Engine):
-    def __init__(self, stage: Any, envs: Envs | None, physics_scene: Any, dt: float) -> None:
-        with quiet_warp(), wp.ScopedDevice("cpu"):
-            built = build_model(stage, envs, physics_scene)
+    def __init__(self, stage: Any, envs: Envs | None, physics_scene: Any, settings: Settings) -> None:
+        self._device = settings.device
+        with quiet_warp(), wp.ScopedDevice(self._device):
+            self._built = built = build_model(stage, envs, physics_scene)
             self.model, self.origins = built.model, built.origins
-            self._state, self._links, control = self.model.state(), self.model.state(), self.model.control()
-            self.solver = SolverMuJoCo(self.model, **_capacity(self.model))
-            with wp.ScopedCapture(device="cpu") as capture:
-                self.solver.step(self._state, self._state, control, None, dt)
-                self._state.clear_forces()
-                control.joint_f.zero_()
-        self._step = capture.graph
-        self._storage = Storage(model=self.model, state=self._state, links=self._links, control=control)
-        self._selector = Selector(built, self._storage)
+            self.solver = Solver(self.model, settings.dt, built.neutral_shapes, settings.max_contacts)
+            self._state, self._links, self._control = (
+                self.model.state(),
+                self.model.state(),
+                self.model.control(),
+            )
+            self._fresh_worlds = wp.zeros(self.model.world_count + 1, dtype=wp.bool)
+            topology = Topology(self.solver)
+            volumes = body_volumes(self.model, np.flatnonzero(topology.shape_body >= 0))
+        self._step = captured(self._device, self._advance)
+        self._storage = Storage(self.solver, self._state, self._control, self._links, volumes)
+        self._refresher = Refresher(self.solver, built.like, self._storage.on_device.values())
+        self._selector = Selector(built, topology, self._storage)
         self._selections: dict[tuple[str, str], Selection] = {}
+        self._resetting = np.zeros(len(self._fresh_worlds), dtype=bool)
+        self._unreported = _OUT_OF_ROOM | _DIVERGED
 
     def select(self, kind: str, prim_paths_expr: str) -> Selection:
         key, selector = (kind, prim_paths_expr), self._selector
         if key not in self._selections:
-            find = {RIGID_PRIM: selector.rigid_prims, ARTICULATION: selector.articulations}.get(kind)
-            self._selections[key] = find(prim_paths_expr) if find else selector.simulation()
+            find = {
+                SIMULATION: selector.simulation,
+                RIGID_PRIM: selector.rigid_prims,
+                ARTICULATION: selector.articulations,
+            }
+            self._selections[key] = find[kind](prim_paths_expr)
         return self._selections[key]
 
+    def begin_episode(self, worlds: Array) -> None:
+        self._resetting[worlds] = True
+
+    def refresh(self) -> None:
+        changes = self._storage.take_changes()
+        self._storage.upload()
+        if changes:
+            self._refresher.refresh(changes)
+
     def step(self) -> None:
-        self._notify(self._storage.take_changes())
+        self.refresh()
+        if self._resetting.any():
+            self._fresh_worlds.assign(self._resetting)
+            self._resetting[:] = False
         wp.capture_launch(self._step)
+        self._storage.download(STEPPED)
+        self._warn_of_faults()
 
     def restore(self) -> None:
-        self._notify(self._storage.restore())
-        with quiet_warp(), wp.ScopedDevice("cpu"):
-            self.solver.reset(self._state, flags=0)
+        flags = self._storage.restore()
+        self._storage.upload()
+        if flags:
+            self._refresher.refresh_all(flags)
+        self.begin_episode(np.arange(self.model.world_count))
 
     def prepare_read(self, read: Field) -> None:
-        if any(read.cells.memory is self._storage.arrays[name] for name in ("body_q", "body_qd")):
-            with quiet_warp():
-                newton.eval_fk(self.model, self._state.joint_q, self._state.joint_qd, self._links)
+        arrays = self._storage.arrays
+        if read.cells.memory is arrays["density"]:
+            self._storage.update_densities()
+        elif any(read.cells.memory is arrays[name] for name in LINKS):
+            self._update_links()
 
-    def _notify(self, flags: int) -> None:
-        if flags:
-            with quiet_warp(), wp.ScopedDevice("cpu"):
-                self.solver.notify_model_changed(flags)
+    def bodies(self) -> Bodies:
+        self._update_links()
+        built, arrays = self._built, self._storage.arrays
+        paths = [env + path for env in built.env_paths for path in built.body_paths]
+        return Bodies(paths, arrays["body_q"].reshape(-1, 7), arrays["scale"].reshape(-1, 3))
 
+    def _advance(self) -> None:
+        self.solver.reset(self._state, self._fresh_worlds, flags=0)
+        self._fresh_worlds.zero_()
+        self.solver.advance(self._state, self._control)
 
-def _capacity(model: Any) -> dict[str, int]:
-    """Room for every shape to lie flat on something. The solver's own guess covers the first pose only."""
-    contacts = max(48, _CONTACTS_PER_SHAPE * (model.shape_count // model.world_count))
-    limits_and_friction = 2 * (model.joint_dof_count // model.world_count)
-    return {"nconmax": contacts, "njmax": _ROWS_PER_CONTACT * contacts + limits_and_friction}
+    def _warn_of_faults(self) -> None:
+        """Once for each kind."""
+        faults = self.solver.mjw_data.overflow.numpy() & self._unreported
+        if not faults.any():
+            return
+        messages = {
+            _OUT_OF_ROOM: f"lost contacts. Give World a max_contacts above {self.solver.max_contacts}",
+            _DIVERGED: "diverged. Shorten physics_dt, or narrow the ranges",
+        }
+        for kind, message in messages.items():
+            for env in np.flatnonzero(faults & kind)[:1]:
+                self._unreported &= ~kind
+                warnings.warn(f"env {env} {message}", JostleWarning, stacklevel=4)
+
+    def _update_links(self) -> None:
+        self._storage.upload()
+        with quiet_warp():
+            newton.eval_fk(self.model, self._state.joint_q, self._state.joint_qd, self._links)
+        self._storage.download(LINKS)

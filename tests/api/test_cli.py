@@ -7,8 +7,10 @@ import sys
 
 import pytest
 
+import jostle as dr
 from helpers import ROOT
 from jostle.cli import main
+from worlds import ARM
 
 DEMO = ROOT / "graphs/franka_sphere.json"
 
@@ -56,7 +58,7 @@ def test_a_seed_repeats_a_run_and_a_write_that_never_fired_shows_no_values(capsy
     [
         ('"scaling"', '"scale"', "Did you mean 'scaling'"),
         ("*/object", "*/cube", "no rigid body matches '/World/envs/*/cube'"),
-        ('"joint_velocities"', '"tendon_offsets"', "cannot be written on the newton engine"),
+        ('"joint_velocities"', '"tendon_offsets"', "cannot be used on the newton engine"),
         ('"kind": "simulation"', '"kind": "array"', "only a program can supply"),
     ],
 )
@@ -67,6 +69,38 @@ def test_a_bad_graph_is_one_message_and_a_failure(old, new, message, tmp_path, c
     assert output == ""
     assert log.count("jostle: error:") == 1
     assert re.search(rf"bad\.json: .*{re.escape(message)}", log)
+
+
+def test_a_graph_runs_on_the_users_own_scene(tmp_path, capsys):
+    with dr.trigger.on_rl_frame(3, seed=0) as graph, dr.gate.on_env_reset():
+        dr.physics_view.randomize_articulation_view("arm", "scaling", body_masses=3, bodies="lower")
+        dr.physics_view.randomize_rigid_prim_view("link", "scaling", inertia=2)
+    graph.save(tmp_path / "graph.json")
+    command = ["run", str(tmp_path / "graph.json"), "--steps", "5", "--scene", str(ARM)]
+    assert main(command) == 1
+    assert "Give one with --view link=PATTERN" in capsys.readouterr().err
+    for options in (
+        ["--view", "link=upper"],
+        ["--view", "link=/World/envs/*/arm/upper", "--floating", "--no-ground"],
+    ):
+        assert main(command + options) == 0
+        output = capsys.readouterr().out
+        assert re.search(r"arm.body_masses \[lower\] .* 3 +1.500 +1.500 +1.500", output)
+        assert re.search(r"link.inertia .* 3 +0.020 +0.020 +0.020", output)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--view", "objekt_view=object"], "Did you mean 'object_view'"),
+        (["--scene", "gone.urdf"], "gone.urdf: no such file"),
+        (["--scene", str(ARM)], "The first env has: /World/envs/env_0/arm/base"),
+        (["--physics-dt", "0"], "physics_dt must be greater than 0"),
+    ],
+)
+def test_a_bad_scene_is_one_message_and_a_failure(options, message, capsys):
+    assert main(["run", "franka_sphere.json", *options]) == 1
+    assert message in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("flag", ["--num-envs", "--steps", "--reset-every"])

@@ -1,49 +1,26 @@
 """Two worlds of three envs, shared by the tests and reset before each."""
 
-from pathlib import Path
-from types import SimpleNamespace
-
 import pytest
 
-from jostle.cloner import GridCloner
 from jostle.sim import (
     ArticulationView,
     DynamicCuboid,
     DynamicSphere,
     RigidPrimView,
-    World,
     add_reference_to_stage,
     asset_path,
-    create_new_stage,
-    define_prim,
 )
-
-ENV = "/World/envs/env_0"
-
-
-def start(physics_dt):
-    create_new_stage()
-    world = World(physics_dt)
-    world.scene.add_default_ground_plane()
-    define_prim(ENV)
-    return world
-
-
-def finish(world, **views):
-    cloner = GridCloner(spacing=4)
-    origins = cloner.clone(ENV, cloner.generate_paths("/World/envs/env", 3))
-    views = {
-        name: world.scene.add(kind(f"/World/envs/*/{path}", name)) for name, (kind, path) in views.items()
-    }
-    return SimpleNamespace(world=world, origins=origins, **views)
+from worlds import DATA, DT, ENV, finish, start
 
 
 @pytest.fixture(scope="session")
 def _lab():
-    world = start(1 / 500)
+    world = start(DT)
     DynamicSphere(f"{ENV}/ball", radius=0.1, position=(1, 0, 0.1), mass=2)
     DynamicCuboid(f"{ENV}/brick", scale=(0.2, 0.4, 0.6), position=(0, 1, 50), mass=3)
-    add_reference_to_stage(Path(__file__).parent / "data/slider.usda", f"{ENV}/rig")
+    DynamicCuboid(f"{ENV}/puck", scale=(0.6, 0.6, 0.1), position=(-2, 2, 0.05), mass=1)
+    add_reference_to_stage(DATA / "slider.usda", f"{ENV}/rig")
+    add_reference_to_stage(DATA / "bench.xml", f"{ENV}/bench")
     return finish(
         world,
         ball=(RigidPrimView, "ball"),
@@ -51,6 +28,10 @@ def _lab():
         carriage=(RigidPrimView, "rig/slider/carriage"),
         rail=(RigidPrimView, "rig/slider/rail"),
         slider=(ArticulationView, "rig/slider"),
+        puck=(RigidPrimView, "puck"),
+        carts=(ArticulationView, "bench/frame"),
+        pendulum=(ArticulationView, "bench/post"),
+        sled=(ArticulationView, "bench/sled"),
         floater=(ArticulationView, "rig/floater"),
     )
 
@@ -70,7 +51,7 @@ def _robots():
 
 @pytest.fixture
 def lab(_lab):
-    """A ball on the ground, a brick high in the air, a carriage on a spring and a floating articulation."""
+    """A ball and a puck on the ground, a brick high in the air, and the rigs in the data folder."""
     _lab.world.reset()
     return _lab
 

@@ -1,5 +1,4 @@
-"""Each attribute is written in env 1 of three. That env must move as physics says, and the others must
-not change by a bit."""
+"""What the table in test_attributes.py does not hold: options, overlaps, clamps and refusals."""
 
 import warnings
 
@@ -8,31 +7,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import jostle as dr
-from helpers import RESET, assert_same_bits, gate
+from helpers import assert_same_bits
 from jostle import distribution as d
+from worlds import WRITERS, G, randomizer, snapshot
 
-DT, G = 1 / 500, 9.81
 BRICK_INERTIA = 3 / 12 * np.array([0.4**2 + 0.6**2, 0.2**2 + 0.6**2, 0.2**2 + 0.4**2])
-WRITERS = {
-    "simulation": lambda name, *args, **values: dr.physics_view.randomize_simulation_context(*args, **values),
-    "rigid_prim": dr.physics_view.randomize_rigid_prim_view,
-    "articulation": dr.physics_view.randomize_articulation_view,
-}
-
-
-def randomizer(view, *calls, interval=None):
-    """Each call is (operation, keywords)."""
-    with dr.trigger.on_rl_frame(3, seed=0) as graph, gate(interval or RESET):
-        for operation, keywords in calls:
-            WRITERS[view._kind](view.name, operation, **keywords)
-    return dr.Randomizer(graph, [view])
-
-
-def snapshot(world):
-    engine = world._engine
-    return np.hstack(
-        [state.numpy().reshape(3, -1) for state in (engine._state.joint_q, engine._state.joint_qd)]
-    )
 
 
 def run(scene, view, *calls, seconds, watch, before=lambda: None):
@@ -60,19 +39,7 @@ def quaternion_rotation(wxyz):
     return Rotation.from_quat(wxyz, scalar_first=True)
 
 
-def period(x):
-    crossings = np.flatnonzero(np.diff(np.sign(x)))
-    return 2 * np.diff(crossings).mean() * DT
-
-
 class TestRigidBodies:
-    def test_gravity_is_per_env(self, lab):
-        velocity = run(
-            lab, lab.world, ("direct", {"gravity": [1, 0, -3]}), seconds=1, watch=lab.brick.get_velocities
-        )
-        assert velocity[-1, :3] == pytest.approx([1, 0, -3], abs=1e-3)
-        assert lab.brick.get_velocities()[0, 2] == pytest.approx(-G, abs=1e-3)
-
     @pytest.mark.parametrize("frame", ["world", "env"])
     def test_position_is_where_the_fall_starts(self, lab, frame):
         call = ("direct", {"position": [7, 8, 9], "frame": frame})
@@ -117,30 +84,6 @@ class TestRigidBodies:
             [0, 0, 1], abs=1e-3
         )
 
-    def test_a_force_acts_for_one_step(self, lab):
-        velocity = run(
-            lab, lab.brick, ("direct", {"force": [30, 0, 0]}), seconds=0.02, watch=lab.brick.get_velocities
-        )
-        assert velocity[:, 0] == pytest.approx(30 / 3 * DT, rel=1e-4)
-
-    def test_mass_resists_a_force(self, lab):
-        velocity = run(
-            lab,
-            lab.brick,
-            ("scaling", {"mass": 4}),
-            seconds=0.02,
-            watch=lab.brick.get_velocities,
-            before=lambda: lab.brick.apply_forces([30, 0, 0]),
-        )
-        assert velocity[-1, 0] == pytest.approx(30 / 12 * DT, rel=1e-4)
-
-    def test_inertia_sets_how_a_spin_precesses(self, lab):
-        """A symmetric top's body-frame spin circles at (Iz - Ix) / Ix times its axial rate."""
-        call = ("direct", {"inertia": [0.1, 0.1, 0.15], "angular_velocity": [0.1, 0, 2]})
-        spin = run(lab, lab.brick, call, seconds=1, watch=lab.brick.get_angular_velocities)[-1]
-        x, y, _ = quaternion_rotation(lab.brick.get_world_poses()[1][1]).inv().apply(spin)
-        assert np.arctan2(y, x) == pytest.approx(1, abs=0.01)
-
     @pytest.mark.parametrize(
         ("keywords", "inertia_per_mr2"),
         [
@@ -160,77 +103,8 @@ class TestRigidBodies:
         assert path[-1, 2] - lab.ball.get_world_poses()[0][0, 2] == pytest.approx(0.015, abs=5e-4)
         assert lab.ball.get("contact_offset") == pytest.approx(0.02)
 
-    def test_contact_offset_widens_detection(self, lab):
-        lab.ball.set_world_poses(lab.origins + np.array([1, 0, 0.3]))
-        randomizer(lab.ball, ("direct", {"contact_offset": 0.25})).step([1])
-        lab.world.step()
-        data = lab.world._engine.solver.mjw_data
-        assert data.contact.worldid.numpy()[: data.nacon.numpy()[0]].tolist() == [1]
-
 
 class TestArticulations:
-    """The slider is 2 kg on a spring of 8 N/m."""
-
-    def slide(self, lab, seconds, watch=None, **direct):
-        watch = watch or lab.slider.get_joint_positions
-        return run(lab, lab.slider, ("direct", direct), seconds=seconds, watch=watch)[:, 0]
-
-    def test_joint_positions_start_an_oscillation(self, lab):
-        x = self.slide(lab, np.pi / 2, joint_positions=0.5)
-        assert x == pytest.approx(0.5 * np.cos(2 * DT * np.arange(1, len(x) + 1)), abs=0.003)
-
-    def test_joint_velocities_set_its_amplitude(self, lab):
-        assert self.slide(lab, 1, joint_velocities=1).max() == pytest.approx(0.5, abs=0.003)
-
-    def test_joint_efforts_act_for_one_step(self, lab):
-        velocity = self.slide(lab, 0.01, lab.slider.get_joint_velocities, joint_efforts=50)
-        assert velocity == pytest.approx(50 / 2 * DT, rel=1e-3)
-
-    @pytest.mark.parametrize(
-        ("direct", "mass", "stiffness"),
-        [
-            ({"stiffness": 200}, 2, 200),
-            ({"body_masses": [1, 0.1]}, 0.1, 8),
-            ({"joint_armatures": 1, "stiffness": 200}, 3, 200),
-        ],
-    )
-    def test_the_period_follows_stiffness_mass_and_armature(self, lab, direct, mass, stiffness):
-        x = self.slide(lab, 2, joint_positions=0.3, **direct)
-        assert period(x) == pytest.approx(2 * np.pi * np.sqrt(mass / stiffness), rel=0.01)
-
-    def test_damping_stops_it_after_mv_over_c(self, lab):
-        x = self.slide(lab, 1.5, stiffness=0, damping=10, joint_velocities=1)
-        assert x[-1] == pytest.approx(2 / 10, rel=0.01)
-
-    def test_joint_friction_stops_it_after_its_energy_over_the_force(self, lab):
-        x = self.slide(lab, 1, stiffness=0, joint_friction=4, joint_velocities=1)
-        assert x[-1] == pytest.approx(1 / 4, rel=0.03)
-
-    def test_max_efforts_cap_the_drive(self, lab):
-        velocity = self.slide(lab, 0.2, lab.slider.get_joint_velocities, joint_positions=0.9, max_efforts=1)
-        assert velocity[-1] == pytest.approx(-1 / 2 * 0.2, rel=0.01)
-
-    @pytest.mark.parametrize(("name", "side"), [("upper_dof_limits", 1), ("lower_dof_limits", -1)])
-    def test_a_limit_stops_it(self, lab, name, side):
-        x = self.slide(lab, 1, joint_velocities=side, **{name: 0.2 * side})
-        assert (side * x).max() == pytest.approx(0.2, abs=0.015)
-
-    def test_body_inertias_share_out_a_hinge_torque(self, lab):
-        call = ("scaling", {"body_inertias": [1, 1, 1, 4, 4, 4]})
-        rate = run(
-            lab,
-            lab.floater,
-            call,
-            seconds=0.01,
-            watch=lab.floater.get_joint_velocities,
-            before=lambda: lab.floater.set_joint_efforts(10),
-        )
-        assert rate[-1, 0] == pytest.approx(10 * DT * (1 / 0.1 + 1 / 0.4), rel=1e-3)
-
-    def test_a_tilted_fixed_base_lets_gravity_pull_along_the_rail(self, lab):
-        x = self.slide(lab, 0.4, stiffness=0, orientation=[0, np.pi / 6, 0])
-        assert x[-1] == pytest.approx(G / 2 * 0.4**2 / 2, rel=0.01)
-
     def test_a_moved_fixed_base_carries_the_robot_and_its_collisions(self, robots):
         """The base's box begins 0.13 m behind it. Moved into the rolling sphere's way, it stops it."""
 
@@ -250,11 +124,11 @@ def test_a_graph_that_changes_no_value_leaves_the_trajectory_as_it_is(robots):
     names = ["stiffness", "damping", "body_masses", "joint_armatures", "lower_dof_limits", "position"]
     nothing = randomizer(robots.franka, ("additive", {name: d.uniform(0, 0) for name in names}), interval=5)
     ends = []
-    for step in (lambda: None, nothing.step):
+    for randomize in (lambda: None, nothing.step):
         robots.world.reset()
         robots.franka.set_joint_position_targets(0)
         for _ in range(40):
-            step()
+            randomize()
             robots.world.step()
         ends.append(snapshot(robots.world))
     assert_same_bits(*ends)
@@ -320,11 +194,11 @@ class TestClamps:
 @pytest.mark.parametrize(
     ("name", "attribute", "reason"),
     [
-        ("ball", "material_properties", "does not pass it"),
-        ("slider", "joint_max_velocities", "does not pass it"),
         ("slider", "linear_velocity", "the base is fixed"),
-        ("floater", "stiffness", "gives hinge no position drive"),
-        ("floater", "upper_dof_limits", "gives hinge no limits"),
+        ("slider", "material_properties", "no shapes"),
+        ("slider", "tendon_offsets", "no tendons"),
+        ("carriage", "scale", "no collision shape"),
+        ("carriage", "density", "no collision shape"),
         ("carriage", "position", "hangs on a joint"),
         ("rail", "force", "fixed to the world"),
     ],

@@ -85,7 +85,6 @@ def test_setters_reach_the_physics(lab):
         (lambda lab: lab.slider.set_gains(kps=1, indices=[0, 3]), "indices holds 3"),
         (lambda lab: lab.slider.set_world_poses([1, 2, 3], [0, 0, 0, 0]), "all zeros"),
         (lambda lab: lab.slider.set_velocities(1), "the base is fixed"),
-        (lambda lab: lab.floater.set_joint_position_targets(1), "no joint has a position drive"),
         (lambda lab: lab.slider.get("stifness"), "Did you mean 'stiffness'"),
     ],
 )

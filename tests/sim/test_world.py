@@ -7,19 +7,21 @@ import warp as wp
 from pxr import UsdPhysics
 
 import jostle as dr
-from helpers import RESET, assert_same_bits, graph_of
+from helpers import assert_same_bits
 from jostle.cloner import GridCloner
 from jostle.sim import (
+    ArticulationView,
+    DynamicCuboid,
     DynamicSphere,
     RigidPrimView,
     World,
     add_reference_to_stage,
-    asset_path,
     create_new_stage,
     define_prim,
     get_current_stage,
     get_prim_at_path,
 )
+from worlds import DATA, ENV, finish, graph_for, randomizer, start, step
 
 
 def balls(count=12, spacing=2, orientations=None, **options):
@@ -33,11 +35,6 @@ def balls(count=12, spacing=2, orientations=None, **options):
         "/World/envs/env_0", cloner.generate_paths("/World/envs/env", count), None, orientations
     )
     return world, world.scene.add(RigidPrimView("/World/envs/*/ball", "v")), origins
-
-
-def step(world, count):
-    for _ in range(count):
-        world.step()
 
 
 def test_rows_follow_env_ids_and_clones_may_be_turned():
@@ -78,6 +75,8 @@ def test_an_edited_clone_is_simulated_as_edited():
     ("spoil", "message"),
     [
         (lambda world: DynamicSphere("/World/envs/env_3/extra"), "env_3 has other bodies"),
+        (lambda world: world.stage.SetMetadata("upAxis", "Y"), "the stage has upAxis = Y"),
+        (lambda world: world.stage.SetMetadata("metersPerUnit", 0.01), "the stage has metersPerUnit = 0.01"),
         (lambda world: DynamicSphere("/World/stray"), "/World/stray lies outside all envs"),
         (lambda world: world.stage.RemovePrim("/World/envs/env_3"), "env_3 is no longer on the stage"),
         (lambda world: world.stage.RemovePrim("/World/envs/env_0/ball"), "no rigid body under"),
@@ -93,40 +92,6 @@ def test_a_scene_that_cannot_run_says_why(spoil, message):
     with pytest.raises(dr.JostleError, match=message):
         world.reset()
     assert not world.is_playing()
-
-
-def test_reset_restores_the_start_and_a_randomizer_goes_on_working(robots):
-    def trajectory():
-        step(robots.world, 30)
-        return np.hstack([robots.franka.get_joint_positions(), robots.sphere.get_world_poses()[0]])
-
-    values = {"body_masses": 3, "stiffness": 0.5, "joint_positions": 0.9}
-    randomizer = dr.Randomizer(graph_of([(RESET, "scaling", values)], 3, view="franka"), [robots.franka])
-    plain = trajectory()
-    for _ in range(2):
-        robots.world.reset()
-        randomizer.step([0])
-        assert np.abs(trajectory()[0] - plain[0]).max() > 0.05
-    robots.world.reset()
-    assert_same_bits(trajectory(), plain)
-
-
-def test_a_rebuilt_world_refuses_its_old_randomizer():
-    world, view, _ = balls()
-    world.reset()
-    randomizer = dr.Randomizer(graph_of([(RESET, "scaling", {"mass": 2})], 12), [view])
-    get_prim_at_path("/World/envs/env_0/ball").GetAttribute("physics:mass").Set(5)
-    world.reset()
-    assert (view.get_masses() == 5).all()
-    with pytest.raises(dr.JostleError, match="Register the views again"):
-        randomizer.step([0])
-
-
-def test_nothing_runs_before_reset():
-    world, view, _ = balls()
-    for call in (world.step, view.get_masses, lambda: dr.physics_view.register_rigid_prim_view(view)):
-        with pytest.raises(dr.JostleError, match=r"Call world\.reset\(\) first"):
-            call()
 
 
 def test_a_second_world_gets_its_own_stage():
@@ -156,6 +121,9 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
         ({"engine": "bullet"}, "Valid: newton"),
         ({"stage_units_in_meters": 0.01}, "must be 1"),
         ({"physics_dt": 0}, "greater than 0"),
+        ({"device": "gpu"}, "device must be 'cpu', 'cuda'"),
+        ({"device": "cuda:99"}, "there is no device 'cuda:99'"),
+        ({"max_contacts": 0}, "at least 1"),
     ],
 )
 def test_bad_options(options, message):
@@ -163,32 +131,49 @@ def test_bad_options(options, message):
         World(**options)
 
 
-GOOD = '#usda 1.0\n(\n defaultPrim = "a"\n)\ndef Xform "a" {}\n'
+def test_lost_contacts_are_reported_once():
+    world = start(max_contacts=1)
+    DynamicCuboid(f"{ENV}/box", position=(0, 0, 0.7))
+    finish(world)
+    world.reset()
+    with pytest.warns(dr.JostleWarning, match="lost contacts. Give World a max_contacts above 1") as caught:
+        step(world, 30)
+    assert len(caught) == 1
 
 
-@pytest.mark.parametrize(
-    ("name", "content", "message"),
-    [
-        ("robot.usda", None, "no such file"),
-        ("robot.txt", GOOD, "not a USD file"),
-        ("robot.usda", GOOD[:-4], "cannot be read"),
-        ("robot.usda", "", "cannot be read"),
-        ("robot.usda", "\ufeff" + GOOD, "no byte-order mark"),
-        ("robot.usda", "#usda 1.0\n", "no defaultPrim"),
-        ("robot.usda", GOOD.replace(")", ' upAxis = "Y"\n)'), "upAxis = Y"),
-        ("robot.usda", GOOD.replace(")", " metersPerUnit = 0.01\n)"), "metersPerUnit = 0.01"),
-        ("robot.usda", GOOD.replace("{}", "(references = @gone.usda@) {}"), "incomplete.*gone.usda"),
-    ],
-)
-def test_an_asset_that_would_load_wrongly_is_refused(name, content, message, tmp_path):
-    stage = create_new_stage()
-    if content is not None:
-        (tmp_path / name).write_text(content, encoding="utf-8")
-    with pytest.raises(dr.JostleError, match=f"(?s){name}.*{message}"):
-        add_reference_to_stage(tmp_path / name, "/World/robot")
-    assert not stage.GetPrimAtPath("/World/robot")
+def test_an_env_that_diverges_is_reported_and_recovers_at_its_reset():
+    world, view, _ = balls()
+    world.reset()
+    restart = randomizer(view, ("additive", dict.fromkeys(["position", "orientation", "velocity"], 0)))
+    view.apply_forces([1e38, 0, -1e38], indices=[5])
+    with pytest.warns(dr.JostleWarning, match="env 5 diverged"):
+        step(world, 3)
+    restart.step([5])
+    step(world, 60)
+    assert view.get_world_poses()[0][:, 2] == pytest.approx(0.1, abs=2e-3)
 
 
-def test_an_unknown_asset_name():
-    with pytest.raises(dr.JostleError, match=r"Did you mean 'franka\.usda'"):
-        asset_path("franka.usd")
+def test_a_device_that_needs_copies_gives_the_same_bits(monkeypatch):
+    """This is the path of a CUDA device, taken on the CPU."""
+    ends = []
+    for copied in (False, True):
+        if copied:
+            monkeypatch.setattr("jostle.sim.newton.storage._on_host", lambda array: array.numpy().copy())
+        world = start()
+        add_reference_to_stage(DATA / "bench.xml", f"{ENV}/bench")
+        scene = finish(
+            world,
+            carts=(ArticulationView, "bench/frame"),
+            sled=(RigidPrimView, "bench/sled"),
+            cart=(RigidPrimView, "bench/left_cart"),
+        )
+        world.reset()
+        assert bool(world._engine._storage._copies) == copied
+        pushed = {"force": [50, 0, 0], "mass": 2, "scale": 1.2, "material_properties": 0.2}
+        pulled = {"tendon_stiffnesses": 30, "tendon_rest_lengths": 0.2, "damping": 1}
+        graph = graph_for(3, (scene.sled, "direct", pushed), (scene.carts, "direct", pulled))
+        dr.Randomizer(graph, [scene.sled, scene.carts]).step([1])
+        step(world, 30)
+        ends.append(np.hstack([scene.sled.get_world_poses()[0], scene.cart.get_world_poses()[0]]))
+    assert (np.abs(ends[0] - np.tile(scene.origins, 2))[1, [0, 3]] > 0.01).all()
+    assert_same_bits(*ends)

@@ -1,0 +1,149 @@
+"""The passes by which a body's mass, centre of mass and inertia follow what a graph writes.
+
+What the graph writes itself does not follow. The rest is its default times ratios of today's values to
+their defaults, so that nothing compounds, and a ratio of 1 changes no bit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jostle.nodes.attributes import ARRAY
+from jostle.nodes.errors import JostleError
+from jostle.nodes.value import Array
+from jostle.runtime.binding import BoundWrite
+from jostle.runtime.field import Field
+from jostle.runtime.gating import Due
+from jostle.runtime.passes import Pass, block
+from jostle.runtime.writing import for_due_envs, locate, mark_changed
+
+
+@dataclass(frozen=True)
+class Reweighing:
+    """The inertia of some bodies scales with their mass."""
+
+    cause: BoundWrite
+    bodies: Array
+    """Which of the write's elements."""
+
+    @property
+    def inertia(self) -> Field:
+        inertia = self.cause.sibling(self.cause.field.attribute.scales)
+        assert inertia is not None
+        return inertia
+
+    def lower(self, due: Due) -> Pass:
+        write, inertia = self.cause, self.inertia
+        step = Pass("scale_inertia", f"{write.spec.when}: scale the inertia with {write.spec.id}")
+        step.reads["bodies"] = self.bodies
+        step.reads["default_mass"] = write.stored_default(write.field)
+        step.reads["default_inertia"] = write.stored_default(inertia)
+        mass = locate(step, "mass", write.field.cells, "j", written=False)
+        live = locate(step, "live", inertia.cells, "j * 9 + k", written=True)
+        lines = [
+            "const int64_t j = bodies[b];",
+            "const float before = default_mass[env * WIDTH + j];",
+            f"const float ratio = before > 0.f ? {mass} / before : 1.f;",
+            f"for (int k = 0; k < 9; ++k) {live} = ratio * default_inertia[(env * WIDTH + j) * 9 + k];",
+        ]
+        loop = block(f"for (int b = 0; b < {len(self.bodies)}; ++b)", lines)
+        return for_due_envs(step, write, due, [loop, *mark_changed(step, inertia)])
+
+
+@dataclass(frozen=True)
+class Resizing:
+    """One rigid body per env takes the mass properties of its size and density."""
+
+    cause: BoundWrite
+    body: BoundWrite
+    """A write to the body's scale or density, whose view has all of the body's fields."""
+    written: frozenset[str]
+    """The body's attributes that the graph writes."""
+    moves_inertia: bool
+
+    def field(self, name: str) -> Field:
+        return self.body.registered.fields[name]
+
+    def lower(self, due: Due) -> Pass:
+        step = Pass("resize", f"{self.cause.spec.when}: mass properties follow {self.cause.spec.id}")
+
+        def use(name: str, column: str, *, written: bool) -> tuple[str, str]:
+            """The C of one live value, and of its default."""
+            field = self.field(name)
+            step.reads[f"default_{name}"] = self.body.stored_default(field)
+            default = f"default_{name}[env * {len(field.cells.columns)} + {column}]"
+            return locate(step, name, field.cells, column, written=written), default
+
+        lines, followed = ["float s[3] = {1.f, 1.f, 1.f};"], []
+        if "scale" in self.written:
+            lines.append(
+                f"for (int a = 0; a < 3; ++a) s[a] = {' / '.join(use('scale', 'a', written=False))};"
+            )
+        mass, default_mass = use("mass", "0", written="mass" not in self.written)
+        if "mass" not in self.written:
+            denser = " / ".join(use("density", "0", written=False)) if "density" in self.written else "1.f"
+            least = f"at_most({default_mass}, {self.field('mass').attribute.minimum!r}f)"
+            lines.append(f"{mass} = at_least({default_mass} * ({denser}) * (s[0] * s[1] * s[2]), {least});")
+            followed.append("mass")
+        if "scale" in self.written and "center_of_mass" not in self.written:
+            centre, default_centre = use("center_of_mass", "a", written=True)
+            lines.append(f"for (int a = 0; a < 3; ++a) {centre} = s[a] * {default_centre};")
+            followed.append("center_of_mass")
+        if self.moves_inertia:
+            inertia, _ = use("inertia", "3 * a + b", written=True)
+            lines.append(f"const float ratio = {default_mass} > 0.f ? {mass} / {default_mass} : 1.f;")
+            lines.append(_STRETCH_INERTIA.replace("LIVE", inertia))
+            followed.append("inertia")
+        marks = [
+            line for name in followed for line in mark_changed(step, self.field(name), f"{name}_changed")
+        ]
+        return for_due_envs(step, self.cause, due, [*lines, *marks])
+
+
+# Stretching an axis by s multiplies the second moment along it by s squared.
+_STRETCH_INERTIA = """const float* before = default_inertia + env * 9;
+float growth[3];
+for (int a = 0; a < 3; ++a)
+    growth[a] = (s[a] * s[a] - 1.f) * (.5f * (before[0] + before[4] + before[8]) - before[4 * a]);
+for (int a = 0; a < 3; ++a)
+    for (int b = 0; b < 3; ++b)
+        LIVE = ratio * (a == b ? before[4 * a] + growth[(a + 1) % 3] + growth[(a + 2) % 3]
+                               : before[3 * a + b] * (s[a] * s[b]));"""
+
+
+def find_followers(writes: Sequence[BoundWrite]) -> list[Reweighing | Resizing]:
+    """Bodies are matched by address, since two views may hold the same one."""
+    writers: dict[int, list[BoundWrite]] = {}
+    for write in writes:
+        if write.registered.view._kind != ARRAY:
+            for address in write.field.element_addresses.tolist():
+                writers.setdefault(address, []).append(write)
+
+    resized = {
+        _address(write.registered.fields["mass"]): write for write in writes if write.field.attribute.resizes
+    }
+    followers: list[Reweighing | Resizing] = []
+    for body in resized.values():
+        fields = body.registered.fields
+        names = ("scale", "density", "mass", "center_of_mass", "inertia")
+        by_name = {name: writers[at] for name in names if (at := _address(fields[name])) in writers}
+        if "mass" in by_name and "density" in by_name:
+            ids = " and ".join(repr(by_name[name][0].spec.id) for name in ("mass", "density"))
+            raise JostleError(f"writes {ids} both decide the mass of one body. Keep one of them")
+        causes = [write for name in names[:3] for write in by_name.get(name, ())]
+        moves_inertia = "inertia" not in by_name and all(w.spec.params["recompute_inertia"] for w in causes)
+        followers += [Resizing(cause, body, frozenset(by_name), moves_inertia) for cause in causes]
+
+    for write in writes:
+        inertia = write.sibling(write.field.attribute.scales)
+        if inertia is not None and write.spec.params["recompute_inertia"]:
+            taken = np.isin(inertia.element_addresses[::3], list(writers))
+            bodies = np.flatnonzero(~taken & ~np.isin(write.field.element_addresses, list(resized)))
+            if len(bodies):
+                followers.append(Reweighing(write, bodies))
+    return followers
+
+
+def _address(field: Field) -> int:
+    return int(field.element_addresses[0])

@@ -1,0 +1,56 @@
+"""How a URDF or MJCF robot stands on the stage: a prim that names its file, with a child for each link."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from pxr import Gf, Sdf, Usd, UsdGeom
+
+from jostle.nodes.errors import JostleError
+from jostle.nodes.value import Array
+
+_FILE, _FIXED_BASE = "jostle:file", "jostle:fixedBase"
+
+
+def author(prim: Any, file: str, fixed_base: bool | None, links: Mapping[str, Array]) -> None:
+    """`links` holds a position and an x-first quaternion for each child's name."""
+    prim.CreateAttribute(_FILE, Sdf.ValueTypeNames.Asset).Set(file)
+    if fixed_base is not None:
+        prim.CreateAttribute(_FIXED_BASE, Sdf.ValueTypeNames.Bool).Set(fixed_base)
+    for name, pose in links.items():
+        UsdGeom.Xform.Define(prim.GetStage(), prim.GetPath().AppendChild(name)).AddTransformOp().Set(
+            as_matrix(pose)
+        )
+
+
+def is_stand_in(prim: Any) -> bool:
+    return bool(prim and prim.HasAttribute(_FILE))
+
+
+def find(root: Any) -> Iterator[tuple[Any, str, bool | None]]:
+    """Each such prim at or under a root, with its file and whether its base is fixed."""
+    for prim in filter(is_stand_in, Usd.PrimRange(root, Usd.TraverseInstanceProxies())):
+        file = prim.GetAttribute(_FILE).Get()
+        yield prim, file.resolvedPath or file.path, prim.GetAttribute(_FIXED_BASE).Get()
+
+
+def check_unedited(prim: Any, links: Mapping[str, Array]) -> None:
+    """The physics comes from the file, so an edit to the prims would be lost."""
+    scale = Gf.Transform(UsdGeom.XformCache().GetLocalToWorldTransform(prim)).GetScale()
+    if not np.allclose(scale, 1):
+        raise JostleError(f"{prim.GetPath()} is scaled, which a robot from URDF or MJCF cannot be")
+    for name, pose in links.items():
+        link = prim.GetChild(name)
+        placed = link and np.allclose(
+            UsdGeom.Xformable(link).GetLocalTransformation(), as_matrix(pose), atol=1e-5
+        )
+        if not (placed and link.IsActive()) or link.GetAppliedSchemas():
+            raise JostleError(
+                f"{prim.GetPath()}/{name} differs from the robot's file, which its physics comes from. "
+                f"Edit the file and add it again, or move {prim.GetPath()} as a whole"
+            )
+
+
+def as_matrix(pose: Array) -> Any:
+    *position, x, y, z, w = map(float, pose)
+    return Gf.Matrix4d().SetRotate(Gf.Quatd(w, x, y, z).GetNormalized()).SetTranslateOnly(Gf.Vec3d(*position))

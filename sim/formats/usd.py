@@ -1,0 +1,33 @@
+"""USD files."""
+
+from typing import Any
+
+from pxr import Sdf, Tf, Usd
+
+from jostle.nodes.errors import JostleError
+
+_CONVENTIONS = {"upAxis": "Z", "metersPerUnit": 1.0, "kilogramsPerUnit": 1.0}
+
+
+def check_conventions(stage: Any, what: str) -> None:
+    for key, needed in _CONVENTIONS.items():
+        if stage.HasAuthoredMetadata(key) and stage.GetMetadata(key) != needed:
+            raise JostleError(f"{what} has {key} = {stage.GetMetadata(key)}, and Jostle needs {needed}")
+
+
+def open_asset(file: str) -> Any:
+    try:
+        asset = Usd.Stage.Open(Sdf.Layer.FindOrOpen(file))
+    except Tf.ErrorException as error:
+        with open(file, "rb") as saved:
+            marked = saved.read(3).startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"))
+        cause = (
+            "USD text must be UTF-8 with no byte-order mark" if marked else error.args[0].commentary.strip()
+        )
+        raise JostleError(f"{file} cannot be read: {cause}") from error
+    if not asset.GetDefaultPrim():
+        raise JostleError(f"{file} has no defaultPrim, so there is nothing to reference")
+    for problem in asset.GetCompositionErrors():
+        raise JostleError(f"{file} is incomplete: {problem}")
+    check_conventions(asset, file)
+    return asset

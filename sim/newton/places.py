@@ -1,0 +1,137 @@
+"""Where each attribute of some prims is stored, and why a write to it would not reach the physics."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from newton import JointType
+
+from jostle.nodes.value import Array
+from jostle.sim.engine import POSITION_TARGETS
+from jostle.sim.newton.geometry import SCALABLE, can_stretch
+from jostle.sim.newton.topology import Topology, items, ranges
+
+
+class Place(NamedTuple):
+    array: str
+    floats: Array
+    """A row per prim."""
+    refusal: str | None = None
+    labels: Sequence[str] = ()
+    refused_labels: Sequence[str] = ()
+    encoding: str | None = None
+    """In place of the attribute's own."""
+
+    def part(self, columns: slice) -> "Place":
+        return self._replace(floats=self.floats[:, columns])
+
+
+Places = dict[str, Place]
+_FIRST_THREE, _REST = np.s_[:3], np.s_[3:]
+
+
+def of_roots(topology: Topology, bodies: Array) -> Places:
+    """The solver keeps joint coordinates only, so a body's pose is writable where a joint holds it."""
+    joints = topology.joint_of_body[bodies]
+    types, is_base = topology.joint_type[joints], topology.is_base(joints).all()
+    linked = "the body hangs on a joint, which decides where it is"
+    pose, twist = Place("body_q", items(bodies, 7), linked), Place("body_qd", items(bodies, 6), linked)
+    if is_base and (types == JointType.FREE).all():
+        pose = Place("joint_q", ranges(topology.coordinate_starts, joints[:, None]))
+        kinematic = None if topology.can_move(bodies) else "the body is kinematic"
+        twist = Place("joint_qd", ranges(topology.dof_starts, joints[:, None]), kinematic)
+    elif is_base and (types == JointType.FIXED).all():
+        pose = Place("joint_X_p", items(joints, 7), _static(topology, bodies))
+        twist = twist._replace(refusal="the base is fixed to the world")
+    return {
+        "position": pose.part(_FIRST_THREE),
+        "orientation": pose.part(_REST),
+        "linear_velocity": twist.part(_FIRST_THREE),
+        "angular_velocity": twist.part(_REST),
+        "velocity": twist,
+    }
+
+
+def of_rigid_bodies(topology: Topology, bodies: Array, shape_transforms: Array) -> Places:
+    still = None if topology.can_move(bodies) else "the body is kinematic or fixed to the world"
+    wrench, shapes = Place("body_f", items(bodies, 6), still), topology.shapes_of(bodies[:, None])
+    owned = np.flatnonzero(np.isin(topology.shape_body, bodies))
+    types = topology.shape_type[owned]
+    hollow = None if np.isin(bodies, topology.shape_body[owned]).all() else "the body has no collision shape"
+    meshed = None if np.isin(types, SCALABLE).all() else "the solver cannot resize a mesh or a cone"
+    even = None if hollow or can_stretch(types, shape_transforms[owned]) else "even_scale"
+    return {
+        "force": wrench.part(_FIRST_THREE),
+        "torque": wrench.part(_REST),
+        "mass": Place("body_mass", items(bodies, 1), still),
+        "inertia": Place("body_inertia", items(bodies, 9), still),
+        "center_of_mass": Place("body_com", items(bodies, 3), still),
+        "density": Place("density", items(bodies, 1), still or hollow),
+        "scale": Place(
+            "scale", items(bodies, 3), hollow or meshed or _static(topology, bodies), encoding=even
+        ),
+        **({} if shapes is None else of_shapes(shapes, ())),
+    }
+
+
+def of_links(bodies: Array, names: Sequence[str]) -> Places:
+    return {
+        "body_masses": Place("body_mass", bodies, labels=names),
+        "body_inertias": Place("body_inertia", items(bodies, 9), labels=names),
+        "body_centers_of_mass": Place("body_com", items(bodies, 3), labels=names),
+    }
+
+
+def of_shapes(shapes: Array, body_names: Sequence[str]) -> Places:
+    return {
+        "material_properties": Place("materials", items(shapes, 3), labels=body_names),
+        "contact_offset": Place("contact_offset", shapes, labels=body_names),
+        "rest_offset": Place("shape_margin", shapes, labels=body_names),
+    }
+
+
+def of_joints(topology: Topology, joints: Array, dof_names: Sequence[Sequence[str]]) -> Places:
+    """`dof_names` has a list for each joint."""
+    dofs, coordinates = ranges(topology.dof_starts, joints), ranges(topology.coordinate_starts, joints)
+    sizes = np.diff(topology.coordinate_starts)[joints[0]]
+    names = [name for own in dof_names for name in own]
+    # A ball joint has one more coordinate than it has axes.
+    coordinate_names = [
+        name for own, size in zip(dof_names, sizes, strict=True) for name in [*own, *own[-1:]][:size]
+    ]
+    balls = [name for own, size in zip(dof_names, sizes, strict=True) if size > len(own) for name in own]
+    refusal = f"a ball joint holds a quaternion, not angles: {', '.join(balls)}" if balls else None
+
+    def per_dof(array: str) -> Place:
+        return Place(array, dofs, labels=names)
+
+    return {
+        "joint_positions": Place("joint_q", coordinates, refusal, coordinate_names, balls),
+        POSITION_TARGETS: Place("joint_target_q", coordinates, refusal, coordinate_names, balls),
+        "lower_dof_limits": Place("joint_limit_lower", dofs, refusal, names, balls),
+        "upper_dof_limits": Place("joint_limit_upper", dofs, refusal, names, balls),
+        "joint_velocities": per_dof("joint_qd"),
+        "joint_efforts": per_dof("joint_f"),
+        "joint_friction": per_dof("joint_friction"),
+        "joint_armatures": per_dof("joint_armature"),
+        "joint_max_velocities": per_dof("joint_velocity_limit"),
+        "stiffness": per_dof("joint_target_ke"),
+        "damping": per_dof("damping"),
+        "max_efforts": per_dof("joint_effort_limit"),
+    }
+
+
+def of_tendons(tendons: Array, names: Sequence[str]) -> Places:
+    return {
+        "tendon_stiffnesses": Place("tendon_stiffness", tendons, labels=names),
+        "tendon_dampings": Place("tendon_damping", tendons, labels=names),
+        "tendon_limit_stiffnesses": Place("tendon_stop_stiffness", tendons, labels=names),
+        "tendon_lower_limits": Place("tendon_limits", 2 * tendons, labels=names),
+        "tendon_upper_limits": Place("tendon_limits", 2 * tendons + 1, labels=names),
+        "tendon_rest_lengths": Place("tendon_rest_length", tendons, labels=names),
+        "tendon_offsets": Place("tendon_offset", tendons, labels=names),
+    }
+
+
+def _static(topology: Topology, bodies: Array) -> str | None:
+    return "the body is welded to the world, outside any articulation" if topology.is_static(bodies) else None

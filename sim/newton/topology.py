@@ -1,0 +1,91 @@
+"""Which joints, shapes and tendons belong to which bodies. Index arrays have a row per prim of a view."""
+
+from typing import Any
+
+import numpy as np
+from newton import BodyFlags, JointType, ShapeFlags
+
+from jostle.nodes.value import Array
+
+
+class Topology:
+    def __init__(self, solver: Any) -> None:
+        model = solver.model
+
+        def read(name: str) -> Array:
+            return np.asarray(getattr(model, name).numpy(), dtype=np.int64)
+
+        self.joint_type, self.joint_parent = read("joint_type"), read("joint_parent")
+        self.joint_child, self.joint_articulation = read("joint_child"), read("joint_articulation")
+        self.coordinate_starts, self.dof_starts = read("joint_q_start"), read("joint_qd_start")
+        self.shape_type, self._body_flags = read("shape_type"), read("body_flags")
+
+        # A joint that closes a loop is in no articulation, and yields to the body's own joint.
+        order = np.argsort(self.joint_articulation >= 0, kind="stable")
+        self.joint_of_body = np.zeros(model.body_count, dtype=np.int64)
+        self.joint_of_body[self.joint_child[order]] = order
+
+        # Shapes that are only seen or that mark a site touch nothing, and have no attributes.
+        compiled = solver.mj_model
+        of_geoms = solver.mjc_geom_to_newton_shape.numpy()
+        touching = (read("shape_flags")[of_geoms[0]] & ShapeFlags.COLLIDE_SHAPES) != 0
+        touching[np.concatenate([compiled.pair_geom1, compiled.pair_geom2])] = True
+        shapes = of_geoms[:, touching].ravel()
+        self.shape_body = np.full(model.shape_count, -1)
+        self.shape_body[shapes] = read("shape_body")[shapes]
+        has_tendons = solver.tendon_stops is not None
+        self.tendon_articulation = model.mujoco.tendon_articulation.numpy() if has_tendons else np.zeros(0)
+
+    def is_base(self, joints: Array) -> Array:
+        """Whether each joint stands for a root's place in the world, and is no joint of the robot."""
+        loose_or_fixed = np.isin(self.joint_type[joints], (JointType.FREE, JointType.FIXED))
+        return np.asarray(loose_or_fixed & (self.joint_parent[joints] < 0))
+
+    def is_static(self, bodies: Array) -> bool:
+        """Whether the solver made one of them part of the world."""
+        joints = self.joint_of_body[bodies]
+        return bool(
+            ((self.joint_articulation[joints] < 0) & (self.joint_type[joints] == JointType.FIXED)).any()
+        )
+
+    def can_move(self, bodies: Array) -> bool:
+        if (self._body_flags[bodies] & BodyFlags.KINEMATIC).any():
+            return False
+        joints = self.joint_of_body[bodies]
+        parents = self.joint_parent[joints[self.joint_type[joints] == JointType.FIXED]]
+        return len(parents) == 0 or (bool((parents >= 0).all()) and self.can_move(parents))
+
+    def shapes_of(self, bodies: Array) -> Array | None:
+        """In the order of the bodies."""
+        shapes = np.flatnonzero(self.shape_body >= 0)
+        row_of_body = np.full(len(self.joint_of_body), -1)
+        row_of_body[bodies] = np.arange(len(bodies))[:, None]
+        shapes = shapes[np.argsort(self.shape_body[shapes], kind="stable")]
+        found = members(row_of_body[self.shape_body[shapes]], np.arange(len(bodies)))
+        return (
+            None
+            if found is None or np.ptp(shapes[found] - shapes[found[:, :1]], axis=0).any()
+            else shapes[found]
+        )
+
+
+def items(entities: Array, size: int) -> Array:
+    """The floats of entities that each take `size` of them."""
+    return np.asarray((entities[..., None] * size + np.arange(size)).reshape(len(entities), -1))
+
+
+def ranges(starts: Array, joints: Array) -> Array:
+    """The coordinates or degrees of freedom of joints."""
+    sizes = np.diff(starts)[joints[0]]
+    within = np.concatenate([np.zeros(0, dtype=np.int64), *map(np.arange, sizes)])
+    return np.asarray(np.repeat(starts[joints], sizes, axis=1) + within)
+
+
+def members(owner_of: Array, owners: Array) -> Array | None:
+    """What each owner owns. None if they own nothing, or are laid out differently."""
+    order = np.argsort(owner_of, kind="stable")
+    first, last = (np.searchsorted(owner_of[order], owners, side=side) for side in ("left", "right"))
+    if first[0] == last[0] or np.ptp(last - first):
+        return None
+    owned = order[first[:, None] + np.arange(last[0] - first[0])]
+    return None if np.ptp(owned - owned[:, :1], axis=0).any() else owned

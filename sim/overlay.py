@@ -1,0 +1,47 @@
+"""Shows simulated poses on a stage, in a layer that can be taken away without a trace."""
+
+from typing import Any
+
+from pxr import Gf, Sdf, UsdGeom
+
+from jostle.sim.engine import Bodies
+from jostle.sim.formats.stand_ins import as_matrix
+
+_POSE = "xformOp:transform:simulated"
+
+
+class PoseOverlay:
+    def __init__(self, stage: Any) -> None:
+        self._stage, self._layer = stage, Sdf.Layer.CreateAnonymous("simulated-poses")
+        self._authored_scales: list[Any] | None = None
+
+    def show(self, bodies: Bodies) -> None:
+        if self._authored_scales is None:
+            cache, prims = UsdGeom.XformCache(), map(self._stage.GetPrimAtPath, bodies.paths)
+            self._authored_scales = [
+                Gf.Transform(cache.GetLocalToWorldTransform(prim)).GetScale() if prim else None
+                for prim in prims
+            ]
+            self._stage.GetSessionLayer().subLayerPaths.insert(0, self._layer.identifier)
+        rows = zip(bodies.paths, bodies.poses, bodies.scales.tolist(), self._authored_scales, strict=True)
+        with Sdf.ChangeBlock():
+            for path, pose, scale, authored in rows:
+                if authored is not None:
+                    stretch = Gf.Matrix4d().SetScale(Gf.CompMult(authored, Gf.Vec3d(*scale)))
+                    self._pose_of(path).default = stretch * as_matrix(pose)
+
+    def clear(self) -> None:
+        if self._authored_scales is not None:
+            self._stage.GetSessionLayer().subLayerPaths.remove(self._layer.identifier)
+            self._layer.Clear()
+            self._authored_scales = None
+
+    def _pose_of(self, path: str) -> Any:
+        spec = Sdf.CreatePrimInLayer(self._layer, path)
+        if _POSE not in spec.attributes:
+            order = Sdf.AttributeSpec(
+                spec, "xformOpOrder", Sdf.ValueTypeNames.TokenArray, Sdf.VariabilityUniform
+            )
+            order.default = [UsdGeom.XformOpTypes.resetXformStack, _POSE]
+            Sdf.AttributeSpec(spec, _POSE, Sdf.ValueTypeNames.Matrix4d)
+        return spec.attributes[_POSE]

@@ -1,0 +1,45 @@
+"""The named views and objects of a World."""
+
+from typing import TypeVar
+
+from pxr import UsdGeom, UsdPhysics
+
+from jostle.cloner.stage import StageRecord
+from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
+from jostle.sim.arrays import as_floats
+from jostle.sim.objects import DynamicShape
+from jostle.sim.prim_view import PrimView
+
+_Added = TypeVar("_Added", bound=PrimView | DynamicShape)
+
+
+class Scene:
+    def __init__(self, record: StageRecord) -> None:
+        self._record = record
+        self._named: dict[str, PrimView | DynamicShape] = {}
+
+    def add(self, obj: _Added) -> _Added:
+        """Keep a view or an object under its name. `world.reset()` checks that each view finds its prims."""
+        if not isinstance(obj, PrimView | DynamicShape):
+            raise JostleTypeError(f"a scene holds views and objects, got {show(obj)}")
+        if self._named.get(obj.name, obj) is not obj:
+            raise JostleError(f"the scene already holds something named {obj.name!r}")
+        if isinstance(obj, PrimView):
+            obj._record = self._record
+        self._named[obj.name] = obj
+        return obj
+
+    def get_object(self, name: str) -> PrimView | DynamicShape:
+        if name not in self._named:
+            raise unknown("view or object", name, self._named)
+        return self._named[name]
+
+    def add_default_ground_plane(self, z_position: float = 0.0) -> None:
+        """Add an endless floor, which all envs share. A contact with it has the other shape's material."""
+        height = float(as_floats("z_position", z_position, ()))
+        plane = UsdGeom.Plane.Define(self._record.stage, "/World/defaultGroundPlane")
+        UsdGeom.XformCommonAPI(plane).SetTranslate((0, 0, height))
+        UsdPhysics.CollisionAPI.Apply(plane.GetPrim())
+
+    def _views(self) -> list[PrimView]:
+        return [entry for entry in self._named.values() if isinstance(entry, PrimView)]
