@@ -8,7 +8,7 @@ INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --e
 RUNTIME := .venv/installed-$(FILES)
 DEV := $(RUNTIME)-dev
 
-.PHONY: run test check bench schema install
+.PHONY: run test check bench generated install
 
 run: $(RUNTIME)
 	$(BIN)/jostle run franka_sphere.json --num-envs 16 --steps 600 --seed 7
@@ -26,7 +26,8 @@ bench: $(DEV)
 	$(BIN)/python benchmarks/reference_workload.py
 	$(BIN)/python benchmarks/refresh.py
 
-schema: $(RUNTIME)
+generated: $(RUNTIME)
+	$(BIN)/python -m jostle.sim.attribute_table docs/attributes.md
 	$(BIN)/python -m jostle.graph.schema > graph/graph.schema.json
 
 install: $(DEV)

@@ -1,4 +1,4 @@
-"""The JSON Schema of a graph file, derived from the node kinds. `make schema` writes it out."""
+"""The JSON Schema of a graph file, derived from the node kinds. `make generated` writes it out."""
 
 import inspect
 import json

@@ -18,8 +18,8 @@ class Encoding(ABC):
     name: str
     stored: int
     kernel: str
-    correction = ""
-    """What `correct` guards against, for a warning."""
+    rule = correction = ""
+    """What `correct` upholds, for the manual, and what it guards against, for a warning."""
 
     @abstractmethod
     def decode(self, stored: Array) -> Array: ...
@@ -74,6 +74,7 @@ class InertiaDiagonal(Encoding):
 
     name = "inertia"
     stored = 9
+    rule = "each ≤ the sum of the other two"
     correction = "one moment of inertia can exceed the sum of the other two. shared=True keeps the shape"
     kernel = """float ratio[3];
 for (int a = 0; a < 3; ++a) value[a] = at_most(value[a], value[(a + 1) % 3] + value[(a + 2) % 3]);
@@ -121,6 +122,7 @@ class Material(_AsWritten):
     """Static friction, dynamic friction and restitution."""
 
     name = "material"
+    rule = "restitution ≤ 1"
     correction = "the restitution can exceed 1"
     kernel = """value[2] = at_most(value[2], 1.f);
 for (int a = 0; a < 3; ++a) stored[a] = value[a];"""

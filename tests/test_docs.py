@@ -6,6 +6,8 @@ import pytest
 
 import jostle as dr
 from helpers import ROOT
+from jostle.sim import create_new_stage
+from jostle.sim.attribute_table import with_table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -21,6 +23,7 @@ def blocks(language):
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    create_new_stage()
     exec(code, {})
 
 
@@ -35,3 +38,9 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         text = (page.parent / (target or page.name)).read_text("utf-8")
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text.lower()
+
+
+def test_the_table_of_attributes_is_current():
+    page = (ROOT / "docs/attributes.md").read_text("utf-8")
+    assert "| `tendon_offsets` |" in page
+    assert with_table(page) == page, "run `make generated`"

@@ -24,7 +24,7 @@ def author(prim: Any, file: str, fixed_base: bool | None, links: Mapping[str, Ar
 
 
 def is_stand_in(prim: Any) -> bool:
-    return bool(prim and prim.HasAttribute(_FILE))
+    return bool(prim and not prim.IsPseudoRoot() and prim.HasAttribute(_FILE))
 
 
 def find(root: Any) -> Iterator[tuple[Any, str, bool | None]]:

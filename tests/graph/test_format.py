@@ -68,7 +68,7 @@ def test_a_saved_file_matches_the_schema_and_saves_to_the_same_text(path, tmp_pa
 
 
 def test_the_shipped_schema_is_current():
-    assert graph_schema() == SCHEMA, "run `make schema`"
+    assert graph_schema() == SCHEMA, "run `make generated`"
 
 
 def test_the_dag_has_typed_edges_and_is_read_only():
