@@ -29,6 +29,7 @@ def _lab():
         rail=(RigidPrimView, "rig/slider/rail"),
         slider=(ArticulationView, "rig/slider"),
         puck=(RigidPrimView, "puck"),
+        tray=(RigidPrimView, "bench/tray"),
         carts=(ArticulationView, "bench/frame"),
         pendulum=(ArticulationView, "bench/post"),
         sled=(ArticulationView, "bench/sled"),

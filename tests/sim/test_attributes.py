@@ -182,6 +182,7 @@ ROWS = [
     push("brick", "scale", [3, 2, 0.5], PUSH, 0, 30 / 9 * DT),
     push("brick", "scale", [3, 2, 0.5], TWIST, 5, 5 / (9 / 12 * (0.6**2 + 0.8**2)) * DT),
     Row("puck", "scale", [1, 2, 3], 0.5, position, last(2), 0.15, 1e-3, {"position": [0, 4, 0.2]}),
+    Row("tray", "scale", [1, 1, 2], 0.5, position, last(2), 0.3, 1e-3, {"position": [0, 4, 0.35]}),
     Row("ball", "scale", 2, 0.5, position, last(2), 0.2, 1e-3, {"position": [0, 4, 0.25]}),
     # A symmetric top's spin circles at (Iz - Ix) / Ix times its axial rate.
     Row(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import warp as wp
 from newton import ModelFlags
-from pxr import Gf, UsdPhysics, UsdShade
+from pxr import Gf, Sdf, Usd, UsdPhysics, UsdShade
 
 import jostle as dr
 from helpers import assert_same_bits
@@ -20,7 +20,7 @@ FORCE, ARMATURE = ModelFlags.JOINT_DOF_FORCE_PROPERTIES, ModelFlags.JOINT_DOF_IN
 
 @pytest.fixture(scope="module")
 def _crowd():
-    """It has tendons, a kinematic body, limits with gains of their own, and a clone that was edited."""
+    """It has tendons, a kinematic body, and an edited clone, one of whose limits has gains of its own."""
     world = start()
     DynamicCuboid(f"{ENV}/box", size=0.2, position=(1, 0, 0.2), mass=1)
     table = DynamicCuboid(f"{ENV}/table", size=0.2, position=(1, 1, 0.1), mass=1)
@@ -32,6 +32,9 @@ def _crowd():
     edited = world.stage.GetPrimAtPath("/World/envs/env_7/franka/panda_link3")
     UsdPhysics.MassAPI(edited).CreateMassAttr(9)
     world.stage.GetPrimAtPath("/World/envs/env_7/box").GetAttribute("size").Set(0.3)
+    joint = next(p for p in Usd.PrimRange(edited.GetParent()) if p.GetName() == "panda_joint2")
+    for name, gain in (("newton:limitStiffness", 50), ("newton:limitDamping", 5)):
+        joint.CreateAttribute(name, Sdf.ValueTypeNames.Float).Set(gain)
     return scene
 
 
@@ -101,7 +104,14 @@ def test_a_few_worlds_get_the_bits_of_a_refresh_of_all(crowd):
         )
     for name, values in solver_arrays(crowd.world).items():
         np.testing.assert_array_equal(few[name], values, err_msg=name)
-    for name in ("body_invweight0", "tendon_invweight0", "actuator_gainprm", "geom_size", "opt.gravity"):
+    for name in (
+        "body_invweight0",
+        "tendon_invweight0",
+        "jnt_solref",
+        "actuator_gainprm",
+        "geom_size",
+        "opt.gravity",
+    ):
         assert (few[name] != built[name]).any()
 
 

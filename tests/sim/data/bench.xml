@@ -27,6 +27,11 @@
         <inertial mass="0.01" pos="0 0 0" diaginertia="0.001 0.001 0.001"/>
       </body>
     </body>
+    <!-- A slab 0.1 m thick that lies 0.1 m below its body's origin, and whose own y axis points up. -->
+    <body name="tray" pos="2 -2 0.15">
+      <freejoint/>
+      <geom type="box" size="0.3 0.05 0.3" pos="0 0 -0.1" euler="90 0 0" mass="1"/>
+    </body>
   </worldbody>
   <tendon>
     <fixed name="cord"><joint joint="left" coef="1"/></fixed>
