@@ -30,9 +30,9 @@ class Attribute:
     clearance: float = 0.0
     """How far it stays from those."""
     scales: str | None = None
-    """The inertia that follows this mass."""
+    """The inertias that follow these masses of links."""
     resizes: bool = False
-    """Whether the body's mass, centre of mass and inertia follow it."""
+    """Whether it is one of the three from which a rigid body's other mass properties follow."""
     is_limit: bool = False
     has_frame: bool = False
     """Whether it can be written relative to the env's origin."""
@@ -61,7 +61,7 @@ _ROWS = {
         *_ROOT,
         Attribute("force", "N", item=3),
         Attribute("torque", "N m", item=3),
-        Attribute("mass", "kg", minimum=_LEAST_MASS, scales="inertia"),
+        Attribute("mass", "kg", minimum=_LEAST_MASS, resizes=True),
         Attribute("inertia", "kg m^2", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
         Attribute("center_of_mass", "m", item=3),
         Attribute("density", "kg/m^3", minimum=1e-3, resizes=True),

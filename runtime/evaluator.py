@@ -123,7 +123,7 @@ def _resize(follower: Resizing, envs: Array) -> None:
         return _ratio(follower.field(name).read(envs), default(name))
 
     written, mass = follower.written, follower.field("mass")
-    stretch = ratio("scale") if "scale" in written else np.ones((len(envs), 3))
+    stretch = ratio("scale")
     if "mass" not in written:
         factor = stretch.prod(axis=1, keepdims=True) * (ratio("density") if "density" in written else 1)
         least = np.minimum(default("mass"), mass.attribute.minimum)

@@ -63,6 +63,8 @@ class Field:
     """For each item, the name of its joint, body or tendon."""
     refused_labels: frozenset[str] = frozenset()
     """The items that the refusal is about, if not all."""
+    idle_labels: frozenset[str] = frozenset()
+    """The bodies on which a write has no effect. It may include them, but not pick them alone."""
     built: Array | None = None
     """The cells' memory as it was when the physics was built."""
     stand_in: tuple[int, int, str] | None = None
@@ -95,8 +97,14 @@ class Field:
         columns = self.cells.columns[self.columns_of(names)]
         cells = Cells(self.cells.memory, self.cells.starts + columns[0], columns - columns[0])
         labels = tuple(name for name in names for _ in range(self.labels.count(name)))
-        spared = self.refused_labels and self.refused_labels.isdisjoint(names)
-        return replace(self, cells=cells, labels=labels, refusal=None if spared else self.refusal)
+        idle = "none of these bodies can move" if self.idle_labels.issuperset(names) else None
+        return replace(
+            self, cells=cells, labels=labels, refusal=self.refusal if self.refuses(names) else idle
+        )
+
+    def refuses(self, names: Sequence[str]) -> bool:
+        """Whether the refusal holds for the items with these labels."""
+        return bool(self.refusal) and not (self.refused_labels and self.refused_labels.isdisjoint(names))
 
     def read_built(self) -> Array:
         assert self.built is not None

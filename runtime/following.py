@@ -57,7 +57,7 @@ class Resizing:
 
     cause: BoundWrite
     body: BoundWrite
-    """A write to the body's scale or density, whose view has all of the body's fields."""
+    """A write to the body's scale, density or mass, whose view has all of the body's fields."""
     written: frozenset[str]
     """The body's attributes that the graph writes."""
     moves_inertia: bool
@@ -75,11 +75,9 @@ class Resizing:
             default = f"default_{name}[env * {len(field.cells.columns)} + {column}]"
             return locate(step, name, field.cells, column, written=written), default
 
-        lines, followed = ["float s[3] = {1.f, 1.f, 1.f};"], []
-        if "scale" in self.written:
-            lines.append(
-                f"for (int a = 0; a < 3; ++a) s[a] = {' / '.join(use('scale', 'a', written=False))};"
-            )
+        # The scale counts even if this graph does not write it, since another randomizer may.
+        stretch = " / ".join(use("scale", "a", written=False))
+        lines, followed = ["float s[3];", f"for (int a = 0; a < 3; ++a) s[a] = {stretch};"], []
         mass, default_mass = use("mass", "0", written="mass" not in self.written)
         if "mass" not in self.written:
             denser = " / ".join(use("density", "0", written=False)) if "density" in self.written else "1.f"

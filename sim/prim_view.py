@@ -101,11 +101,8 @@ class PrimView(View):
         engine, worlds = self._world._running(), self._selection.worlds
         return lambda rows: engine.begin_episode(worlds[rows])
 
-    def _any_field(self, name: str, *, writable: bool) -> Field:
-        field = self._selection.controls.get(name)
-        if field and writable and field.refusal:
-            raise JostleError(f"{name} of view {self.name!r} cannot be set: {field.refusal}")
-        return field or self._field(name, writable=writable)
+    def _any_field(self, name: str) -> Field:
+        return self._selection.controls.get(name) or self._field(name, writable=False)
 
     def _out(self, values: Array) -> Any:
         return self._world._out(values)
@@ -114,7 +111,7 @@ class PrimView(View):
         return _picked("indices", indices, self.count)
 
     def _read(self, name: str, indices: Any = None, joint_indices: Any = None) -> Array:
-        field = self._any_field(name, writable=False)
+        field = self._any_field(name)
         self._prepare_read(field)
         return field.read(self._rows(indices))[:, _picked("joint_indices", joint_indices, field.width)]
 
@@ -124,9 +121,11 @@ class PrimView(View):
         for name, values in given.items():
             if values is None:
                 continue
-            field = self._any_field(name, writable=True)
+            field = self._any_field(name)
             stored = field.cells.read(rows)
             columns = _picked("joint_indices", joint_indices, stored.shape[1])
+            if field.refuses([field.labels[column] for column in columns] if field.labels else ()):
+                raise JostleError(f"{name} of view {self.name!r} cannot be set: {field.refusal}")
             stored[:, columns] = values = as_floats(name, values, (len(rows), len(columns)))
             if (values < np.float32(field.attribute.minimum)).any():
                 raise JostleError(

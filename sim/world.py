@@ -154,7 +154,12 @@ class World(View):
         with _collector_paused():
             from jostle.sim.newton.engine import NewtonEngine
 
-            return NewtonEngine(self.stage, self._record.envs, self._physics_scene, self._settings)
+            try:
+                return NewtonEngine(self.stage, self._record.envs, self._physics_scene, self._settings)
+            except JostleError:
+                raise
+            except (ValueError, RuntimeError) as error:
+                raise JostleError(f"the newton engine cannot simulate this stage: {error}") from error
 
     def _running(self) -> Engine:
         if self._engine is None or self._token is None:

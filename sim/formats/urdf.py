@@ -1,6 +1,7 @@
 """URDF files."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
@@ -26,6 +27,11 @@ def resolve(robot: Element, file: Path) -> None:
                 hint = ". Put its package on ROS_PACKAGE_PATH" if named.startswith("package://") else ""
                 raise JostleError(f"the mesh {named!r} of link {link.get('name')!r} is not a file here{hint}")
             mesh.set("filename", str(found))
+    # Exporters write 0 for a limit that was never filled in, and that would lock the joint.
+    for limit in robot.iterfind("joint/limit"):
+        for name in ("effort", "velocity"):
+            if re.fullmatch(r"\s*0*\.?0*\s*", limit.get(name, "1")):
+                del limit.attrib[name]
     remove_all(robot, "visual", "material", "gazebo")
 
 

@@ -63,7 +63,9 @@ def import_robot(file: str, prim_path: str, fixed_base: bool | None) -> Robot:
 
     prim_names = _prim_names(names)
     builder.body_label[:] = [f"{prim_path}/{name}" for name in prim_names]
-    builder.joint_label[:] = [f"{prim_path}/{label.rpartition('/')[2]}" for label in builder.joint_label]
+    builder.joint_label[:] = [
+        f"{prim_path}/joints/{label.rpartition('/')[2]}" for label in builder.joint_label
+    ]
     roots = [builder.joint_child[first] for first in builder.articulation_start[: builder.articulation_count]]
     builder.articulation_label[:] = [builder.body_label[body] for body in roots]
     own = {label: [name] for label, name in zip(builder.body_label, names, strict=True)}

@@ -19,6 +19,7 @@ class Place(NamedTuple):
     refusal: str | None = None
     labels: Sequence[str] = ()
     refused_labels: Sequence[str] = ()
+    idle_labels: Sequence[str] = ()
     encoding: str | None = None
     """In place of the attribute's own."""
 
@@ -41,7 +42,7 @@ def of_roots(topology: Topology, bodies: Array) -> Places:
         kinematic = None if topology.can_move(bodies) else "the body is kinematic"
         twist = Place("joint_qd", ranges(topology.dof_starts, joints[:, None]), kinematic)
     elif is_base and (types == JointType.FIXED).all():
-        pose = Place("joint_X_p", items(joints, 7), _static(topology, bodies))
+        pose = Place("joint_X_p", items(joints, 7))
         twist = twist._replace(refusal="the base is fixed to the world")
     return {
         "position": pose.part(_FIRST_THREE),
@@ -67,18 +68,17 @@ def of_rigid_bodies(topology: Topology, bodies: Array, shape_transforms: Array) 
         "inertia": Place("body_inertia", items(bodies, 9), still),
         "center_of_mass": Place("body_com", items(bodies, 3), still),
         "density": Place("density", items(bodies, 1), still or hollow),
-        "scale": Place(
-            "scale", items(bodies, 3), hollow or meshed or _static(topology, bodies), encoding=even
-        ),
+        "scale": Place("scale", items(bodies, 3), hollow or meshed, encoding=even),
         **({} if shapes is None else of_shapes(shapes, ())),
     }
 
 
-def of_links(bodies: Array, names: Sequence[str]) -> Places:
+def of_links(topology: Topology, bodies: Array, names: Sequence[str]) -> Places:
+    idle = [name for name, body in zip(names, bodies.T, strict=True) if not topology.can_move(body)]
     return {
-        "body_masses": Place("body_mass", bodies, labels=names),
-        "body_inertias": Place("body_inertia", items(bodies, 9), labels=names),
-        "body_centers_of_mass": Place("body_com", items(bodies, 3), labels=names),
+        "body_masses": Place("body_mass", bodies, labels=names, idle_labels=idle),
+        "body_inertias": Place("body_inertia", items(bodies, 9), labels=names, idle_labels=idle),
+        "body_centers_of_mass": Place("body_com", items(bodies, 3), labels=names, idle_labels=idle),
     }
 
 
@@ -92,22 +92,23 @@ def of_shapes(shapes: Array, body_names: Sequence[str]) -> Places:
 
 def of_joints(topology: Topology, joints: Array, dof_names: Sequence[Sequence[str]]) -> Places:
     """`dof_names` has a list for each joint."""
-    dofs, coordinates = ranges(topology.dof_starts, joints), ranges(topology.coordinate_starts, joints)
-    sizes = np.diff(topology.coordinate_starts)[joints[0]]
+    dofs = ranges(topology.dof_starts, joints)
+    # A ball joint's three columns are the vector part of its quaternion, whose w has none.
+    shifts = topology.coordinate_starts[joints] - topology.dof_starts[joints]
+    coordinates = dofs + np.repeat(shifts, [len(own) for own in dof_names], axis=1)
     names = [name for own in dof_names for name in own]
-    # A ball joint has one more coordinate than it has axes.
-    coordinate_names = [
-        name for own, size in zip(dof_names, sizes, strict=True) for name in [*own, *own[-1:]][:size]
+    types = topology.joint_type[joints[0]]
+    balls = [
+        name for own, kind in zip(dof_names, types, strict=True) if kind == JointType.BALL for name in own
     ]
-    balls = [name for own, size in zip(dof_names, sizes, strict=True) if size > len(own) for name in own]
     refusal = f"a ball joint holds a quaternion, not angles: {', '.join(balls)}" if balls else None
 
     def per_dof(array: str) -> Place:
         return Place(array, dofs, labels=names)
 
     return {
-        "joint_positions": Place("joint_q", coordinates, refusal, coordinate_names, balls),
-        POSITION_TARGETS: Place("joint_target_q", coordinates, refusal, coordinate_names, balls),
+        "joint_positions": Place("joint_q", coordinates, refusal, names, balls),
+        POSITION_TARGETS: Place("joint_target_q", coordinates, refusal, names, balls),
         "lower_dof_limits": Place("joint_limit_lower", dofs, refusal, names, balls),
         "upper_dof_limits": Place("joint_limit_upper", dofs, refusal, names, balls),
         "joint_velocities": per_dof("joint_qd"),
@@ -131,7 +132,3 @@ def of_tendons(tendons: Array, names: Sequence[str]) -> Places:
         "tendon_rest_lengths": Place("tendon_rest_length", tendons, labels=names),
         "tendon_offsets": Place("tendon_offset", tendons, labels=names),
     }
-
-
-def _static(topology: Topology, bodies: Array) -> str | None:
-    return "the body is welded to the world, outside any articulation" if topology.is_static(bodies) else None

@@ -67,7 +67,7 @@ class Selector:
             named(bodies, "body", built.body_names),
             named(moving, "joint", built.dof_names),
         )
-        found = places.of_roots(topology, bodies[:, 0]) | places.of_links(bodies, body_names)
+        found = places.of_roots(topology, bodies[:, 0]) | places.of_links(topology, bodies, body_names)
         if any(dof_names):
             found |= places.of_joints(topology, moving, dof_names)
         if (shapes := topology.shapes_of(bodies)) is not None:
@@ -97,6 +97,7 @@ class Selector:
                     refusal=place.refusal,
                     labels=tuple(place.labels),
                     refused_labels=frozenset(place.refused_labels),
+                    idle_labels=frozenset(place.idle_labels),
                     built=storage.built[place.array],
                     stand_in=_STAND_INS.get(place.array),
                 )

@@ -9,6 +9,7 @@ from newton.solvers import SolverMuJoCo
 
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
+from jostle.sim.newton import welds
 from jostle.sim.newton.contacts import ContactLaws
 from jostle.sim.newton.layout import Layout, has_tendons
 from jostle.sim.newton.limits import SpeedLimit, TendonStops, cap_efforts
@@ -16,12 +17,12 @@ from jostle.sim.newton.limits import SpeedLimit, TendonStops, cap_efforts
 _LEAST_CONTACTS, _CONTACTS_PER_SHAPE, _ROWS_PER_CONTACT = 48, 4, 4
 
 
-def plain_solver(model: Any, **options: Any) -> Any:
-    return SolverMuJoCo(model, **_OPTIONS, **options)
-
-
 # No root turns kinematic later, so none needs the spare weld that would hold it.
 _OPTIONS = {"integrator": "implicitfast", "kinematic_switchable_roots": False}
+
+
+def plain_solver(model: Any) -> Any:
+    return SolverMuJoCo(model, **_OPTIONS)
 
 
 class Solver(SolverMuJoCo):  # type: ignore[misc]
@@ -34,6 +35,7 @@ class Solver(SolverMuJoCo):  # type: ignore[misc]
         equalities = 6 * len(getattr(model.mujoco, "equality_constraint_type", ())) // layout.worlds
         rows = _ROWS_PER_CONTACT * self.max_contacts + limits_and_friction + equalities
         super().__init__(model, nconmax=self.max_contacts, njmax=rows, **_OPTIONS)
+        welds.follow_joint_frames(self)
 
         dynamic = model.shape_material_mu.numpy()
         static = np.fmax(model.shape_material_mu_static.numpy(), dynamic)
@@ -51,6 +53,11 @@ class Solver(SolverMuJoCo):  # type: ignore[misc]
         self._contact_laws = ContactLaws(self, self.materials, neutral_shapes)
         self.mjw_model.callback.contactfilter = self._contact_laws.set_friction
         self.mjw_model.callback.control = self._adjust_constraints
+
+    def notify_model_changed(self, flags: int) -> None:
+        if flags == newton.ModelFlags.ALL:  # as the constructor does, before it fixes the welds
+            welds.place_fixed_roots(self)
+        super().notify_model_changed(flags)
 
     def advance(self, state: Any, control: Any) -> None:
         """One step, after which forces and efforts are spent."""

@@ -41,13 +41,6 @@ class Topology:
         loose_or_fixed = np.isin(self.joint_type[joints], (JointType.FREE, JointType.FIXED))
         return np.asarray(loose_or_fixed & (self.joint_parent[joints] < 0))
 
-    def is_static(self, bodies: Array) -> bool:
-        """Whether the solver made one of them part of the world."""
-        joints = self.joint_of_body[bodies]
-        return bool(
-            ((self.joint_articulation[joints] < 0) & (self.joint_type[joints] == JointType.FIXED)).any()
-        )
-
     def can_move(self, bodies: Array) -> bool:
         if (self._body_flags[bodies] & BodyFlags.KINEMATIC).any():
             return False

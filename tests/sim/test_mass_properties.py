@@ -44,6 +44,15 @@ def test_a_links_mass_and_scale_agree_across_views(robots):
     assert ratios(robots.franka, "body_inertias")[0] == pytest.approx(3)
 
 
+@pytest.mark.parametrize("values", [{"density": 62.5}, {"mass": 24}])
+def test_a_second_randomizer_minds_the_first_ones_scale(lab, values):
+    first, second = randomizer(lab.brick, ("direct", {"scale": 2})), randomizer(lab.brick, ("direct", values))
+    first.step([1])
+    second.step([1])
+    assert ratios(lab.brick, "mass") == pytest.approx(8)
+    assert ratios(lab.brick, "inertia") == pytest.approx(32)
+
+
 def test_mass_and_density_exclude_each_other(lab):
     with pytest.raises(dr.JostleError, match="both decide the mass of one body"):
         randomizer(lab.brick, ("scaling", {"mass": 2, "density": 2}))

@@ -101,6 +101,7 @@ def test_a_selection_is_saved_and_has_a_stream_of_its_own(robots, tmp_path):
         ({"stiffness": 1, "joints": [0, 1]}, "each of joints must be a string"),
         ({"stiffness": [1] * 9, "joints": "panda_joint[12]"}, "width 9, but the attribute has width 2"),
         ({"stiffness": 1, "bodies": "panda_hand"}, "bodies does not apply to stiffness.*Use joints"),
+        ({"body_masses": 1, "bodies": "panda_link0"}, "none of these bodies can move"),
         ({"position": 1, "joints": "panda_joint1"}, "joints does not apply to position"),
     ],
 )
