@@ -25,6 +25,7 @@ check: $(DEV)
 bench: $(DEV)
 	$(BIN)/python benchmarks/reference_workload.py
 	$(BIN)/python benchmarks/refresh.py
+	$(BIN)/python benchmarks/cloning.py
 
 generated: $(RUNTIME)
 	$(BIN)/python -m jostle.sim.attribute_table docs/attributes.md

@@ -18,7 +18,7 @@ from jostle.nodes.attributes import (
 )
 from jostle.nodes.errors import JostleError, JostleTypeError, located, unknown
 from jostle.nodes.parameters import Names, Params, Text
-from jostle.runtime.naming import find_names
+from jostle.runtime.slices import find_slices
 from jostle.runtime.view import Registered, View
 
 __all__ = [
@@ -198,12 +198,14 @@ def _describe_view(kind: str, name: str) -> ViewSpec:
 
 def _check_fits(registered: Registered, params: Params, value: Distribution) -> None:
     attribute, kind = params["attribute"], registered.view._kind
-    field = registered.fields.get(attribute)
-    if field is None and attribute not in ATTRIBUTES.get(kind, {}):
-        raise unknown("attribute", attribute, ATTRIBUTES.get(kind, registered.fields))
+    known = ATTRIBUTES.get(kind, registered.parts[0].fields)
+    if attribute not in known:
+        raise unknown("attribute", attribute, known)
+    fields = [part.fields[attribute] for part in registered.parts if attribute in part.fields]
     # What exists, but would not reach the physics, is refused by run().
-    if field is None or field.refusal:
-        return
-    if (selector := selector_of(kind, attribute)) and params.get(selector) is not None:
-        field = field.pick(find_names(selector, Names().parse(selector, params[selector]), field.labels))
-    Shapes().check_fits(value, field.width, field.attribute.item)
+    if fields and not any(field.refusal for field in fields):
+        selector = selector_of(kind, attribute)
+        given = params.get(selector) if selector else None
+        selection = {} if selector is None or given is None else {selector: Names().parse(selector, given)}
+        first = find_slices(registered, attribute, selection)[0]
+        Shapes().check_fits(value, first.width, first.field.attribute.item)

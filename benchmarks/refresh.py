@@ -56,7 +56,7 @@ def main() -> None:
 
     wp.config.log_level = wp.LOG_WARNING
     world, rng = build(args.num_envs), np.random.default_rng(0)
-    engine, resetting = world._engine, math.ceil(args.num_envs / 100)
+    engine, resetting = world._engine.batches[0], math.ceil(args.num_envs / 100)
     # The peer is at its best: the narrowest flags, once, as a captured graph.
     with wp.ScopedCapture(device="cpu") as notify:
         engine.solver.notify_model_changed(NARROWEST)

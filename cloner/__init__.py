@@ -1,5 +1,27 @@
-"""Copies one environment across a USD stage."""
+"""Copies prototypes across envs, on a USD stage and in the physics, from one plan."""
 
-from jostle.cloner.grid import GridCloner
+from jostle.cloner.cloners import Cloner, GridCloner
+from jostle.cloner.collisions import filter_collisions
+from jostle.cloner.grid import grid_transforms
+from jostle.cloner.physics import NewtonReplicateContext, newton_physics_replicate
+from jostle.cloner.plan import ClonePlan
+from jostle.cloner.planning import make_clone_plan
+from jostle.cloner.replication import ReplicateSession, replicate
+from jostle.cloner.stage import REPLICATION_QUEUE
+from jostle.cloner.usd import UsdReplicateContext, usd_replicate
 
-__all__ = ["GridCloner"]
+__all__ = [
+    "REPLICATION_QUEUE",
+    "ClonePlan",
+    "Cloner",
+    "GridCloner",
+    "NewtonReplicateContext",
+    "ReplicateSession",
+    "UsdReplicateContext",
+    "filter_collisions",
+    "grid_transforms",
+    "make_clone_plan",
+    "newton_physics_replicate",
+    "replicate",
+    "usd_replicate",
+]

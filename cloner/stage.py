@@ -1,32 +1,51 @@
-"""The current USD stage, and which of its prims are envs."""
+"""The current USD stage, and what the cloner has done on each stage."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
+from weakref import WeakSet
 
 from pxr import Sdf, Usd, UsdGeom
 
+from jostle.cloner.arguments import as_stage
+from jostle.cloner.plan import ClonePlan, home_of
 
-@dataclass(frozen=True)
-class Envs:
-    source: str
-    paths: tuple[str, ...]
+REPLICATION_QUEUE: list[tuple[Any, type]] = []
+"""An entry for each asset config and replicate context that waits for `replicate`."""
 
 
 class StageRecord:
-    def __init__(self) -> None:
-        self.stage = Usd.Stage.CreateInMemory()
-        UsdGeom.SetStageUpAxis(self.stage, UsdGeom.Tokens.z)
-        UsdGeom.SetStageMetersPerUnit(self.stage, 1.0)
-        self.envs: Envs | None = None
+    def __init__(self, stage: Any) -> None:
+        self.stage = stage
         self.world: Any = None
+        self.plan: ClonePlan | None = None
+        """The last one that was replicated."""
+        self.physics_plan: ClonePlan | None = None
+        """The one whose envs the physics keeps apart."""
+        self.on_play: list[Callable[[], None]] = []
+        _records.add(self)
 
-    def record(self, envs: Envs) -> None:
-        """Clones that lie inside an env, such as a row of boxes, are part of it and no new envs."""
-        outer = map(Sdf.Path, (self.envs.source, *self.envs.paths) if self.envs else ())
-        if not set(outer) & set(Sdf.Path(envs.paths[0]).GetParentPath().GetPrefixes()):
-            self.envs = envs
+    def is_inside_an_env(self, plan: ClonePlan) -> bool:
+        """Such clones, a row of boxes for one, are part of that env and no new envs."""
+        known = self.physics_plan
+        parent = plan.env_paths[0].rpartition("/")[0]
+        return bool(known and parent and home_of(parent, {*known.env_paths, *known.sources}))
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """An error in the block puts the stage, this record and the queue back as they were."""
+        layer, copy = self.stage.GetRootLayer(), Sdf.Layer.CreateAnonymous()
+        copy.TransferContent(layer)
+        before = self.plan, self.physics_plan, self.on_play[:], REPLICATION_QUEUE[:]
+        try:
+            yield
+        except BaseException:
+            layer.TransferContent(copy)
+            self.plan, self.physics_plan, self.on_play[:], REPLICATION_QUEUE[:] = before
+            raise
 
 
+_records: WeakSet[StageRecord] = WeakSet()
 _current: StageRecord | None = None
 
 
@@ -35,16 +54,51 @@ def current_record() -> StageRecord:
 
 
 def new_record() -> StageRecord:
+    """Start an empty stage. What was queued for the one before is dropped."""
     global _current
-    _current = StageRecord()
+    stage = Usd.Stage.CreateInMemory()
+    UsdGeom.SetStageUpAxis(stage, UsdGeom.Tokens.z)
+    UsdGeom.SetStageMetersPerUnit(stage, 1.0)
+    if _current is not None:
+        REPLICATION_QUEUE.clear()
+    _current = StageRecord(stage)
     return _current
 
 
-def prim_path(text: object) -> Any:
-    """A checked Sdf.Path."""
-    if not isinstance(text, str | Sdf.Path):
-        raise TypeError(f"a prim path must be a string, got {text!r}")
-    path = Sdf.Path(text) if Sdf.Path.IsValidPathString(str(text)) else Sdf.Path()
-    if not (path.IsAbsolutePath() and path.IsPrimPath()):
-        raise ValueError(f"{str(text)!r} is not an absolute prim path such as '/World/envs/env_0'")
-    return path
+def record_of(stage: Any) -> StageRecord:
+    """None stands for the current stage."""
+    if stage is None:
+        return current_record()
+    return next((record for record in _records if record.stage == stage), None) or StageRecord(
+        as_stage(stage)
+    )
+
+
+@contextmanager
+def made_current(record: StageRecord) -> Iterator[None]:
+    global _current
+    before, _current = _current, record
+    try:
+        yield
+    finally:
+        _current = before or record
+
+
+def check_sources(stage: Any, plan: ClonePlan) -> None:
+    for source in plan.sources:
+        prim = stage.GetPrimAtPath(source)
+        if not (prim and prim.IsActive()):
+            raise ValueError(f"the source prim {source} is not on the stage")
+
+
+def retire_prototypes(layer: Any, plan: ClonePlan) -> None:
+    """A source that stands in an env without being one of its clones becomes a class, which nothing sees."""
+    envs = plan.env_paths
+    column_of = {env: column for column, env in enumerate(envs)}
+    in_place = set()
+    for source, place, columns in plan._placements():
+        home = home_of(source, column_of)
+        if home is None or source == home or (source == home + place and column_of[home] in columns):
+            in_place.add(source)
+    for source in set(plan.sources) - in_place:
+        Sdf.CreatePrimInLayer(layer, source).specifier = Sdf.SpecifierClass

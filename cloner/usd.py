@@ -1,54 +1,132 @@
 """Authors clones at the Sdf level, where thousands of them cost one recomposition."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from numpy.typing import NDArray
-from pxr import Gf, Sdf, UsdGeom
+import numpy as np
+from pxr import Sdf
 
-_OPS = ("xformOp:translate", "xformOp:orient", "xformOp:scale")
-_ORDER = "xformOpOrder"
+from jostle.cloner.placing import Placement
+from jostle.cloner.plan import ClonePlan, home_of
+from jostle.cloner.stage import check_sources, record_of, retire_prototypes
+from jostle.cloner.targets import outward_targets
 
 
-def author_clones(
-    stage: Any, source: Any, paths: Sequence[Any], positions: NDArray[Any], orientations: NDArray[Any]
+class UsdReplicateContext:
+    """Puts the clones on the stage. Each inherits from its source, unless `copy` makes it independent."""
+
+    priority = 100
+
+    def __init__(self, *, copy: bool = False) -> None:
+        self._copy = copy
+
+    def replicate(self, rows: ClonePlan, stage: Any) -> None:
+        stage, plan = record_of(stage).stage, replace(rows)
+        check_sources(stage, plan)
+        layer, envs = stage.GetRootLayer(), plan.env_paths
+        for source in plan.sources:
+            if self._copy and not layer.GetPrimAtPath(source):
+                raise ValueError(f"{source} comes from another layer, so it can be inherited but not copied")
+
+        # All reading comes first, since the stage is stale inside a change block.
+        parents = {env.rpartition("/")[0] for env in envs} - {""}
+        for parent in parents:
+            stage.DefinePrim(parent)
+        placement = Placement(stage, plan)
+        prototypes = [_Prototype(stage, plan, row) for row in range(len(plan.sources))]
+        with Sdf.ChangeBlock():
+            for parent in parents:
+                _recompose_whole(Sdf.CreatePrimInLayer(layer, parent))
+            unplaced = set(range(len(envs)))
+            for prototype, (_, place, columns) in zip(prototypes, plan._placements(), strict=True):
+                if place or self._copy:
+                    for column in columns.tolist():
+                        prototype.author(layer, envs[column], self._copy)
+                else:
+                    _stamp_envs(
+                        layer, prototype, placement, {column: envs[column] for column in columns.tolist()}
+                    )
+                    unplaced.difference_update(columns.tolist())
+            for column in sorted(unplaced):
+                placement.define(layer, column)
+            retire_prototypes(layer, plan)
+
+
+def usd_replicate(
+    stage: Any,
+    sources: Sequence[str],
+    destinations: Sequence[str],
+    env_ids: Any,
+    mask: Any = None,
+    positions: Any = None,
+    quaternions: Any = None,
 ) -> None:
-    """Make each path inherit from the source. A clone keeps its scale, and turns by its orientation."""
-    prim, layer = stage.GetPrimAtPath(source), stage.GetRootLayer()
-    local = Gf.Transform(UsdGeom.Xformable(prim).GetLocalTransformation())
-    rotation, scale = local.GetRotation().GetQuat(), local.GetScale()
-    # An op that the source already has keeps its precision: USD refuses two types for one attribute.
-    defaults = (Sdf.ValueTypeNames.Double3, Sdf.ValueTypeNames.Quatd, Sdf.ValueTypeNames.Double3)
-    types = [prim.GetAttribute(op).GetTypeName() or kind for op, kind in zip(_OPS, defaults, strict=True)]
-    type_name = prim.GetTypeName() if prim.IsA(UsdGeom.Xformable) else "Xform"
-
-    for parent in {path.GetParentPath() for path in paths}:
-        stage.DefinePrim(parent)
-    with Sdf.ChangeBlock():
-        for path, position, orientation in zip(paths, positions.tolist(), orientations.tolist(), strict=True):
-            spec = Sdf.CreatePrimInLayer(layer, path)
-            spec.specifier, spec.typeName = Sdf.SpecifierDef, type_name
-            if path != source:
-                spec.inheritPathList.prependedItems = [source]
-            values = (Gf.Vec3d(*position), Gf.Quatd(*orientation) * rotation, scale)
-            for op, value_type, value in zip(_OPS, types, values, strict=True):
-                _author(spec, op, value_type, value_type.type.pythonClass(value))
-            _author(spec, _ORDER, Sdf.ValueTypeNames.TokenArray, list(_OPS), Sdf.VariabilityUniform)
-
-
-def is_untouched_clone(stage: Any, path: str, source: str) -> bool:
-    """Whether a clone says nothing of its own but where it stands."""
-    spec = stage.GetRootLayer().GetPrimAtPath(path)
-    return bool(
-        spec
-        and not stage.GetSessionLayer().GetPrimAtPath(path)
-        and not spec.nameChildren
-        and set(spec.ListInfoKeys()) <= {"specifier", "typeName", "inheritPaths"}
-        and set(spec.properties.keys()) <= {*_OPS, _ORDER}
-        and spec.attributes[_OPS[2]].default == stage.GetPrimAtPath(source).GetAttribute(_OPS[2]).Get()
+    """Replicate on the stage only. The arguments are those of a ClonePlan; no mask means every env."""
+    if mask is None:
+        mask = np.ones((len(sources), len(env_ids)), dtype=bool)
+    UsdReplicateContext().replicate(
+        ClonePlan(sources, destinations, mask, env_ids, positions, quaternions), stage
     )
 
 
-def _author(spec: Any, name: str, value_type: Any, value: Any, *variability: Any) -> None:
-    attribute = spec.attributes.get(name) or Sdf.AttributeSpec(spec, name, value_type, *variability)
-    attribute.default = value
+def _stamp_envs(layer: Any, prototype: "_Prototype", placement: Placement, envs: dict[int, str]) -> None:
+    """New envs are copies of the first new one's spec, which takes a third of the calls."""
+    stamp = None
+    for column, env in envs.items():
+        is_new = not layer.GetPrimAtPath(env)
+        if is_new and stamp:
+            Sdf.CopySpec(layer, stamp, layer, env)
+            placement.move(layer, column)
+        else:
+            prototype.author(layer, env, copy=False)
+            placement.define(layer, column)
+            stamp = env if is_new else stamp
+
+
+def _recompose_whole(spec: Any) -> None:
+    """Count a prim as changed. USD takes quadratic time to add its children one by one."""
+    specifier = spec.specifier
+    spec.specifier = Sdf.SpecifierClass if specifier == Sdf.SpecifierOver else Sdf.SpecifierOver
+    spec.specifier = specifier
+
+
+class _Prototype:
+    """What one row's clones need to know of their source."""
+
+    def __init__(self, stage: Any, plan: ClonePlan, row: int) -> None:
+        self._source, self._place, _ = list(plan._placements())[row]
+        prim = stage.GetPrimAtPath(self._source)
+        self._type = prim.GetTypeName() or ("" if self._place else "Xform")
+        self._home = home_of(self._source, set(plan.env_paths))
+        self._targets = outward_targets(prim, self._home, plan) if self._home else []
+
+    def author(self, layer: Any, env: str, copy: bool) -> None:
+        path = env + self._place
+        if path == self._source:
+            spec = Sdf.CreatePrimInLayer(layer, path)
+        else:
+            self._define_groups(layer, env)
+            spec = Sdf.CreatePrimInLayer(layer, path)
+            if copy:
+                Sdf.CopySpec(layer, self._source, layer, path)
+            else:
+                spec.inheritPathList.prependedItems = [self._source]
+        spec.specifier, spec.typeName = Sdf.SpecifierDef, self._type
+        for target in self._targets:
+            target.author(layer, path, env)
+
+    def _define_groups(self, layer: Any, env: str) -> None:
+        """The prims between an env's root and a clone are like those above the source, transform and all."""
+        names = self._place.split("/")[1:-1]
+        for depth in range(1, len(names) + 1):
+            within = "".join(f"/{name}" for name in names[:depth])
+            if layer.GetPrimAtPath(env + within):
+                continue
+            group, model = (
+                Sdf.CreatePrimInLayer(layer, env + within),
+                self._home and layer.GetPrimAtPath(self._home + within),
+            )
+            group.specifier, group.typeName = Sdf.SpecifierDef, model.typeName if model else "Xform"
+            for attribute in model.attributes if model else ():
+                Sdf.CopySpec(layer, attribute.path, layer, group.path.AppendProperty(attribute.name))

@@ -1,7 +1,7 @@
 """The way into any simulator that keeps its values in arrays."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from jostle.nodes.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
 from jostle.runtime.field import Cells, Field
-from jostle.runtime.view import View
+from jostle.runtime.view import Part, View
 
 
 class ArrayView(View):
@@ -50,10 +50,10 @@ class ArrayView(View):
 
     def get(self, attribute: str) -> Array:
         """A NumPy copy of an attribute, of shape (num_envs, width)."""
-        return self._field(attribute, writable=False).read()
+        return self._values(attribute)
 
-    def _fields(self) -> Mapping[str, Field]:
-        return self._wrapped
+    def _parts(self) -> Sequence[Part]:
+        return [Part(np.arange(self._count), self._wrapped)]
 
 
 def is_tensor(given: Any) -> bool:

@@ -9,20 +9,19 @@ import numpy as np
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.shapes import Shapes
 from jostle.nodes.errors import JostleError, located, unknown
-from jostle.nodes.value import Array
+from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.field import Field
-from jostle.runtime.naming import find_names
+from jostle.runtime.slices import Slice, find_slices
 from jostle.runtime.view import Registered
 
 
 @dataclass(frozen=True, eq=False)
-class BoundWrite:
+class BoundWrite(Slice):
+    """A write, in one part of its view."""
+
     spec: WriteSpec
     registered: Registered
-    field: Field
-    names: tuple[str, ...] | None
-    """The joints, bodies or tendons that it is narrowed to."""
 
     @property
     def at_reset(self) -> bool:
@@ -50,23 +49,28 @@ class BoundWrite:
     def stored_default(self, field: Field) -> Array:
         """The default of its own field or of a sibling, as it is stored."""
         name = field.attribute.name
-        stored = self.registered.stored[name]
+        stored = self.part.stored[name]
         if self.names is None:
             return stored
-        return np.ascontiguousarray(stored[:, self.registered.fields[name].columns_of(self.names)])
+        return np.ascontiguousarray(stored[:, self.part.fields[name].columns_of(self.names)])
 
     def sibling(self, attribute: str | None) -> Field | None:
         """Another attribute of the same items."""
-        field = self.registered.fields.get(attribute) if attribute else None
+        field = self.part.fields.get(attribute) if attribute else None
         return field.pick(self.names) if field and self.names else field
+
+    def spread(self, span: Span) -> Span:
+        """The range of the write's value, for each element of the field."""
+        return Span(*(end[self.elements] for end in span.repeated(self.width)))
 
     def check_value(self, shapes: Shapes) -> None:
         with located(f"write {self.spec.id!r}"):
-            shapes.check_fits(self.spec.value, self.field.width, self.field.attribute.item)
+            shapes.check_fits(self.spec.value, self.width, self.field.attribute.item)
 
 
 def bind(graph: Graph, views: Mapping[str, Registered]) -> list[BoundWrite]:
-    shapes, bound, current = Shapes(), [], {}
+    shapes, current = Shapes(), {}
+    bound: list[BoundWrite] = []
     for spec in graph.writes:
         with located(f"write {spec.id!r}"):
             if spec.view not in views:
@@ -75,23 +79,22 @@ def bind(graph: Graph, views: Mapping[str, Registered]) -> list[BoundWrite]:
                 current[views[spec.view]] = views[spec.view].renewed()
             registered = current[views[spec.view]]
             registered.check_matches(graph.views[spec.view].kind, graph.num_envs)
-            bound.append(_bind_write(spec, registered))
+            bound += _bind_write(spec, registered)
         bound[-1].check_value(shapes)
     return bound
 
 
-def _bind_write(spec: WriteSpec, registered: Registered) -> BoundWrite:
-    field, names = registered.view._field(spec.attribute, writable=False), None
-    for selector, patterns in spec.selection.items():
-        if not field.labels:
-            raise JostleError(f"{selector} needs names, which an ArrayView does not have")
-        names = find_names(selector, patterns, field.labels)
-        field = field.pick(names)
-    if field.refusal:
-        raise registered.view._refusal(spec.attribute, field)
-    if spec.params["frame"] == "env" and field.origins is None:
-        raise JostleError("frame='env' applies to the position of a simulator view only")
-    return BoundWrite(spec, registered, field, names)
+def _bind_write(spec: WriteSpec, registered: Registered) -> list[BoundWrite]:
+    view = registered.view
+    view._having(spec.attribute)
+    slices = find_slices(registered, spec.attribute, spec.selection)
+    for piece in slices:
+        if piece.field.refusal:
+            where = f" in env {piece.part.rows[0]}" if len(registered.parts) > 1 else ""
+            raise view._refusal(spec.attribute, piece.field.refusal + where)
+        if spec.params["frame"] == "env" and piece.field.origins is None:
+            raise JostleError("frame='env' applies to the position of a simulator view only")
+    return [BoundWrite(**vars(piece), spec=spec, registered=registered) for piece in slices]
 
 
 class Target:
@@ -110,7 +113,7 @@ class Target:
         if len(fields) == 1:
             self.default = writes[0].default()
         else:
-            _check_alike(writes)
+            check_alike(writes)
             self.default = np.empty((len(writes[0].field.cells.starts), self.width), dtype=np.float32)
             for field, write in reversed(fields.items()):
                 self.default[:, self.columns[field]] = write.default()
@@ -149,11 +152,13 @@ def find_targets(writes: Sequence[BoundWrite]) -> dict[BoundWrite, Target]:
     return {write: targets[groups[write.field]] for write in writes}
 
 
-def _check_alike(writes: Sequence[BoundWrite]) -> None:
+def check_alike(writes: Sequence[BoundWrite]) -> None:
+    """For writes to the same memory, or to the same body."""
     first = writes[0]
     for write in writes[1:]:
-        shift = write.field.cells.row_addresses - first.field.cells.row_addresses
-        if (shift != shift[0]).any():
+        cells, own = first.field.cells, write.field.cells
+        alike = np.array_equal(write.part.rows, first.part.rows)
+        if not alike or (first.field.built is None and np.ptp(own.row_addresses - cells.row_addresses)):
             raise JostleError(
                 f"writes {first.spec.id!r} and {write.spec.id!r} go to arrays that share memory "
                 "but disagree on which env owns it"

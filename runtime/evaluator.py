@@ -33,6 +33,7 @@ class Evaluator:
         self._default: _Columns = {}
         for write in reversed(self._writes):
             self._default.update(zip(_addresses(write), write.default().T.astype(np.float64), strict=True))
+        self._rows = {address: write.part.rows for write in self._writes for address in _addresses(write)}
         self._baseline = {address: column.copy() for address, column in self._default.items()}
 
     def step(self, reset_inds: Any = None) -> None:
@@ -40,11 +41,15 @@ class Evaluator:
         reset[NONE if reset_inds is None else checked_indices("reset_inds", reset_inds, len(reset))] = True
         self._counter = np.where(reset, 0, self._counter + 1)
         self._episode += reset
-        running = {at: np.where(reset, self._default[at], self._baseline[at]) for at in self._default}
+        running = {
+            at: np.where(reset[self._rows[at]], self._default[at], self._baseline[at]) for at in self._default
+        }
 
         due = {}
         for write in self._writes:
-            envs = np.flatnonzero(write.spec.gate.kind.due(write.spec.gate.params, self._counter))
+            envs = np.flatnonzero(
+                write.spec.gate.kind.due(write.spec.gate.params, self._counter[write.part.rows])
+            )
             if len(envs):
                 due[write] = envs
                 self._write(write, envs, running)
@@ -58,11 +63,9 @@ class Evaluator:
 
     def _write(self, write: BoundWrite, envs: Array, running: _Columns) -> None:
         spec, field, shapes = write.spec, write.field, Shapes()
-        sample = self._sample(spec.value, np.arange(field.width), write, envs, shapes)
+        sample = self._sample(spec.value, write.elements, write, write.part.rows[envs], shapes)
         if count := spec.params["num_buckets"]:
-            sample = snap_to_buckets(
-                sample, shapes.span(spec.value, tails=False).repeated(field.width), count
-            )
+            sample = snap_to_buckets(sample, write.spread(shapes.span(spec.value, tails=False)), count)
         origin = field.origins[envs] if spec.params["frame"] == "env" and field.origins is not None else 0
         base = np.stack([running[address][envs] for address in _addresses(write)], axis=1)
         result = OPERATIONS[spec.operation].evaluate(base - origin, sample) + origin
@@ -117,7 +120,7 @@ def _reweigh(follower: Reweighing, envs: Array) -> None:
 
 def _resize(follower: Resizing, envs: Array) -> None:
     def default(name: str) -> Array:
-        return np.asarray(follower.body.registered.stored[name][envs], dtype=np.float64)
+        return np.asarray(follower.body.part.stored[name][envs], dtype=np.float64)
 
     def ratio(name: str) -> Array:
         return _ratio(follower.field(name).read(envs), default(name))

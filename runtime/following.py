@@ -12,7 +12,7 @@ import numpy as np
 from jostle.nodes.attributes import ARRAY
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
-from jostle.runtime.binding import BoundWrite
+from jostle.runtime.binding import BoundWrite, check_alike
 from jostle.runtime.field import Field
 from jostle.runtime.gating import Due
 from jostle.runtime.passes import Pass, block
@@ -63,7 +63,7 @@ class Resizing:
     moves_inertia: bool
 
     def field(self, name: str) -> Field:
-        return self.body.registered.fields[name]
+        return self.body.part.fields[name]
 
     def lower(self, due: Due) -> Pass:
         step = Pass("resize", f"{self.cause.spec.when}: mass properties follow {self.cause.spec.id}")
@@ -119,17 +119,18 @@ def find_followers(writes: Sequence[BoundWrite]) -> list[Reweighing | Resizing]:
                 writers.setdefault(address, []).append(write)
 
     resized = {
-        _address(write.registered.fields["mass"]): write for write in writes if write.field.attribute.resizes
+        _address(write.part.fields["mass"]): write for write in writes if write.field.attribute.resizes
     }
     followers: list[Reweighing | Resizing] = []
     for body in resized.values():
-        fields = body.registered.fields
+        fields = body.part.fields
         names = ("scale", "density", "mass", "center_of_mass", "inertia")
         by_name = {name: writers[at] for name in names if (at := _address(fields[name])) in writers}
         if "mass" in by_name and "density" in by_name:
             ids = " and ".join(repr(by_name[name][0].spec.id) for name in ("mass", "density"))
             raise JostleError(f"writes {ids} both decide the mass of one body. Keep one of them")
         causes = [write for name in names[:3] for write in by_name.get(name, ())]
+        check_alike(causes)
         moves_inertia = "inertia" not in by_name and all(w.spec.params["recompute_inertia"] for w in causes)
         followers += [Resizing(cause, body, frozenset(by_name), moves_inertia) for cause in causes]
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from jostle.graph.node import Node
 from jostle.nodes.control import Gate
+from jostle.nodes.value import Array
 from jostle.runtime.bits import seed_key
 from jostle.runtime.memory import aligned_zeros, round_up
-from jostle.runtime.passes import Pass
+from jostle.runtime.passes import Pass, block
 
 _SCAN = 64
 _ALL_VALID = -1
@@ -98,4 +99,33 @@ _Pragma("clang loop vectorize(assume_safety)") for (int i = 0; i < found; ++i) {
     keys_low[i] = uint32_t(key);
     keys_high[i] = uint32_t(key >> 32);{turns}
 }}""",
+        )
+
+
+class DueInPart(Due):
+    """Those of a gate's envs that lie in one part of a view, as rows of that part."""
+
+    def __init__(self, whole: Due, rows: Array) -> None:
+        super().__init__(whole.gate, whole.clock, "turns" in whole.columns)
+        self._whole, self._row_of = whole, np.full(whole.clock.num_envs, -1, dtype=np.int32)
+        self._row_of[rows] = np.arange(len(rows))
+
+    def lower(self) -> Pass:
+        whole = self._whole
+        given = {
+            f"all_{name}": array
+            for name, array in {"count": whole.count, "ids": whole.ids, **whole.columns}.items()
+        }
+        lines = [
+            "if (row_of[all_ids[i]] < 0) continue;",
+            *(f"{name}[found] = all_{name}[i];" for name in self.columns),
+            "ids[found++] = row_of[all_ids[i]];",
+        ]
+        loop = block("SERIAL for (int i = 0; i < *all_count; ++i)", lines)
+        return Pass(
+            "narrow",
+            f"keep the due envs of one variant, under {self.gate.kind.describe(self.gate.params)}",
+            reads={"row_of": self._row_of, **given},
+            writes={"count": self.count, "ids": self.ids, **self.columns},
+            body=f"int found = 0;\n{loop}\n*count = found;",
         )

@@ -10,7 +10,7 @@ from jostle.graph.shapes import Shapes
 from jostle.graph.streams import assign_streams
 from jostle.runtime.binding import BoundWrite, find_targets
 from jostle.runtime.following import find_followers
-from jostle.runtime.gating import Clock, Due
+from jostle.runtime.gating import Clock, Due, DueInPart
 from jostle.runtime.passes import Pass
 from jostle.runtime.settling import bounded_writes, lower_bounding
 from jostle.runtime.writing import lower_write
@@ -27,13 +27,21 @@ class Plan:
         with_turns = {write.spec.gate for write in writes if write.spec.id in counted}
         gates = dict.fromkeys(write.spec.gate for write in writes)
         due = {gate: Due(gate, self.clock, gate in with_turns) for gate in gates}
-        self.due = {write: due[write.spec.gate] for write in writes}
-        self._first_write = 1 + len(due)
+        narrowed: dict[tuple[Due, bytes], Due] = {}
+        self.due = {}
+        for write in writes:
+            envs, rows = due[write.spec.gate], write.part.rows
+            if len(rows) < graph.num_envs:
+                key = envs, rows.tobytes()
+                envs = narrowed[key] = narrowed.get(key) or DueInPart(envs, rows)
+            self.due[write] = envs
+        picking = [*due.values(), *narrowed.values()]
+        self._first_write = 1 + len(picking)
 
         shapes = Shapes()
         self.passes = [
             self.clock.lower(),
-            *(envs.lower() for envs in due.values()),
+            *(envs.lower() for envs in picking),
             *(self._lower(write, shapes) for write in writes),
             *(
                 lower_bounding(write, self.targets[write], self.due[write])

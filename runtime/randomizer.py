@@ -39,7 +39,7 @@ class Randomizer:
         writes = bind(graph, register_all(views))
         self._clock = Clock(graph.num_envs, seed, graph.env_offset)
         plan = Plan(graph, writes, self._clock)
-        for surprise in find_surprises(graph, plan.targets):
+        for surprise in dict.fromkeys(find_surprises(graph, plan.targets)):
             warnings.warn(surprise, JostleWarning, stacklevel=_levels_to_user())
         self._adopt(plan)
         graph._watchers.add(self)
@@ -95,11 +95,16 @@ class Randomizer:
 
     def fired(self) -> dict[str, Array]:
         """The envs for which each write fired in the last step, by the write's id."""
-        return {write.spec.id: self._envs_of(write) for write in self._plan.writes}
+        fired: dict[str, Array] = {}
+        for write in self._plan.writes:
+            earlier, envs = fired.get(write.spec.id), self._envs_of(write)
+            fired[write.spec.id] = envs if earlier is None else np.union1d(earlier, envs)
+        return fired
 
     def _read_back(self, write_id: str, envs: Array) -> Array:
-        """What the elements of a write hold now."""
-        return next(write for write in self._plan.writes if write.spec.id == write_id).field.read(envs)
+        """What the elements of a write hold now, where all envs are alike."""
+        (write,) = (write for write in self._plan.writes if write.spec.id == write_id)
+        return write.field.read(envs)
 
     def _adopt(self, plan: Plan) -> None:
         self._kernel, self._plan = Kernel(plan.passes), plan
@@ -117,15 +122,16 @@ class Randomizer:
         before = self._plan
         views = {write.spec.view: write.registered for write in before.writes}
         plan = Plan(self._graph, bind(self._graph, views), self._clock)
-        for old, new in zip(before.writes, plan.writes, strict=False):
-            baseline = plan.targets[new].baseline
-            if new.registered is old.registered and baseline is not None:
-                baseline[:] = before.targets[old].baseline
+        kept = {(write.spec, write.part): before.targets[write].baseline for write in before.writes}
+        for write in plan.writes:
+            baseline = plan.targets[write].baseline
+            if baseline is not None and (write.spec, write.part) in kept:
+                baseline[:] = kept[write.spec, write.part]
         self._adopt(plan)
 
     def _envs_of(self, write: BoundWrite) -> Array:
         due = self._plan.due[write]
-        return due.ids[: due.count[0]].astype(np.int64)
+        return np.asarray(write.part.rows[due.ids[: due.count[0]]])
 
     def _notify(self) -> None:
         for (registered, attribute), writes in self._notified.items():

@@ -45,7 +45,7 @@ def _follow(target: Target, shapes: Shapes) -> Iterator[tuple[BoundWrite, Span, 
         at = np.s_[:, target.columns[write.field]]
         base = Span(low[at], high[at])
         sample = shapes.span(write.spec.value, tails=not write.spec.params["num_buckets"])
-        result = span_of(OPERATIONS[write.spec.operation].evaluate, base, sample.repeated(write.field.width))
+        result = span_of(OPERATIONS[write.spec.operation].evaluate, base, write.spread(sample))
         yield write, base, result
         # Every reset write fires before the next one. An interval write may not have.
         low[at], high[at] = result if write.at_reset else Span.around([*base, *result])
@@ -95,12 +95,13 @@ def _range_of(write: BoundWrite, name: str | None, results: Mapping[BoundWrite, 
         _, own, theirs = np.intersect1d(
             field.element_addresses, other.field.element_addresses, return_indices=True
         )
+        if not len(own):
+            continue
         ends = [np.where(np.isfinite(end[:, theirs]), end[:, theirs], default[:, own]) for end in span]
         # At a reset, a bound that resets too no longer has its earlier value.
         if not (write.at_reset and other.at_reset):
             ends += [low[:, own], high[:, own]]
-        if len(own):
-            low[:, own], high[:, own] = Span.around(ends)
+        low[:, own], high[:, own] = Span.around(ends)
     return Span(low, high)
 
 

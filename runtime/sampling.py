@@ -9,12 +9,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jostle.graph.graph import WriteSpec
 from jostle.graph.node import Distribution
 from jostle.graph.shapes import Shapes
 from jostle.graph.streams import Streams
 from jostle.nodes.value import Array
 from jostle.nodes.write import BUCKET_KERNEL, bucket_tables
+from jostle.runtime.binding import BoundWrite
 from jostle.runtime.bits import element_salts
 from jostle.runtime.memory import aligned_zeros, round_up
 from jostle.runtime.passes import C_TYPES, block
@@ -32,7 +32,8 @@ _Place = tuple[Distribution, tuple[tuple[Distribution, int], ...]]
 class Sampling:
     """`lines` compute `result` for lane `i`, from `key_low[i]`, `key_high[i]` and `turn[i]`."""
 
-    def __init__(self, write: WriteSpec, width: int, streams: Streams, shapes: Shapes) -> None:
+    def __init__(self, bound: BoundWrite, streams: Streams, shapes: Shapes) -> None:
+        write, width = bound.spec, bound.field.width
         unpadded = math.lcm(width, STRIDE)
         lanes = unpadded * max(1, _USUAL_LANES // unpadded)
         self.rows = max(1, min(lanes, _MOST_LANES) // width)
@@ -44,9 +45,9 @@ class Sampling:
         self._when, self._streams, self._shapes = write.when, streams, shapes
         self._results: dict[_Place, str] = {}
 
-        self.result = self._lower((write.value, ()), np.arange(width))
+        self.result = self._lower((write.value, ()), bound.elements)
         if count := write.params["num_buckets"]:
-            tables = bucket_tables(shapes.span(write.value, tails=False).repeated(width), count)
+            tables = bucket_tables(bound.spread(shapes.span(write.value, tails=False)), count)
             self.result = self._call("snap_to_buckets", BUCKET_KERNEL, {"float sample": self.result}, tables)
 
     def _lower(self, place: _Place, elements: Array) -> str:

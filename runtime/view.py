@@ -1,12 +1,29 @@
 """What a randomizer needs from a view, and the defaults that it takes from one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from jostle.nodes.attributes import ARRAY, ATTRIBUTES
 from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
 from jostle.nodes.value import Array
 from jostle.runtime.field import Field
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The rows of a view that are laid out alike, in ascending order. Its fields have a row for each."""
+
+    rows: Array
+    fields: Mapping[str, Field]
+
+    def locate(self, rows: Array) -> tuple[Array, Array]:
+        """Which of some rows of the view are here, and the rows that those have in the fields."""
+        local = np.searchsorted(self.rows, rows)
+        here = self.rows.take(local, mode="clip") == rows
+        return here, local[here]
 
 
 class View(ABC):
@@ -23,7 +40,7 @@ class View(ABC):
         """The number of rows."""
 
     @abstractmethod
-    def _fields(self) -> Mapping[str, Field]: ...
+    def _parts(self) -> Sequence[Part]: ...
 
     def _engine_name(self) -> str:
         return ""
@@ -39,23 +56,47 @@ class View(ABC):
         """A function to tell which rows begin an episode."""
         return None
 
-    def _field(self, attribute: str, *, writable: bool) -> Field:
-        field = self._fields().get(attribute)
-        if field is None or (writable and field.refusal):
-            raise self._refusal(attribute, field)
-        return field
-
-    def _refusal(self, attribute: str, field: Field | None) -> JostleError:
-        fields = self._fields()
+    def _having(self, attribute: str) -> list[Part]:
+        """The parts that have an attribute. There is at least one."""
+        if parts := [part for part in self._parts() if attribute in part.fields]:
+            return parts
         rows = ATTRIBUTES.get(self._kind, {})
         if attribute not in rows:
-            return unknown("attribute", attribute, rows or fields)
-        reason = field.refusal if field else f"its prims have no {rows[attribute].per}s, or not the same ones"
-        usable = ", ".join(name for name, other in fields.items() if not other.refusal)
+            raise unknown("attribute", attribute, rows or self._parts()[0].fields)
+        raise self._refusal(attribute, f"its prims have no {rows[attribute].per}s")
+
+    def _refusal(self, attribute: str, reason: str) -> JostleError:
+        fields = [entry for part in self._parts() for entry in part.fields.items()]
+        refused = {name for name, field in fields if field.refusal}
+        usable = ", ".join(name for name in dict(fields) if name not in refused)
         return JostleError(
-            f"{attribute} of view {self.name!r} cannot be {'written' if field else 'used'} on the "
-            f"{self._engine_name()} engine: {reason}. These attributes work: {usable}"
+            f"{attribute} of view {self.name!r} cannot be used on the {self._engine_name()} engine: "
+            f"{reason}. These attributes work: {usable}"
         )
+
+    def _values(self, attribute: str, rows: Array | None = None) -> Array:
+        rows = np.arange(self.count) if rows is None else rows
+        return self._gathered(self._having(attribute), attribute, rows, Field.read)
+
+    def _gathered(
+        self, parts: Sequence[Part], name: str, rows: Array, read: Callable[[Field, Array], Array]
+    ) -> Array:
+        """One table of what is read from each part. Rows with fewer values end in NaN."""
+        pieces = []
+        for part in parts:
+            self._prepare_read(part.fields[name])
+            here, local = part.locate(rows)
+            pieces.append((here, read(part.fields[name], local)))
+        table = np.full((len(rows), max(values.shape[1] for _, values in pieces)), np.nan, dtype=np.float32)
+        for here, values in pieces:
+            table[here, : values.shape[1]] = values
+        return table
+
+
+@dataclass(frozen=True, eq=False)
+class RegisteredPart(Part):
+    stored: dict[str, Array]
+    """The default of each field, as it is stored."""
 
 
 class Registered:
@@ -68,10 +109,9 @@ class Registered:
             )
         self.view = view
         self.play_token = view._play_token()
-        self.fields = view._fields()
-        for field in self.fields.values():
-            view._prepare_read(field)
-        self.stored = {name: field.cells.read() for name, field in self.fields.items()}
+        self.parts = [
+            RegisteredPart(part.rows, part.fields, dict(_stored(view, part))) for part in view._parts()
+        ]
 
     def renewed(self) -> "Registered":
         """This, or its successor if the physics has stopped and played since.
@@ -81,11 +121,15 @@ class Registered:
         if self.view._play_token() is self.play_token:
             return self
         fresh = Registered(self.view)
-        for name, field in fresh.fields.items():
-            fresh.stored[name] = built = field.read_built()
-            if name in self.fields and self.stored[name].shape == built.shape:
-                unedited = (self.fields[name].read_built() == built).all(axis=1)
-                built[unedited] = self.stored[name][unedited]
+        for part in fresh.parts:
+            part.stored.update((name, field.read_built()) for name, field in part.fields.items())
+            for old in self.parts:
+                here, local = old.locate(part.rows)
+                for name in old.stored.keys() & part.stored.keys():
+                    stored, before = part.stored[name], old.fields[name].read_built()[local]
+                    if stored.shape[1] == before.shape[1]:
+                        unedited = (stored[here] == before).all(axis=1, keepdims=True)
+                        stored[here] = np.where(unedited, old.stored[name][local], stored[here])
         return fresh
 
     def check_matches(self, kind: str, num_envs: int) -> None:
@@ -97,3 +141,9 @@ class Registered:
             raise JostleError(
                 f"view {view.name!r} has {view.count} envs, but the graph has num_envs={num_envs}"
             )
+
+
+def _stored(view: View, part: Part) -> Iterator[tuple[str, Array]]:
+    for name, field in part.fields.items():
+        view._prepare_read(field)
+        yield name, field.cells.read()

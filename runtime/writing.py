@@ -26,7 +26,7 @@ _ROW_BYTES = "WIDTH * sizeof(float)"
 
 def lower_write(write: BoundWrite, target: Target, due: Due, streams: Streams, shapes: Shapes) -> Pass:
     spec, width = write.spec, write.field.width
-    sampling = Sampling(spec, width, streams, shapes)
+    sampling = Sampling(write, streams, shapes)
     bounded = math.isfinite(write.field.attribute.minimum)
     minimum = sampling.table("minimum", write.minimum) if bounded else None
     step = Pass(

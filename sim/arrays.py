@@ -51,8 +51,8 @@ def to_backend(values: Array, backend: str, device: str) -> Any:
     return values
 
 
-def as_floats(name: str, given: Any, shape: tuple[int, ...]) -> Array:
-    """Finite float32 values, broadcast to a shape."""
+def as_floats(name: str, given: Any, shape: tuple[int, ...], *, finite: bool = True) -> Array:
+    """Float32 values, broadcast to a shape."""
     if is_tensor(given) or is_warp_array(given):
         given = (given.detach().cpu() if is_tensor(given) else given).numpy()
     try:
@@ -60,7 +60,7 @@ def as_floats(name: str, given: Any, shape: tuple[int, ...]) -> Array:
             values = np.asarray(given, dtype=np.float32)
     except (TypeError, ValueError) as error:
         raise JostleTypeError(f"{name} must be numbers, got {show(given)}") from error
-    if not np.isfinite(values).all():
+    if finite and not np.isfinite(values).all():
         raise JostleError(f"{name} must be finite, got {show(given)}")
     try:
         return np.broadcast_to(values, shape)

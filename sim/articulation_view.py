@@ -1,11 +1,14 @@
 """A view of articulations."""
 
+import copy
 from typing import Any
 
 import numpy as np
 
 from jostle.nodes.attributes import ARTICULATION
-from jostle.sim.engine import POSITION_TARGETS
+from jostle.nodes.errors import JostleError
+from jostle.runtime.indices import checked_indices
+from jostle.sim.engine import POSITION_TARGETS, Names
 from jostle.sim.prim_view import PrimView
 
 
@@ -19,23 +22,29 @@ class ArticulationView(PrimView):
 
     @property
     def dof_names(self) -> list[str]:
-        return list(self._selection.dof_names)
+        return self._common_names("dofs")
 
     @property
     def body_names(self) -> list[str]:
-        return list(self._selection.body_names)
+        return self._common_names("bodies")
 
     @property
     def tendon_names(self) -> list[str]:
-        return list(self._selection.tendon_names)
+        return self._common_names("tendons")
 
     @property
     def num_dof(self) -> int:
-        return len(self._selection.dof_names)
+        """Where envs differ, the most that one has."""
+        return max(len(part.names.dofs) for part in self._parts())
 
     @property
     def num_bodies(self) -> int:
-        return len(self._selection.body_names)
+        return max(len(part.names.bodies) for part in self._parts())
+
+    def names_in(self, index: int) -> Names:
+        """The names of one row's `dofs`, `bodies` and `tendons`, for a view over different robots."""
+        (row,) = checked_indices("index", [index], self.count)
+        return copy.deepcopy(next(part.names for part in self._parts() if row in part.rows))
 
     def get_joint_positions(self, indices: Any = None, joint_indices: Any = None) -> Any:
         return self._out(self._read("joint_positions", indices, joint_indices))
@@ -75,3 +84,9 @@ class ArticulationView(PrimView):
 
     def get_body_masses(self, indices: Any = None) -> Any:
         return self._out(self._read("body_masses", indices))
+
+    def _common_names(self, what: str) -> list[str]:
+        first, *others = (getattr(part.names, what) for part in self._parts())
+        if any(names != first for names in others):
+            raise JostleError(f"the robots of view {self.name!r} have different {what}. Use names_in(index)")
+        return list(first)

@@ -3,11 +3,13 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.field import Field
+from jostle.runtime.view import Part
 
 POSITION_TARGETS = "joint_position_targets"
 
@@ -29,19 +31,29 @@ class Bodies:
     scales: Array
 
 
+class Names(NamedTuple):
+    """What an articulation's degrees of freedom, bodies and tendons are called."""
+
+    dofs: list[str]
+    bodies: list[str]
+    tendons: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class PrimPart(Part):
+    controls: Mapping[str, Field]
+    """Fields that users set, but that are no attributes of a graph."""
+    names: Names
+
+
 @dataclass(frozen=True)
 class Selection:
-    """The prims that a view matched, in env order, and their fields."""
+    """The prims that a view matched, in env order."""
 
     prim_paths: list[str]
-    worlds: Array
+    envs: Array
     """The env of each prim."""
-    fields: Mapping[str, Field]
-    controls: Mapping[str, Field] = field(default_factory=dict)
-    """Fields that users set, but that are no attributes of a graph."""
-    dof_names: list[str] = field(default_factory=list)
-    body_names: list[str] = field(default_factory=list)
-    tendon_names: list[str] = field(default_factory=list)
+    parts: list[PrimPart]
 
 
 class Engine(ABC):
@@ -54,8 +66,8 @@ class Engine(ABC):
         """The prims of one view kind that match. The simulation kind has a row per env."""
 
     @abstractmethod
-    def begin_episode(self, worlds: Array) -> None:
-        """Have the next step forget what the solver carries over in these worlds."""
+    def begin_episode(self, envs: Array) -> None:
+        """Have the next step forget what the solver carries over in these envs."""
 
     @abstractmethod
     def refresh(self) -> None:

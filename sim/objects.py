@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from pxr import Gf, UsdGeom, UsdPhysics
 
-from jostle.cloner.stage import prim_path as checked_path
+from jostle.cloner.arguments import prim_path as checked_path
 from jostle.nodes.errors import JostleError
 from jostle.sim.arrays import as_floats, as_positive, as_quaternions
 from jostle.sim.stage import get_current_stage

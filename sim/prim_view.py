@@ -1,6 +1,6 @@
 """What views of rigid bodies and of articulations have in common."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
 from jostle.runtime.field import Field
 from jostle.runtime.indices import checked_indices
-from jostle.runtime.view import View
+from jostle.runtime.view import Part, View
 from jostle.sim.arrays import as_floats, as_quaternions
-from jostle.sim.engine import Engine, Selection, path_pattern
+from jostle.sim.engine import Engine, PrimPart, Selection, path_pattern
 
 
 class PrimView(View):
@@ -40,10 +40,17 @@ class PrimView(View):
         """Any attribute, of shape (count, width)."""
         return self._out(self._read(attribute))
 
+    def widths(self, attribute: str) -> Array:
+        """How many values of an attribute each row has. Where envs differ, `get` pads the rest with NaN."""
+        widths = np.zeros(self.count, dtype=np.int64)
+        for part in self._having(attribute):
+            widths[part.rows] = part.fields[attribute].width
+        return widths
+
     def get_world_poses(self, indices: Any = None) -> tuple[Any, Any]:
         """Positions, and quaternions with w first."""
         positions = self._read("position", indices)
-        quaternions = self._field("orientation", writable=False).cells.read(self._rows(indices))
+        quaternions = self._gathered(self._parts(), "orientation", self._rows(indices), _stored)
         return self._out(positions), self._out(np.roll(quaternions, 1, axis=1))
 
     def set_world_poses(self, positions: Any = None, orientations: Any = None, indices: Any = None) -> None:
@@ -88,8 +95,8 @@ class PrimView(View):
         with located(f"view {self.name!r}"):
             return engine.select(self._kind, self._expression)
 
-    def _fields(self) -> Mapping[str, Field]:
-        return self._selection.fields
+    def _parts(self) -> Sequence[PrimPart]:
+        return self._selection.parts
 
     def _play_token(self) -> object:
         return self._world._play_token()
@@ -98,11 +105,12 @@ class PrimView(View):
         self._world._running().prepare_read(field)
 
     def _reset_listener(self) -> Callable[[Array], None]:
-        engine, worlds = self._world._running(), self._selection.worlds
-        return lambda rows: engine.begin_episode(worlds[rows])
+        engine, envs = self._world._running(), self._selection.envs
+        return lambda rows: engine.begin_episode(envs[rows])
 
-    def _any_field(self, name: str) -> Field:
-        return self._selection.controls.get(name) or self._field(name, writable=False)
+    def _settable(self, name: str) -> Sequence[Part]:
+        controlled = [Part(part.rows, part.controls) for part in self._parts() if name in part.controls]
+        return controlled or self._having(name)
 
     def _out(self, values: Array) -> Any:
         return self._world._out(values)
@@ -111,29 +119,48 @@ class PrimView(View):
         return _picked("indices", indices, self.count)
 
     def _read(self, name: str, indices: Any = None, joint_indices: Any = None) -> Array:
-        field = self._any_field(name)
-        self._prepare_read(field)
-        return field.read(self._rows(indices))[:, _picked("joint_indices", joint_indices, field.width)]
+        values = self._values(name, self._rows(indices))
+        return values[:, _picked("joint_indices", joint_indices, values.shape[1])]
 
     def _write(self, given: Mapping[str, Any], indices: Any, joint_indices: Any = None) -> None:
         """Set the stored form of some fields: all of them, or none."""
-        rows, checked = self._rows(indices), []
-        for name, values in given.items():
-            if values is None:
+        rows = self._rows(indices)
+        checked = [
+            write
+            for name, values in given.items()
+            if values is not None
+            for write in self._checked_writes(name, values, rows, joint_indices)
+        ]
+        for field, stored, local in checked:
+            field.write_stored(stored, local)
+
+    def _checked_writes(
+        self, name: str, given: Any, rows: Array, joint_indices: Any
+    ) -> Iterator[tuple[Field, Array, Array]]:
+        """Values for columns that a row does not have are ignored, whatever they are."""
+        parts = self._settable(name)
+        width = max(len(part.fields[name].cells.columns) for part in parts)
+        columns = _picked("joint_indices", joint_indices, width)
+        table = as_floats(name, given, (len(rows), len(columns)), finite=False)
+        for part in parts:
+            field, (here, local) = part.fields[name], part.locate(rows)
+            present = columns < len(field.cells.columns)
+            own, values = columns[present], table[here][:, present]
+            if not values.size:
                 continue
-            field = self._any_field(name)
-            stored = field.cells.read(rows)
-            columns = _picked("joint_indices", joint_indices, stored.shape[1])
-            if field.refuses([field.labels[column] for column in columns] if field.labels else ()):
+            if field.refuses([field.labels[column] for column in own] if field.labels else ()):
                 raise JostleError(f"{name} of view {self.name!r} cannot be set: {field.refusal}")
-            stored[:, columns] = values = as_floats(name, values, (len(rows), len(columns)))
-            if (values < np.float32(field.attribute.minimum)).any():
+            if (as_floats(name, values, values.shape) < np.float32(field.attribute.minimum)).any():
                 raise JostleError(
                     f"{name} must be at least {field.attribute.minimum:g}, got {values.min():g}"
                 )
-            checked.append((field, stored))
-        for field, stored in checked:
-            field.write_stored(stored, rows)
+            stored = field.cells.read(local)
+            stored[:, own] = values
+            yield field, stored, local
+
+
+def _stored(field: Field, rows: Array) -> Array:
+    return field.cells.read(rows)
 
 
 def _picked(name: str, indices: Any, count: int) -> Array:

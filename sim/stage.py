@@ -8,6 +8,7 @@ from typing import Any
 from pxr import Usd
 
 from jostle.cloner import stage as stages
+from jostle.cloner.arguments import prim_path as checked_path
 from jostle.nodes.errors import JostleError, unknown
 from jostle.nodes.parameters import Flag
 from jostle.sim.formats import stand_ins
@@ -27,11 +28,11 @@ def create_new_stage() -> Any:
 
 def get_prim_at_path(prim_path: str) -> Any:
     """The prim, which is false if there is none."""
-    return get_current_stage().GetPrimAtPath(stages.prim_path(prim_path))
+    return get_current_stage().GetPrimAtPath(checked_path(prim_path))
 
 
 def define_prim(prim_path: str, prim_type: str = "Xform") -> Any:
-    return get_current_stage().DefinePrim(stages.prim_path(prim_path), prim_type)
+    return get_current_stage().DefinePrim(checked_path(prim_path), prim_type)
 
 
 def asset_path(name: str) -> str:
@@ -55,7 +56,7 @@ def add_reference_to_stage(
     `fixed_base` fixes a URDF or MJCF robot to the world, or frees it. Without it a URDF robot is fixed, and
     an MJCF one is as its file says.
     """
-    file, path, stage = os.path.abspath(usd_path), stages.prim_path(prim_path), get_current_stage()
+    file, path, stage = os.path.abspath(usd_path), checked_path(prim_path), get_current_stage()
     fixed_base = None if fixed_base is None else Flag().parse("fixed_base", fixed_base)
     if not os.path.isfile(file):
         raise JostleError(f"{file}: no such file")

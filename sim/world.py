@@ -1,19 +1,20 @@
 """The World: a stage, and the physics that runs on it."""
 
 import gc
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from pxr import Tf, Usd, UsdPhysics
 
-from jostle.cloner.stage import current_record, new_record, prim_path
+from jostle.cloner import ClonePlan
+from jostle.cloner.arguments import prim_path
+from jostle.cloner.stage import current_record, new_record
 from jostle.nodes.attributes import SIMULATION, SIMULATION_VIEW
 from jostle.nodes.errors import JostleError, show
 from jostle.nodes.parameters import Integer, Option
 from jostle.nodes.value import Array
-from jostle.runtime.field import Field
-from jostle.runtime.view import View
+from jostle.runtime.view import Part, View
 from jostle.sim.arrays import BACKENDS, as_positive, checked_device, import_torch, to_backend
 from jostle.sim.engine import Engine, Settings
 from jostle.sim.formats.usd import check_conventions
@@ -62,6 +63,7 @@ class World(View):
         self.scene = Scene(self._record)
         self._overlay = PoseOverlay(self.stage)
         self._engine: Engine | None = None
+        self._built_plan: ClonePlan | None = None
         self._token: object | None = None
         self._paused = False
         self._steps = 0
@@ -71,6 +73,11 @@ class World(View):
     @property
     def stage(self) -> Any:
         return self._record.stage
+
+    @property
+    def clone_plan(self) -> ClonePlan | None:
+        """The plan that was last replicated on the stage."""
+        return self._record.plan
 
     @property
     def device(self) -> str:
@@ -95,7 +102,7 @@ class World(View):
 
     def get(self, attribute: str) -> Any:
         """`get("gravity")`, of shape (num_envs, 3)."""
-        return self._out(self._field(attribute, writable=False).read())
+        return self._out(self._values(attribute))
 
     def is_playing(self) -> bool:
         return not (self.is_stopped() or self._paused)
@@ -106,15 +113,21 @@ class World(View):
     def play(self) -> None:
         """Go on after a pause, or start from what the stage describes. That may build and compile."""
         if self.is_stopped():
-            if self._engine is not None and not self._stage_changed:
+            if self._engine and not self._stage_changed and self._built_plan is self._record.physics_plan:
                 engine = self._engine
                 engine.restore()
             else:
                 engine = self._build()
-            self._engine, self._stage_changed = engine, False
+            self._engine, self._stage_changed, self._built_plan = engine, False, self._record.physics_plan
             for view in self.scene._views():
                 view._select(engine)
             self._token = object()
+            try:
+                for prepare in self._record.on_play:
+                    prepare()
+            except BaseException:
+                self.stop()
+                raise
         self._paused = False
 
     def pause(self) -> None:
@@ -155,7 +168,9 @@ class World(View):
             from jostle.sim.newton.engine import NewtonEngine
 
             try:
-                return NewtonEngine(self.stage, self._record.envs, self._physics_scene, self._settings)
+                return NewtonEngine(
+                    self.stage, self._record.physics_plan, self._physics_scene, self._settings
+                )
             except JostleError:
                 raise
             except (ValueError, RuntimeError) as error:
@@ -169,8 +184,8 @@ class World(View):
     def _out(self, values: Array) -> Any:
         return to_backend(values, self._backend, self.device)
 
-    def _fields(self) -> Mapping[str, Field]:
-        return self._running().select(SIMULATION, "").fields
+    def _parts(self) -> Sequence[Part]:
+        return self._running().select(SIMULATION, "").parts
 
     def _engine_name(self) -> str:
         return self._engine_choice

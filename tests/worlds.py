@@ -57,7 +57,7 @@ def step(world, count):
 
 
 def snapshot(world):
-    state = world._engine._state
+    state = world._engine.batches[0]._state
     return np.hstack([values.numpy().reshape(world.count, -1) for values in (state.joint_q, state.joint_qd)])
 
 

@@ -1,127 +1,79 @@
-"""Steps a Newton model with SolverMuJoCo, as one captured graph."""
+"""The Newton engine. Its solver wants like worlds, so each kind of env has a solver of its own."""
 
-import warnings
 from typing import Any
 
-import mujoco_warp
-import newton
 import numpy as np
 import warp as wp
 
-from jostle.cloner.stage import Envs
-from jostle.nodes.attributes import ARTICULATION, RIGID_PRIM, SIMULATION
-from jostle.nodes.errors import JostleWarning
+from jostle.cloner import ClonePlan
+from jostle.nodes.attributes import RIGID_PRIM
+from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.field import Field
 from jostle.runtime.kernel import quiet_warp
-from jostle.sim.engine import Bodies, Engine, Selection, Settings
-from jostle.sim.newton.geometry import body_volumes
-from jostle.sim.newton.model import build_model
-from jostle.sim.newton.refresh import Refresher, captured
-from jostle.sim.newton.selections import Selector
-from jostle.sim.newton.solver import Solver
-from jostle.sim.newton.storage import LINKS, STEPPED, Storage
-from jostle.sim.newton.topology import Topology
-
-_OUT_OF_ROOM = sum(
-    mujoco_warp.OverflowType[name] for name in ("NEFC", "NJMAX_NNZ", "BROADPHASE", "NARROWPHASE", "CCD")
-)
-_DIVERGED = int(mujoco_warp.OverflowType.BADQACC)
+from jostle.sim.engine import Bodies, Engine, PrimPart, Selection, Settings
+from jostle.sim.newton.batch import Batch
+from jostle.sim.newton.model import build_models
 
 
 class NewtonEngine(Engine):
-    def __init__(self, stage: Any, envs: Envs | None, physics_scene: Any, settings: Settings) -> None:
-        self._device = settings.device
-        with quiet_warp(), wp.ScopedDevice(self._device):
-            self._built = built = build_model(stage, envs, physics_scene)
-            self.model, self.origins = built.model, built.origins
-            self.solver = Solver(self.model, settings.dt, built.neutral_shapes, settings.max_contacts)
-            self._state, self._links, self._control = (
-                self.model.state(),
-                self.model.state(),
-                self.model.control(),
-            )
-            self._fresh_worlds = wp.zeros(self.model.world_count + 1, dtype=wp.bool)
-            topology = Topology(self.solver)
-            volumes = body_volumes(self.model, np.flatnonzero(topology.shape_body >= 0))
-        self._step = captured(self._device, self._advance)
-        self._storage = Storage(self.solver, self._state, self._control, self._links, volumes)
-        self._refresher = Refresher(self.solver, built.like, self._storage.on_device.values())
-        self._selector = Selector(built, topology, self._storage)
+    def __init__(self, stage: Any, plan: ClonePlan | None, physics_scene: Any, settings: Settings) -> None:
+        with quiet_warp(), wp.ScopedDevice(settings.device):
+            models = build_models(stage, plan, physics_scene)
+        self.batches = [Batch(built, settings) for built in models]
+        self._first_env = models[0].env_paths[0]
+        order = np.argsort(np.concatenate([built.envs for built in models]))
+        self.origins = np.concatenate([built.origins for built in models])[order]
+        self._batch_of = np.concatenate([np.full(len(built.envs), at) for at, built in enumerate(models)])[
+            order
+        ]
+        self._world_of = np.concatenate([np.arange(len(built.envs)) for built in models])[order]
         self._selections: dict[tuple[str, str], Selection] = {}
-        self._resetting = np.zeros(len(self._fresh_worlds), dtype=bool)
-        self._unreported = _OUT_OF_ROOM | _DIVERGED
 
     def select(self, kind: str, prim_paths_expr: str) -> Selection:
-        key, selector = (kind, prim_paths_expr), self._selector
+        key = kind, prim_paths_expr
         if key not in self._selections:
-            find = {
-                SIMULATION: selector.simulation,
-                RIGID_PRIM: selector.rigid_prims,
-                ARTICULATION: selector.articulations,
-            }
-            self._selections[key] = find[kind](prim_paths_expr)
+            self._selections[key] = self._select(kind, prim_paths_expr)
         return self._selections[key]
 
-    def begin_episode(self, worlds: Array) -> None:
-        self._resetting[worlds] = True
+    def begin_episode(self, envs: Array) -> None:
+        for index, batch in enumerate(self.batches):
+            batch.begin_episode(self._world_of[envs[self._batch_of[envs] == index]])
 
     def refresh(self) -> None:
-        changes = self._storage.take_changes()
-        self._storage.upload()
-        if changes:
-            self._refresher.refresh(changes)
+        for batch in self.batches:
+            batch.refresh()
 
     def step(self) -> None:
-        self.refresh()
-        if self._resetting.any():
-            self._fresh_worlds.assign(self._resetting)
-            self._resetting[:] = False
-        wp.capture_launch(self._step)
-        self._storage.download(STEPPED)
-        self._warn_of_faults()
+        for batch in self.batches:
+            batch.step()
 
     def restore(self) -> None:
-        flags = self._storage.restore()
-        self._storage.upload()
-        if flags:
-            self._refresher.refresh_all(flags)
-        self.begin_episode(np.arange(self.model.world_count))
+        for batch in self.batches:
+            batch.restore()
 
     def prepare_read(self, read: Field) -> None:
-        arrays = self._storage.arrays
-        if read.cells.memory is arrays["density"]:
-            self._storage.update_densities()
-        elif any(read.cells.memory is arrays[name] for name in LINKS):
-            self._update_links()
+        for batch in self.batches:
+            batch.prepare_read(read)
 
     def bodies(self) -> Bodies:
-        self._update_links()
-        built, arrays = self._built, self._storage.arrays
-        paths = [env + path for env in built.env_paths for path in built.body_paths]
-        return Bodies(paths, arrays["body_q"].reshape(-1, 7), arrays["scale"].reshape(-1, 3))
+        found = [batch.bodies() for batch in self.batches]
+        return Bodies(
+            [path for bodies in found for path in bodies.paths],
+            np.concatenate([bodies.poses for bodies in found]),
+            np.concatenate([bodies.scales for bodies in found]),
+        )
 
-    def _advance(self) -> None:
-        self.solver.reset(self._state, self._fresh_worlds, flags=0)
-        self._fresh_worlds.zero_()
-        self.solver.advance(self._state, self._control)
-
-    def _warn_of_faults(self) -> None:
-        """Once for each kind."""
-        faults = self.solver.mjw_data.overflow.numpy() & self._unreported
-        if not faults.any():
-            return
-        messages = {
-            _OUT_OF_ROOM: f"lost contacts. Give World a max_contacts above {self.solver.max_contacts}",
-            _DIVERGED: "diverged. Shorten physics_dt, or narrow the ranges",
-        }
-        for kind, message in messages.items():
-            for env in np.flatnonzero(faults & kind)[:1]:
-                self._unreported &= ~kind
-                warnings.warn(f"env {env} {message}", JostleWarning, stacklevel=4)
-
-    def _update_links(self) -> None:
-        self._storage.upload()
-        with quiet_warp():
-            newton.eval_fk(self.model, self._state.joint_q, self._state.joint_qd, self._links)
-        self._storage.download(LINKS)
+    def _select(self, kind: str, expression: str) -> Selection:
+        matches = [match for batch in self.batches for match in batch.selector.select(kind, expression)]
+        if not matches:
+            what = "rigid body" if kind == RIGID_PRIM else "articulation"
+            present = [self._first_env + own[0] for own in self.batches[0].selector.aliases(kind) if own]
+            raise JostleError(
+                f"no {what} matches {expression!r}. The first env has: {', '.join(present) or 'none'}"
+            )
+        envs, paths = np.concatenate([match.envs for match in matches]), [p for m in matches for p in m.paths]
+        order = np.argsort(envs, kind="stable")
+        rows = np.split(np.argsort(order), np.cumsum([len(match.envs) for match in matches])[:-1])
+        parts = [PrimPart(own, m.fields, m.controls, m.names) for own, m in zip(rows, matches, strict=True)]
+        return Selection([paths[index] for index in order], envs[order], parts)

@@ -1,5 +1,6 @@
-"""Builds a Newton model from a stage, with a world for each env."""
+"""Builds Newton models from a stage: one for each kind of env, with a world for each such env."""
 
+import functools
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,28 +8,47 @@ from typing import Any
 
 import numpy as np
 import warp as wp
-from pxr import Usd, UsdGeom, UsdPhysics, UsdShade
+from pxr import Usd, UsdPhysics, UsdShade
 
-from jostle.cloner.stage import Envs
-from jostle.cloner.usd import is_untouched_clone
+from jostle.cloner import ClonePlan
 from jostle.nodes.errors import JostleError, JostleWarning
 from jostle.nodes.value import Array
+from jostle.sim.contents import Env, envs_of, outside_envs
+from jostle.sim.newton import parsing
 from jostle.sim.newton.importing import new_builder
 from jostle.sim.newton.layout import has_tendons
-from jostle.sim.newton.parsing import frame_of, outside_envs, parse_env, parse_shared
 from jostle.sim.newton.preparation import prepare
 
 _EARTH_GRAVITY = 9.81
+_COMPILED_IN = (
+    "body_label",
+    "body_flags",
+    "articulation_label",
+    "joint_label",
+    "joint_type",
+    "joint_parent",
+    "joint_child",
+    "joint_dof_dim",
+    "joint_target_mode",
+    "shape_type",
+    "shape_body",
+    "shape_flags",
+    "shape_collision_group",
+    "shape_material_friction_mode",
+)
+"""What a solver takes from its first world for all, beside collision filters and MuJoCo's own attributes."""
 
 
 @dataclass(frozen=True)
 class BuiltModel:
-    """A model whose worlds are alike. Lists describe one env, and their paths follow that env's path."""
+    """A model whose worlds are alike. Lists of names describe one env, and paths follow that env's path."""
 
     model: Any
     like: Callable[[int], Any]
     """Builds a model of some number of such worlds."""
-    env_paths: tuple[str, ...]
+    envs: Array
+    """The env of each world."""
+    env_paths: list[str]
     origins: Array
     neutral_shapes: Array
     """A mask of the shapes that all envs share and that have no material, such as the default ground."""
@@ -40,35 +60,32 @@ class BuiltModel:
     tendon_names: list[str]
 
 
-def build_model(stage: Any, envs: Envs | None, physics_scene: Any) -> BuiltModel:
-    """The source env is parsed once. Only a clone that was edited is parsed again."""
-    source, paths = (envs.source, envs.paths) if envs else ("", ("",))
-    cache = UsdGeom.XformCache()
-    frames = {path: frame_of(stage, path or "/", cache) for path in (source, *paths)}
-    outside = outside_envs(stage, envs) if envs else stage
-    shared = parse_shared(outside) if envs else new_builder()
-    prototype, names = parse_env(stage, source, frames[source])
-    if not prototype.body_count:
-        raise JostleError(f"there is no rigid body under {source or '/'}, so nothing to simulate")
-    edited = {
-        path: parse_env(stage, path, frames[path]).builder
-        for path in paths
-        if path != source and not is_untouched_clone(stage, path, source)
-    }
-    for path, builder in edited.items():
-        if _structure(builder, path) != _structure(prototype, source):
-            raise JostleError(
-                f"{path} has other bodies, joints, shapes or filters than {source}. Envs must be alike"
-            )
-    gravity = _gravity(
-        [physics_scene.GetPrim(), *outside.Traverse(), *Usd.PrimRange(stage.GetPrimAtPath(source or "/"))]
+def build_models(stage: Any, plan: ClonePlan | None, physics_scene: Any) -> list[BuiltModel]:
+    """Each prototype is parsed once. Variants that differ in numbers only, such as sizes, share a model."""
+    envs = envs_of(stage, plan)
+    outside = outside_envs(stage, plan) if plan else stage
+    shared = parsing.parse_shared(outside) if plan else new_builder()
+    first = (
+        Usd.PrimRange(stage.GetPrimAtPath(piece.prim), Usd.PrimAllPrimsPredicate) for piece in envs[0].pieces
     )
+    gravity = _gravity(
+        [physics_scene.GetPrim(), *outside.Traverse(), *(prim for prims in first for prim in prims)]
+    )
+
+    parse = functools.cache(functools.partial(parsing.parse_piece, stage))
+    contents = {pieces: parsing.join(pieces, parse) for pieces in dict.fromkeys(env.pieces for env in envs)}
+    kinds = {pieces: _kind(parsed) for pieces, parsed in contents.items()}
+    groups: dict[str, list[int]] = {}
+    for index, env in enumerate(envs):
+        if not contents[env.pieces].builder.body_count:
+            raise JostleError(f"there is no rigid body under {env.path or '/'}, so nothing to simulate")
+        groups.setdefault(kinds[env.pieces], []).append(index)
 
     def assemble(builders: Sequence[Any], xforms: Sequence[Any]) -> tuple[Any, list[str]]:
         scene = new_builder()
         scene.add_builder(shared)
-        if all(builder is prototype for builder in builders):
-            scene.replicate(prototype, len(builders), xforms=xforms)
+        if all(builder is builders[0] for builder in builders):
+            scene.replicate(builders[0], len(builders), xforms=xforms)
         else:
             for builder, xform in zip(builders, xforms, strict=True):
                 scene.add_world(builder, xform=xform)
@@ -76,32 +93,52 @@ def build_model(stage: Any, envs: Envs | None, physics_scene: Any) -> BuiltModel
         model.gravity.fill_(wp.vec3(*gravity))
         return model, prepare(model)
 
-    model, lost = assemble([edited.get(path, prototype) for path in paths], [frames[path] for path in paths])
-    if lost:
-        message = f"actuators that are no drives or motors of a joint are switched off: {', '.join(lost)}"
-        warnings.warn(message, JostleWarning, stacklevel=2)
-    tendons = list(model.mujoco.tendon_label) if has_tendons(model) else []
-    return BuiltModel(
-        model,
-        like=lambda count: assemble([prototype] * count, [wp.transform_identity()] * count)[0],
-        env_paths=paths,
-        origins=np.array([frames[path].p for path in paths], dtype=np.float32),
-        neutral_shapes=_neutral_shapes(stage, model, envs),
-        body_paths=_relative(prototype.body_label, source),
-        articulation_paths=_relative(prototype.articulation_label, source),
-        body_names=[names.get(label, [_leaf(label)])[0] for label in prototype.body_label],
-        dof_names=[
-            names[label] if size > 1 and label in names else _numbered(_leaf(label), size)
-            for label, size in zip(prototype.joint_label, map(sum, prototype.joint_dof_dim), strict=True)
-        ],
-        tendon_names=[_leaf(label) for label in tendons[: len(tendons) // len(paths)]],
-    )
+    def build(indices: list[int], members: list[Env]) -> BuiltModel:
+        prototype, names = contents[members[0].pieces]
+        frames = [parsing.as_transform(env.frame) for env in members]
+        model, lost = assemble([contents[env.pieces].builder for env in members], frames)
+        if lost:
+            message = f"actuators that are no drives or motors of a joint are switched off: {', '.join(lost)}"
+            warnings.warn(message, JostleWarning, stacklevel=2)
+        tendons = list(model.mujoco.tendon_label) if has_tendons(model) else []
+        return BuiltModel(
+            model,
+            like=lambda count: assemble([prototype] * count, [wp.transform_identity()] * count)[0],
+            envs=np.array(indices),
+            env_paths=[env.path for env in members],
+            origins=np.array([frame.p for frame in frames], dtype=np.float32),
+            neutral_shapes=_neutral_shapes(stage, model, has_envs=plan is not None),
+            body_paths=prototype.body_label,
+            articulation_paths=prototype.articulation_label,
+            body_names=[names.get(label, [_leaf(label)])[0] for label in prototype.body_label],
+            dof_names=[
+                names[label] if size > 1 and label in names else _numbered(_leaf(label), size)
+                for label, size in zip(prototype.joint_label, map(sum, prototype.joint_dof_dim), strict=True)
+            ],
+            tendon_names=[_leaf(label) for label in tendons[: len(tendons) // len(members)]],
+        )
+
+    return [build(indices, [envs[index] for index in indices]) for indices in groups.values()]
 
 
-def _neutral_shapes(stage: Any, model: Any, envs: Envs | None) -> Array:
+def _kind(parsed: parsing.Parsed) -> str:
+    """The same for envs that one solver can hold."""
+    builder = parsed.builder
+    own = {
+        key: [_leaf(text) for text in (values.values() if isinstance(values, dict) else values) if text]
+        if attribute.dtype is str
+        else values
+        for key, attribute in builder.custom_attributes.items()
+        if (values := attribute.values)
+    }
+    filters = sorted(map(tuple, builder.shape_collision_filter_pairs))
+    return repr([parsed.names, own, filters, *(list(getattr(builder, name)) for name in _COMPILED_IN)])
+
+
+def _neutral_shapes(stage: Any, model: Any, *, has_envs: bool) -> Array:
     neutral = np.zeros(model.shape_count, dtype=bool)
     # With no envs, the whole stage is one world, and its scenery is what has no body.
-    for shape in np.flatnonzero((model.shape_world if envs else model.shape_body).numpy() < 0):
+    for shape in np.flatnonzero((model.shape_world if has_envs else model.shape_body).numpy() < 0):
         label = model.shape_label[shape]
         prim = stage.GetPrimAtPath(label) if label.startswith("/") else None
         neutral[shape] = bool(prim) and not _has_physics_material(prim)
@@ -119,32 +156,6 @@ def _leaf(label: str) -> str:
 
 def _numbered(name: str, count: int) -> list[str]:
     return [name] if count == 1 else [f"{name}:{axis}" for axis in range(count)]
-
-
-def _relative(labels: list[str], env_path: str) -> list[str]:
-    return [label.removeprefix(env_path) for label in labels]
-
-
-def _structure(builder: Any, env_path: str) -> list[Any]:
-    names = [
-        _relative(labels, env_path)
-        for labels in (builder.body_label, builder.joint_label, builder.articulation_label)
-    ]
-    return [
-        *names,
-        *map(
-            list,
-            (
-                builder.joint_type,
-                builder.joint_parent,
-                builder.shape_type,
-                builder.shape_body,
-                builder.shape_flags,
-                builder.body_flags,
-                sorted(builder.shape_collision_filter_pairs),
-            ),
-        ),
-    ]
 
 
 def _gravity(prims: list[Any]) -> Array:

@@ -1,16 +1,19 @@
-"""Reads one env of a stage, or what lies outside all envs, into a Newton builder."""
+"""Reads the pieces of an env, and what lies outside all envs, into Newton builders."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import newton
 import warp as wp
 from newton.usd import SchemaResolverNewton, SchemaResolverPhysx
-from pxr import Usd, UsdGeom
+from pxr import UsdGeom
 
-from jostle.cloner.stage import Envs
 from jostle.nodes.errors import JostleError
+from jostle.sim.contents import Piece, alone
 from jostle.sim.formats import stand_ins
 from jostle.sim.newton.importing import import_robot, new_builder
+
+_LABELS = ("body_label", "joint_label", "articulation_label")
 
 
 class Parsed(NamedTuple):
@@ -19,61 +22,82 @@ class Parsed(NamedTuple):
     """By label, the names of bodies and joint axes that do not go by their prim's."""
 
 
-def _parse(stage: Any, path: str, xform: Any) -> Parsed:
-    builder, cache = new_builder(), UsdGeom.XformCache()
+def _parse(stage: Any, path: str) -> Parsed:
+    """In the world frame."""
+    builder = new_builder()
     names: dict[str, list[str]] = {}
     resolvers = [SchemaResolverNewton(), SchemaResolverPhysx()]
-    builder.add_usd(stage, root_path=path, xform=xform, schema_resolvers=resolvers)
+    builder.add_usd(stage, root_path=path, schema_resolvers=resolvers)
     _adopt_loose_joints(builder)
     _cancel_gravity_where_disabled(builder, stage)
     for prim, file, fixed_base in stand_ins.find(stage.GetPrimAtPath(path)):
         robot = import_robot(file, str(prim.GetPath()), fixed_base)
         stand_ins.check_unedited(prim, robot.links)
-        builder.add_builder(robot.builder, xform=xform * frame_of(stage, prim.GetPath(), cache))
+        builder.add_builder(robot.builder, xform=_frame(prim))
         names |= robot.names
     return Parsed(builder, names)
 
 
-def outside_envs(stage: Any, envs: Envs) -> Any:
-    """The stage with its envs masked, so that no walk enters them."""
-    mask, inside = Usd.StagePopulationMask(), {envs.source, *envs.paths}
-    above = {
-        ancestor for path in inside for ancestor in stage.GetPrimAtPath(path).GetPath().GetPrefixes()[:-1]
-    }
-    for parent in (stage.GetPseudoRoot(), *map(stage.GetPrimAtPath, above)):
-        for child in parent.GetChildren():
-            if child.GetPath() not in above and str(child.GetPath()) not in inside:
-                mask.Add(child.GetPath())
-    return Usd.Stage.OpenMasked(stage.GetRootLayer(), stage.GetSessionLayer(), mask)
-
-
 def parse_shared(masked: Any) -> Any:
-    builder = _parse(masked, "/", wp.transform_identity()).builder
+    builder = _parse(masked, "/").builder
     for label in builder.body_label:
         raise JostleError(f"the rigid body {label} lies outside all envs, where only static shapes can be")
     return builder
 
 
-def parse_env(stage: Any, path: str, frame: Any) -> Parsed:
-    """One env in its own frame. Each root's pose is then wholly in one array, where a field can write it."""
-    builder, names = _parse(stage, path or "/", wp.transform_inverse(frame))
+def parse_piece(stage: Any, path: str, whole: bool) -> Parsed:
+    """A whole env in its own frame, or a piece of one in its parent's."""
+    own = alone(stage, path)
+    prim = own.GetPrimAtPath(path)
+    # The importer's own `xform` would also move the frames of joints that are in no articulation.
+    parsed, builder = _parse(own, path), new_builder()
+    builder.add_builder(
+        parsed.builder, xform=wp.transform_inverse(_frame(prim if whole else prim.GetParent()))
+    )
+    return Parsed(builder, parsed.names)
+
+
+def join(pieces: Sequence[Piece], parse: Callable[[str, bool], Parsed]) -> Parsed:
+    """An env in its own frame, with labels that are paths within it."""
+    builder, names = new_builder(), {}
+    for piece in pieces:
+        parsed = parse(piece.prim, not piece.place)
+        starts = {name: len(getattr(builder, name)) for name in _LABELS}
+        builder.add_builder(parsed.builder, xform=as_transform(piece.parent))
+        for name, start in starts.items():
+            labels = getattr(builder, name)
+            labels[start:] = [_within_env(label, piece) for label in labels[start:]]
+        names.update({_within_env(label, piece): own for label, own in parsed.names.items()})
+    _gather_root_poses(builder)
+    return Parsed(builder, names)
+
+
+def _within_env(label: str, piece: Piece) -> str:
+    return piece.place + label.removeprefix(piece.prim.rstrip("/")) if label.startswith("/") else label
+
+
+def _gather_root_poses(builder: Any) -> None:
+    """Put each root's pose wholly in one array, where a field can write it."""
     for joint, parent in enumerate(builder.joint_parent):
         kind, start = builder.joint_type[joint], builder.joint_q_start[joint]
-        if parent >= 0 or kind not in (newton.JointType.FIXED, newton.JointType.FREE):
+        if (
+            parent >= 0
+            or builder.joint_articulation[joint] < 0
+            or kind not in (newton.JointType.FIXED, newton.JointType.FREE)
+        ):
             continue
         pose = wp.transform(*builder.body_q[builder.joint_child[joint]])
         builder.joint_X_c[joint] = wp.transform_identity()
         builder.joint_X_p[joint] = pose if kind == newton.JointType.FIXED else wp.transform_identity()
         if kind == newton.JointType.FREE:
             builder.joint_q[start : start + 7] = list(pose)
-    return Parsed(builder, names)
 
 
-def frame_of(stage: Any, path: Any, cache: Any) -> Any:
-    prim = stage.GetPrimAtPath(path)
-    if not prim or not prim.IsActive():
-        raise JostleError(f"the env {path} is no longer on the stage")
-    matrix = cache.GetLocalToWorldTransform(prim).RemoveScaleShear()
+def _frame(prim: Any) -> Any:
+    return as_transform(UsdGeom.XformCache().GetLocalToWorldTransform(prim).RemoveScaleShear())
+
+
+def as_transform(matrix: Any) -> Any:
     rotation = matrix.ExtractRotationQuat()
     return wp.transform(*matrix.ExtractTranslation(), *rotation.GetImaginary(), rotation.GetReal())
 
@@ -96,6 +120,8 @@ def _adopt_loose_joints(builder: Any) -> None:
             continue
         chains[-1].append(joint)
         placed.add(child)
+    # A body that is left gets a free joint. Its other joints then close loops, which the solver holds softly.
+    chains += [[builder.add_joint_free(body)] for body in range(builder.body_count) if body not in placed]
     for chain in chains:
         builder.add_articulation(chain, label=builder.body_label[builder.joint_child[chain[0]]])
     # Articulations must stand in the order of their joints.

@@ -56,11 +56,10 @@ def of_roots(topology: Topology, bodies: Array) -> Places:
 def of_rigid_bodies(topology: Topology, bodies: Array, shape_transforms: Array) -> Places:
     still = None if topology.can_move(bodies) else "the body is kinematic or fixed to the world"
     wrench, shapes = Place("body_f", items(bodies, 6), still), topology.shapes_of(bodies[:, None])
-    owned = np.flatnonzero(np.isin(topology.shape_body, bodies))
-    types = topology.shape_type[owned]
-    hollow = None if np.isin(bodies, topology.shape_body[owned]).all() else "the body has no collision shape"
+    types = topology.shape_type[shapes]
+    hollow = None if shapes.size else "the body has no collision shape"
     meshed = None if np.isin(types, SCALABLE).all() else "the solver cannot resize a mesh or a cone"
-    even = None if hollow or can_stretch(types, shape_transforms[owned]) else "even_scale"
+    even = None if hollow or can_stretch(types, shape_transforms[shapes]) else "even_scale"
     return {
         "force": wrench.part(_FIRST_THREE),
         "torque": wrench.part(_REST),
@@ -69,7 +68,7 @@ def of_rigid_bodies(topology: Topology, bodies: Array, shape_transforms: Array) 
         "center_of_mass": Place("body_com", items(bodies, 3), still),
         "density": Place("density", items(bodies, 1), still or hollow),
         "scale": Place("scale", items(bodies, 3), hollow or meshed, encoding=even),
-        **({} if shapes is None else of_shapes(shapes, ())),
+        **of_shapes(shapes, ()),
     }
 
 
@@ -95,7 +94,7 @@ def of_joints(topology: Topology, joints: Array, dof_names: Sequence[Sequence[st
     dofs = ranges(topology.dof_starts, joints)
     # A ball joint's three columns are the vector part of its quaternion, whose w has none.
     shifts = topology.coordinate_starts[joints] - topology.dof_starts[joints]
-    coordinates = dofs + np.repeat(shifts, [len(own) for own in dof_names], axis=1)
+    coordinates = dofs + np.repeat(shifts, np.array([len(own) for own in dof_names], dtype=int), axis=1)
     names = [name for own in dof_names for name in own]
     types = topology.joint_type[joints[0]]
     balls = [

@@ -1,16 +1,16 @@
 """Finds a view's prims in the model, and makes the fields of their attributes."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, RIGID_PRIM, SIMULATION, Attribute
-from jostle.nodes.errors import JostleError
+from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIMULATION, Attribute
 from jostle.nodes.value import Array
 from jostle.runtime.field import Cells, Field
-from jostle.sim.engine import POSITION_TARGETS, Selection, path_pattern
+from jostle.sim.engine import POSITION_TARGETS, Names, path_pattern
 from jostle.sim.newton import places
 from jostle.sim.newton.model import BuiltModel
 from jostle.sim.newton.storage import Storage
@@ -28,64 +28,93 @@ _STAND_INS = {
 }
 
 
+class Match(NamedTuple):
+    """One prim in each of some like envs."""
+
+    envs: Array
+    paths: list[str]
+    fields: dict[str, Field]
+    controls: dict[str, Field]
+    names: Names
+
+
 class Selector:
     def __init__(self, built: BuiltModel, topology: Topology, storage: Storage) -> None:
         self._built, self._topology, self._storage = built, topology, storage
         self._starts = storage.layout.starts
 
-    def simulation(self, expression: str) -> Selection:
-        worlds = self._starts["world"]
-        fields = self._fields(SIMULATION, {"gravity": places.Place("gravity", items(worlds, 3))}, worlds)
-        return Selection(list(self._built.env_paths), worlds, fields)
+    def select(self, kind: str, expression: str) -> Iterator[Match]:
+        built = self._built
+        if kind == SIMULATION:
+            worlds = self._starts["world"]
+            fields = self._fields(kind, {"gravity": places.Place("gravity", items(worlds, 3))}, worlds)
+            yield Match(built.envs, list(built.env_paths), fields, {}, Names([], [], []))
+            return
+        pattern, find = (
+            path_pattern(expression),
+            self._rigid_prim if kind == RIGID_PRIM else self._articulation,
+        )
+        for local, aliases in enumerate(self.aliases(kind)):
+            matches = (
+                next(filter(pattern.fullmatch, (env + alias for alias in aliases)), "")
+                for env in built.env_paths
+            )
+            if paths := {world: path for world, path in enumerate(matches) if path}:
+                worlds = np.array(list(paths))
+                found, names = find(worlds, local)
+                fields = self._fields(kind, found, worlds)
+                controls = {name: fields.pop(name) for name in {POSITION_TARGETS} & fields.keys()}
+                yield Match(built.envs[worlds], list(paths.values()), fields, controls, names)
 
-    def rigid_prims(self, expression: str) -> Selection:
-        paths, worlds, local = self._match(expression, "rigid body", [[p] for p in self._built.body_paths])
+    def aliases(self, kind: str) -> list[list[str]]:
+        """For each body or articulation of an env, the paths within the env that name it."""
+        built, topology = self._built, self._topology
+        if kind == RIGID_PRIM:
+            # A prim that holds just one body, such as the root of an asset, stands for that body.
+            holders = Counter(path for body in built.body_paths for path in _with_parents(body))
+            return [
+                [body, *(p for p in _with_parents(body)[1:] if holders[p] == 1)] for body in built.body_paths
+            ]
+        aliases = []
+        for index, path in enumerate(built.articulation_paths, self._starts["articulation"][0]):
+            joints = np.flatnonzero(topology.joint_articulation == index)
+            root = built.body_paths[topology.joint_child[joints[0]] - self._starts["body"][0]]
+            # Newton wraps each loose body in an articulation of one joint, which is none to a user.
+            aliases.append([] if topology.is_base(joints).all() else [*_with_parents(path), root])
+        return aliases
+
+    def _rigid_prim(self, worlds: Array, local: int) -> tuple[places.Places, Names]:
         bodies, transforms = self._starts["body"][worlds] + local, self._storage.built["shape_transform"]
         found = places.of_roots(self._topology, bodies)
         found |= places.of_rigid_bodies(self._topology, bodies, transforms.reshape(-1, 7))
-        return Selection(paths, worlds, self._fields(RIGID_PRIM, found, worlds))
+        return found, Names([], [], [])
 
-    def articulations(self, expression: str) -> Selection:
-        built, topology = self._built, self._topology
-        # Newton wraps each loose body in an articulation of one joint, which is none to a user.
-        jointed = set(topology.joint_articulation[~topology.is_base(np.arange(built.model.joint_count))])
-        candidates = [
-            _with_parents(path) if index in jointed else []
-            for index, path in enumerate(built.articulation_paths, self._starts["articulation"][0])
-        ]
-        paths, worlds, local = self._match(expression, "articulation", candidates)
-        owners = self._starts["articulation"][worlds] + local
-        joints = members(topology.joint_articulation, owners)
-        if joints is None or (topology.joint_type[joints] != topology.joint_type[joints[0]]).any():
-            raise JostleError(f"the articulations that match {expression!r} have different joints")
+    def _articulation(self, worlds: Array, local: int) -> tuple[places.Places, Names]:
+        built, topology, owners = self._built, self._topology, self._starts["articulation"][worlds] + local
 
         def named(entities: Array, entity: str, names: Sequence[Name]) -> list[Name]:
             return [names[index] for index in entities[0] - self._starts[entity][worlds[0]]]
 
-        bodies, moving = topology.joint_child[joints], joints[:, ~topology.is_base(joints[0])]
-        body_names, dof_names = (
-            named(bodies, "body", built.body_names),
-            named(moving, "joint", built.dof_names),
+        joints, tendons = (
+            members(of, owners) for of in (topology.joint_articulation, topology.tendon_articulation)
         )
-        found = places.of_roots(topology, bodies[:, 0]) | places.of_links(topology, bodies, body_names)
-        if any(dof_names):
-            found |= places.of_joints(topology, moving, dof_names)
-        if (shapes := topology.shapes_of(bodies)) is not None:
-            found |= places.of_shapes(shapes, named(topology.shape_body[shapes], "body", built.body_names))
-        tendon_names = []
-        if (tendons := members(topology.tendon_articulation, owners)) is not None:
-            tendon_names = named(tendons, "tendon", built.tendon_names)
-            found |= places.of_tendons(tendons, tendon_names)
-        fields = self._fields(ARTICULATION, found, worlds)
-        controls = {name: fields.pop(name) for name in {POSITION_TARGETS} & fields.keys()}
-        flat_names = [name for names in dof_names for name in names]
-        return Selection(paths, worlds, fields, controls, flat_names, body_names, tendon_names)
+        bodies, moving = topology.joint_child[joints], joints[:, ~topology.is_base(joints[0])]
+        shapes, dof_names = topology.shapes_of(bodies), named(moving, "joint", built.dof_names)
+        names = Names(
+            [name for own in dof_names for name in own],
+            named(bodies, "body", built.body_names),
+            named(tendons, "tendon", built.tendon_names),
+        )
+        found = places.of_roots(topology, bodies[:, 0]) | places.of_links(topology, bodies, names.bodies)
+        found |= places.of_joints(topology, moving, dof_names) | places.of_tendons(tendons, names.tendons)
+        found |= places.of_shapes(shapes, named(topology.shape_body[shapes], "body", built.body_names))
+        return found, names
 
     def _fields(self, kind: str, found: places.Places, worlds: Array) -> dict[str, Field]:
         storage, fields = self._storage, {}
         marks = storage.marks((place.array for place in found.values()), worlds)
         for name, row in (ATTRIBUTES[kind] | {POSITION_TARGETS: _TARGETS}).items():
-            if place := found.get(name):
+            if (place := found.get(name)) and place.floats.size:
                 starts = np.ascontiguousarray(place.floats[:, 0], dtype=np.int64)
                 cells = Cells(storage.arrays[place.array], starts, place.floats[0] - starts[0])
                 assert (place.floats == starts[:, None] + cells.columns).all()
@@ -102,22 +131,6 @@ class Selector:
                     stand_in=_STAND_INS.get(place.array),
                 )
         return fields
-
-    def _match(
-        self, expression: str, what: str, names: Sequence[list[str]]
-    ) -> tuple[list[str], Array, Array]:
-        """The path, world and index within the world of each entity that matches by one of its names."""
-        pattern, env_paths, found = path_pattern(expression), self._built.env_paths, []
-        for world, env_path in enumerate(env_paths):
-            for local, candidates in enumerate(names):
-                paths = (env_path + name for name in candidates)
-                if path := next(filter(pattern.fullmatch, paths), None):
-                    found.append((path, world, local))
-        if not found:
-            present = ", ".join(env_paths[0] + candidates[0] for candidates in names if candidates)
-            raise JostleError(f"no {what} matches {expression!r}. The first env has: {present or 'none'}")
-        matched, worlds, locals_ = zip(*found, strict=True)
-        return list(matched), np.array(worlds), np.array(locals_)
 
 
 def _with_parents(name: str) -> list[str]:

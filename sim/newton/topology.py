@@ -48,23 +48,16 @@ class Topology:
         parents = self.joint_parent[joints[self.joint_type[joints] == JointType.FIXED]]
         return len(parents) == 0 or (bool((parents >= 0).all()) and self.can_move(parents))
 
-    def shapes_of(self, bodies: Array) -> Array | None:
+    def shapes_of(self, bodies: Array) -> Array:
         """In the order of the bodies."""
-        shapes = np.flatnonzero(self.shape_body >= 0)
-        row_of_body = np.full(len(self.joint_of_body), -1)
-        row_of_body[bodies] = np.arange(len(bodies))[:, None]
-        shapes = shapes[np.argsort(self.shape_body[shapes], kind="stable")]
-        found = members(row_of_body[self.shape_body[shapes]], np.arange(len(bodies)))
-        return (
-            None
-            if found is None or np.ptp(shapes[found] - shapes[found[:, :1]], axis=0).any()
-            else shapes[found]
-        )
+        return np.hstack([members(self.shape_body, body) for body in bodies.T])
 
 
 def items(entities: Array, size: int) -> Array:
     """The floats of entities that each take `size` of them."""
-    return np.asarray((entities[..., None] * size + np.arange(size)).reshape(len(entities), -1))
+    return np.asarray(
+        (entities[..., None] * size + np.arange(size)).reshape(len(entities), entities[0].size * size)
+    )
 
 
 def ranges(starts: Array, joints: Array) -> Array:
@@ -74,11 +67,8 @@ def ranges(starts: Array, joints: Array) -> Array:
     return np.asarray(np.repeat(starts[joints], sizes, axis=1) + within)
 
 
-def members(owner_of: Array, owners: Array) -> Array | None:
-    """What each owner owns. None if they own nothing, or are laid out differently."""
+def members(owner_of: Array, owners: Array) -> Array:
+    """What each of some like owners owns."""
     order = np.argsort(owner_of, kind="stable")
-    first, last = (np.searchsorted(owner_of[order], owners, side=side) for side in ("left", "right"))
-    if first[0] == last[0] or np.ptp(last - first):
-        return None
-    owned = order[first[:, None] + np.arange(last[0] - first[0])]
-    return None if np.ptp(owned - owned[:, :1], axis=0).any() else owned
+    first = np.searchsorted(owner_of[order], owners)
+    return np.asarray(order[first[:, None] + np.arange(np.count_nonzero(owner_of == owners[0]))])

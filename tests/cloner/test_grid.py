@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pxr import UsdGeom
 
-from jostle.cloner import GridCloner
+from jostle.cloner import Cloner, GridCloner
 from jostle.sim import DynamicCuboid, add_reference_to_stage, asset_path, create_new_stage, define_prim
 
 SOURCE = "/World/envs/env_0"
@@ -42,6 +42,22 @@ def test_clones_stand_on_the_grid(stage, expected):
 def test_offsets_move_and_turn_a_clone(stage):
     clone(2, position_offsets=[[0, 0, 0], [0, 0, 5]], orientation_offsets=[[1, 0, 0, 0], [1, 0, 0, 1]])
     assert world_matrix(stage, "/World/envs/env_1/box")[3, :3] == pytest.approx([-1.5, 1, 5])
+
+
+def test_transforms_by_row_length_and_up_axis(stage):
+    positions, quaternions = GridCloner(2, num_per_row=3).get_clone_transforms(6, None, [[0, 0, 0, 2]] * 6)
+    assert positions.tolist() == [[x, y, 0] for x in (1, -1) for y in (-2, 0, 2)]
+    assert quaternions.tolist() == [[0, 0, 0, 1]] * 6
+    UsdGeom.SetStageUpAxis(stage, "Y")
+    assert clone(4)[0].tolist() == [1.5, 0, -1.5]
+
+
+@pytest.mark.parametrize(("copy", "size"), [(False, 7), (True, 1)])
+def test_a_clone_follows_its_source_unless_it_is_a_copy(stage, copy, size):
+    Cloner().clone(SOURCE, ["/World/b", "/Other/a"], [[0, 0, 1], [0, 0, 2]], copy_from_source=copy)
+    stage.GetPrimAtPath(f"{SOURCE}/box").GetAttribute("size").Set(7)
+    assert stage.GetPrimAtPath("/Other/a/box").GetAttribute("size").Get() == size
+    assert world_matrix(stage, "/Other/a/box")[3, :3].tolist() == [1, 0, 2]
 
 
 def test_a_cloned_body_keeps_its_scale(stage):

@@ -12,7 +12,7 @@ from jostle import distribution as d
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES
 from jostle.runtime.evaluator import Evaluator
 from jostle.runtime.field import Cells, Field
-from jostle.runtime.view import View
+from jostle.runtime.view import Part, View
 
 GRAPHS, RUNS_PER_GRAPH, STEPS = 8, 4, 25
 
@@ -61,8 +61,8 @@ class ScatteredRobot(View):
     def count(self):
         return len(self.fields["position"].cells.starts)
 
-    def _fields(self):
-        return self.fields
+    def _parts(self):
+        return [Part(np.arange(self.count), self.fields)]
 
 
 def robot_view(rng, num_envs):
@@ -116,7 +116,7 @@ def random_value(shape_rng, rng, width, item, depth=0):
 
 
 def random_graph(shape_rng, rng, view, skipped):
-    fields = {name: field for name, field in view._fields().items() if name != skipped}
+    fields = {name: field for name, field in view._parts()[0].fields.items() if name != skipped}
     write = dr.physics_view.randomize_view
     if view._kind == ARTICULATION:
         write = dr.physics_view.randomize_articulation_view

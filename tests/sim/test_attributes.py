@@ -43,7 +43,7 @@ def spin_in_body(view):
 
 def contacts(view):
     """How many each env has with the ground, among shapes that are 0.1 m or more above it."""
-    data = view._world._engine.solver.mjw_data
+    data = view._world._engine.batches[0].solver.mjw_data
     found = slice(data.nacon.numpy()[0])
     return np.bincount(
         data.contact.worldid.numpy()[found][data.contact.dist.numpy()[found] > 0.1], minlength=3

@@ -136,6 +136,8 @@ def test_the_kernel_agrees_with_the_evaluator(robots):
             stepper.step(rng.random(3) < 0.2)
             read = [view.get(name) for view in views[:2] for name in PROPERTIES]
             read.append(1 + robots.sphere.get("material_properties"))  # its error is absolute
-            history.append(np.hstack([*read, robots.world._engine.model.body_inertia.numpy().reshape(3, -1)]))
+            history.append(
+                np.hstack([*read, robots.world._engine.batches[0].model.body_inertia.numpy().reshape(3, -1)])
+            )
         histories.append(history)
     np.testing.assert_allclose(*histories, rtol=1e-4, atol=1e-8)

@@ -182,7 +182,9 @@ class TestClamps:
     def test_so_does_one_with_products_of_inertia(self, robots):
         with warnings.catch_warnings(action="ignore"):
             randomizer(robots.franka, ("scaling", {"body_inertias": d.log_uniform(0.05, 20)})).step(range(3))
-        small, middle, large = np.linalg.eigvalsh(robots.world._engine.model.body_inertia.numpy()).T
+        small, middle, large = np.linalg.eigvalsh(
+            robots.world._engine.batches[0].model.body_inertia.numpy()
+        ).T
         assert (small > 0).all()
         assert (large <= (small + middle) * 1.0001).all()
 

@@ -60,7 +60,7 @@ def crowd(_crowd, monkeypatch):
 
 
 def solver_arrays(world):
-    model = world._engine.solver.mjw_model
+    model = world._engine.batches[0].solver.mjw_model
     owners = {"": model, "opt.": model.opt}
     return {
         prefix + name: array.numpy().copy()
@@ -99,7 +99,7 @@ def test_a_few_worlds_get_the_bits_of_a_refresh_of_all(crowd):
 
     few = solver_arrays(crowd.world)
     with wp.ScopedDevice("cpu"):
-        crowd.world._engine.solver.notify_model_changed(
+        crowd.world._engine.batches[0].solver.notify_model_changed(
             BODY | ARMATURE | FORCE | SHAPE | ModelFlags.MODEL_PROPERTIES
         )
     for name, values in solver_arrays(crowd.world).items():
@@ -169,7 +169,7 @@ def test_an_episode_does_not_depend_on_the_one_before(robots):
 
 
 def test_shared_shapes_and_the_global_gravity_are_never_written(crowd):
-    engine = crowd.world._engine
+    engine = crowd.world._engine.batches[0]
     assert engine.model.shape_world.numpy()[0] == -1
 
     def shared():

@@ -74,7 +74,6 @@ def test_an_edited_clone_is_simulated_as_edited():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda world: DynamicSphere("/World/envs/env_3/extra"), "env_3 has other bodies"),
         (lambda world: world.stage.SetMetadata("upAxis", "Y"), "the stage has upAxis = Y"),
         (lambda world: world.stage.SetMetadata("metersPerUnit", 0.01), "the stage has metersPerUnit = 0.01"),
         (lambda world: DynamicSphere("/World/stray"), "/World/stray lies outside all envs"),
@@ -168,7 +167,7 @@ def test_a_device_that_needs_copies_gives_the_same_bits(monkeypatch):
             cart=(RigidPrimView, "bench/left_cart"),
         )
         world.reset()
-        assert bool(world._engine._storage._copies) == copied
+        assert bool(world._engine.batches[0]._storage._copies) == copied
         pushed = {"force": [50, 0, 0], "mass": 2, "scale": 1.2, "material_properties": 0.2}
         pulled = {"tendon_stiffnesses": 30, "tendon_rest_lengths": 0.2, "damping": 1}
         graph = graph_for(3, (scene.sled, "direct", pushed), (scene.carts, "direct", pulled))

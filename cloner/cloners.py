@@ -1,0 +1,141 @@
+"""Isaac Sim's Cloner and GridCloner, on top of a plan."""
+
+import posixpath
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pxr import UsdGeom
+
+from jostle.cloner.arguments import Array, as_count, as_quaternions, as_rows, as_strings, prim_path
+from jostle.cloner.collisions import filter_collisions
+from jostle.cloner.grid import checked_spacing, grid_positions
+from jostle.cloner.physics import NewtonReplicateContext
+from jostle.cloner.plan import ClonePlan
+from jostle.cloner.replication import run_contexts
+from jostle.cloner.stage import record_of
+from jostle.cloner.usd import UsdReplicateContext
+
+
+class Cloner:
+    """Puts clones of a prim at given paths and poses."""
+
+    def __init__(self, stage: Any = None) -> None:
+        """With no stage, each call works on the current one."""
+        self._stage = None if stage is None else record_of(stage).stage
+
+    def define_base_env(self, base_env_path: str) -> None:
+        """Define the scope that holds the envs."""
+        UsdGeom.Scope.Define(record_of(self._stage).stage, prim_path(base_env_path))
+
+    def generate_paths(self, root_path: str, num_paths: int) -> list[str]:
+        """`root_path` with _0, _1 and so on appended."""
+        root = prim_path(root_path)
+        return [f"{root}_{index}" for index in range(as_count("num_paths", num_paths))]
+
+    def filter_collisions(
+        self,
+        physicsscene_path: str,
+        collision_root_path: str,
+        prim_paths: Sequence[str],
+        global_paths: Sequence[str] = (),
+    ) -> None:
+        """As the function of that name."""
+        filter_collisions(self._stage, physicsscene_path, collision_root_path, prim_paths, global_paths)
+
+    def clone(
+        self,
+        source_prim_path: str,
+        prim_paths: Sequence[str],
+        positions: Any = None,
+        orientations: Any = None,
+        replicate_physics: bool = False,
+        base_env_path: str | None = None,
+        root_path: str | None = None,
+        copy_from_source: bool = False,
+    ) -> None:
+        """Make each path an env, in the order given. The source's own path may be among them.
+
+        Poses are in the world, with w first. A clone follows later edits to its source, unless
+        `copy_from_source`. The physics parses like envs once and finds those that differ by itself, so
+        `replicate_physics`, `base_env_path` and `root_path` make no difference.
+        """
+        paths = _checked_paths(prim_paths)
+        turns = None if orientations is None else as_quaternions("orientations", orientations, len(paths))
+        self._clone(source_prim_path, paths, positions, turns, copy_from_source)
+
+    def _clone(self, source: str, paths: list[str], positions: Any, quaternions: Any, copy: bool) -> None:
+        destination, ids, names = _template(paths)
+        plan = ClonePlan(
+            [source], [destination], np.ones((1, len(paths)), bool), ids, positions, quaternions, names
+        )
+        record = record_of(self._stage)
+        with record.all_or_nothing():
+            run_contexts({NewtonReplicateContext(): [0], UsdReplicateContext(copy=copy): [0]}, plan, record)
+
+
+class GridCloner(Cloner):
+    """Lays clones out on a level grid around the origin, with at most `num_per_row` in a row."""
+
+    def __init__(self, spacing: float, num_per_row: int = -1, stage: Any = None) -> None:
+        super().__init__(stage)
+        self._spacing = checked_spacing(spacing)
+        self._most_per_row = None if num_per_row == -1 else as_count("num_per_row", num_per_row)
+
+    def get_clone_transforms(
+        self, num_clones: int, position_offsets: Any = None, orientation_offsets: Any = None
+    ) -> tuple[Array, Array]:
+        """The position of each clone, and its quaternion with w first."""
+        count, up = as_count("num_clones", num_clones), UsdGeom.GetStageUpAxis(record_of(self._stage).stage)
+        positions = grid_positions(count, self._spacing, up, self._most_per_row)
+        if position_offsets is not None:
+            positions += as_rows("position_offsets", position_offsets, count, 3)
+        if orientation_offsets is None:
+            return positions, np.tile([1.0, 0.0, 0.0, 0.0], (count, 1))
+        turns = as_quaternions("orientation_offsets", orientation_offsets, count)
+        return positions, turns / np.linalg.norm(turns, axis=1, keepdims=True)
+
+    def clone(  # type: ignore[override]
+        self,
+        source_prim_path: str,
+        prim_paths: Sequence[str],
+        position_offsets: Any = None,
+        orientation_offsets: Any = None,
+        replicate_physics: bool = False,
+        base_env_path: str | None = None,
+        root_path: str | None = None,
+        copy_from_source: bool = False,
+    ) -> Array:
+        """As `Cloner.clone`, and return the positions. With no orientations, clones keep the source's."""
+        paths = _checked_paths(prim_paths)
+        positions, turns = self.get_clone_transforms(len(paths), position_offsets, orientation_offsets)
+        self._clone(
+            source_prim_path,
+            paths,
+            positions,
+            None if orientation_offsets is None else turns,
+            copy_from_source,
+        )
+        return positions
+
+
+def _checked_paths(prim_paths: Sequence[str]) -> list[str]:
+    paths = [str(prim_path(path)) for path in as_strings("prim_paths", prim_paths)]
+    if not paths:
+        raise ValueError("prim_paths is empty")
+    if len(set(paths)) < len(paths):
+        raise ValueError("prim_paths holds a path more than once")
+    return paths
+
+
+def _template(paths: list[str]) -> tuple[str, list[int] | None, list[str] | None]:
+    """A destination, with the ids that fill it if the paths count upwards, or else with names."""
+    stem = re.sub(r"\d*$", "", paths[0], count=1)
+    numbers = [path.removeprefix(stem) for path in paths]
+    if all(re.fullmatch(r"0|[1-9][0-9]{0,14}", number) for number in numbers):
+        ids = list(map(int, numbers))
+        if ids == sorted(ids):
+            return f"{stem}{{}}", ids, None
+    parent = posixpath.commonpath([posixpath.dirname(path) for path in paths]).rstrip("/")
+    return f"{parent}/{{}}", None, [path[len(parent) + 1 :] for path in paths]

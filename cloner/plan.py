@@ -1,0 +1,175 @@
+"""The plan: which prototype goes where, in which envs."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from jostle.cloner import plan_file
+from jostle.cloner.arguments import as_array, as_count, as_quaternions, as_rows, as_strings, prim_path
+
+
+@dataclass(eq=False)
+class ClonePlan:
+    """A table with a row for each prototype. It holds no stage, and its arrays are NumPy copies.
+
+    Row i puts `sources[i]` at `destinations[i]`, with the env's id for "{}", in each env j where
+    `clone_mask[i, j]` holds. The name that holds the "{}" is the env's root, which `positions` and
+    `quaternions` (w first) place in the world. `env_names`, if given, fill the "{}" in place of the ids.
+    A plan may be edited; it is checked again where it is used.
+    """
+
+    sources: Sequence[str]
+    destinations: Sequence[str]
+    clone_mask: Any
+    env_ids: Any = None
+    positions: Any = None
+    quaternions: Any = None
+    env_names: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        self.sources = as_strings("sources", self.sources)
+        self.destinations = as_strings("destinations", self.destinations)
+        if not self.sources or len(self.sources) != len(self.destinations):
+            counts = f"{len(self.sources)} and {len(self.destinations)}"
+            raise ValueError(f"a plan needs as many sources as destinations, and at least one, got {counts}")
+        mask = as_array("clone_mask", self.clone_mask)
+        self.env_ids = _checked_ids(
+            range(mask.shape[-1] if mask.ndim else 1) if self.env_ids is None else self.env_ids
+        )
+        count = len(self.env_ids)
+        if mask.shape != (len(self.sources), count):
+            shape = f"({len(self.sources)}, {count})"
+            raise ValueError(
+                f"the mask must have a row per source and a column per env, {shape}, got {mask.shape}"
+            )
+        if not np.isin(mask, (0, 1)).all():
+            raise ValueError("the mask must hold only true and false, or 1 and 0")
+        self.clone_mask = mask.astype(bool)
+        if self.positions is not None:
+            self.positions = as_rows("positions", self.positions, count, 3)
+        if self.quaternions is not None:
+            self.quaternions = as_quaternions("quaternions", self.quaternions, count)
+        if self.env_names is not None:
+            self.env_names = as_strings("env_names", self.env_names)
+            if len(self.env_names) != count or len(set(self.env_names)) != count:
+                raise ValueError(f"env_names must hold {count} different names, one for each env")
+        _check_paths(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ClonePlan) and all(
+            np.array_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)
+        )
+
+    @classmethod
+    def from_env_0(
+        cls, source: str, destination: str, num_clones: int, device: Any = "cpu", positions: Any = None
+    ) -> "ClonePlan":
+        """Every env is a copy of one source. A plan stays on the host, whatever the `device`."""
+        return cls(
+            [source], [destination], np.ones((1, as_count("num_clones", num_clones)), bool), None, positions
+        )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "ClonePlan":
+        try:
+            return cls(**plan_file.read(path))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{os.fspath(path)}: {error}") from error
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plan as JSON. If that fails, a file that was there stays as it was."""
+        plan_file.write(path, vars(replace(self)))
+
+    @property
+    def env_paths(self) -> list[str]:
+        """The root of each env."""
+        before, after = split_destination(self.destinations[0])[0].split("{}")
+        names = self.env_names or np.asarray(self.env_ids).tolist()
+        return [f"{before}{name}{after}" for name in names]
+
+    def _rows(self, picked: Sequence[int]) -> "ClonePlan":
+        sources, destinations = (
+            [column[row] for row in picked] for column in (self.sources, self.destinations)
+        )
+        return replace(
+            self, sources=sources, destinations=destinations, clone_mask=self.clone_mask[list(picked)]
+        )
+
+    def _placements(self) -> Iterator[tuple[str, str, Any]]:
+        """For each row: its source, its destination within an env, and the columns of its envs."""
+        for source, destination, row in zip(self.sources, self.destinations, self.clone_mask, strict=True):
+            yield source, split_destination(destination)[1], np.flatnonzero(row)
+
+
+def split_destination(destination: str) -> tuple[str, str]:
+    """The template of the env's root, and the rest of the path."""
+    end = destination.find("/", destination.index("{}"))
+    return (destination, "") if end < 0 else (destination[:end], destination[end:])
+
+
+def lies_within(path: str, outer: str) -> bool:
+    return path == outer or path.startswith(f"{outer}/")
+
+
+def _checked_ids(given: Any) -> Any:
+    ids = as_array("env_ids", given)
+    if ids.ndim != 1 or not ids.size:
+        raise ValueError(f"env_ids must list at least one env, got shape {ids.shape}")
+    if ids.dtype.kind not in "iu":
+        raise TypeError(f"env_ids must be whole numbers, got {ids.dtype}")
+    ids = ids.astype(np.int64)
+    values, counts = np.unique(ids, return_counts=True)
+    if values[0] < 0:
+        raise ValueError(f"env_ids must not be negative, got {values[0]}")
+    if counts.max() > 1:
+        raise ValueError(f"env_ids holds {values[counts.argmax()]} more than once")
+    return ids
+
+
+def _check_paths(plan: ClonePlan) -> None:
+    for source, destination in zip(plan.sources, plan.destinations, strict=True):
+        prim_path(source)
+        if destination.count("{}") != 1:
+            raise ValueError(f"the destination {destination!r} must hold one '{{}}', for the env's id")
+        prim_path(destination.replace("{}", plan.env_names[0] if plan.env_names else "0"))
+    roots = sorted({split_destination(destination)[0] for destination in plan.destinations})
+    if len(roots) > 1:
+        raise ValueError(f"all destinations must lie in the same envs, got {roots[0]!r} and {roots[1]!r}")
+    envs, placements = plan.env_paths, list(plan._placements())
+    if plan.env_names:
+        known = set(envs)
+        for env in envs:
+            for outer in known.intersection(map(str, prim_path(env).GetPrefixes()[:-1])):
+                raise ValueError(f"{env} lies inside {outer}: an env cannot hold another")
+
+    claims: dict[str, Any] = {}
+    """The row that fills each place within an env, by column, or -1."""
+    for row, (_, place, columns) in enumerate(placements):
+        for other_place, rows in claims.items():
+            if lies_within(place, other_place) or lies_within(other_place, place):
+                for column in columns[rows[columns] >= 0][:1]:
+                    path = envs[column] + max(place, other_place)
+                    raise ValueError(f"rows {rows[column]} and {row} both claim the destination {path}")
+        claims.setdefault(place, np.full(len(envs), -1))[columns] = row
+
+    column_of = {env: column for column, env in enumerate(envs)}
+    for row, (source, _, _) in enumerate(placements):
+        home = home_of(source, column_of)
+        if home is None and any(env.startswith(f"{source}/") for env in envs):
+            raise ValueError(f"the envs lie inside the source {source}: an env cannot hold another")
+        for place, rows in claims.items() if home else ():
+            filler, path = rows[column_of[str(home)]], f"{home}{place}"
+            overlaps = lies_within(source, path) or lies_within(path, source)
+            if filler >= 0 and overlaps and not (source == path == plan.sources[filler]):
+                raise ValueError(
+                    f"the source of row {row}, {source}, overlaps {path}, which row {filler} fills. "
+                    "A clone cannot hold another's source"
+                )
+
+
+def home_of(path: str, envs: Any) -> str | None:
+    """The env that a path lies within, among some roots."""
+    return next((prefix for prefix in map(str, prim_path(path).GetPrefixes()) if prefix in envs), None)

@@ -1,0 +1,149 @@
+"""The JSON format of a clone plan."""
+
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+FORMAT, VERSION = "jostle-clone-plan", 1
+_MAX_BYTES = 256 * 2**20
+_PER_ENV = ("env_ids", "positions", "quaternions", "env_names")
+
+
+def write(path: str | os.PathLike[str], plan: Mapping[str, Any]) -> None:
+    """One row per line, each with the ids of its envs."""
+    rows = [
+        json.dumps(
+            {"source": source, "destination": destination, "envs": plan["env_ids"][row].tolist()},
+            ensure_ascii=False,
+        )
+        for source, destination, row in zip(
+            plan["sources"], plan["destinations"], plan["clone_mask"], strict=True
+        )
+    ]
+    entries = {
+        "format": json.dumps(FORMAT),
+        "version": str(VERSION),
+        "rows": "[\n    " + ",\n    ".join(rows) + "\n  ]",
+    }
+    entries |= {
+        key: json.dumps(np.asarray(plan[key]).tolist(), ensure_ascii=False)
+        for key in _PER_ENV
+        if plan[key] is not None
+    }
+    text = "{\n" + ",\n".join(f'  "{key}": {value}' for key, value in entries.items()) + "\n}\n"
+
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".jostle-{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(text.encode())
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise ValueError(f"{os.fspath(path)}: cannot write the file: {error.strerror}") from error
+    finally:
+        if os.path.exists(draft):
+            draft.unlink()
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The arguments of a ClonePlan."""
+    document = _read_json(path)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f'not a clone plan: the file must be an object with "format": "{FORMAT}"')
+    (version,) = _whole_numbers("version", [document.get("version")])
+    if not 1 <= version <= VERSION:
+        raise ValueError(
+            f"the file has format version {version}, and this Jostle reads up to version {VERSION}"
+        )
+    _check_keys("the plan", document, ("format", "version", "rows", "env_ids"), _PER_ENV)
+    if not isinstance(document["rows"], list):
+        raise ValueError("rows must be a list")
+
+    ids, mask = _whole_numbers("env_ids", document["env_ids"]), []
+    for index, row in enumerate(document["rows"]):
+        _check_keys(f"rows[{index}]", row, ("source", "destination", "envs"), ())
+        envs = _whole_numbers(f"rows[{index}].envs", row["envs"])
+        for stranger in np.setdiff1d(envs, ids)[:1]:
+            raise ValueError(f"rows[{index}] names env {stranger}, which is not among env_ids")
+        mask.append(np.isin(ids, envs))
+    poses = {
+        key: _numbers(key, document[key])
+        for key in ("positions", "quaternions")
+        if document.get(key) is not None
+    }
+    return {
+        "sources": [row["source"] for row in document["rows"]],
+        "destinations": [row["destination"] for row in document["rows"]],
+        "clone_mask": mask,
+        "env_ids": ids,
+        "env_names": document.get("env_names"),
+        **poses,
+    }
+
+
+def _read_json(path: str | os.PathLike[str]) -> Any:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read the file: {error.strerror}") from error
+    if len(data) > _MAX_BYTES:
+        raise ValueError(f"a plan file is limited to {_MAX_BYTES >> 20} MB")
+    if not data.strip():
+        raise ValueError("the file is empty")
+    try:
+        return json.loads(data, object_pairs_hook=_without_repeats)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not UTF-8. Save the file as UTF-8") from error
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})"
+        ) from error
+    except RecursionError as error:
+        raise ValueError("the file is nested too deeply") from error
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise ValueError(f"the key {key!r} is repeated")
+        entries[key] = value
+    return entries
+
+
+def _check_keys(what: str, entry: Any, needed: Collection[str], optional: Collection[str]) -> None:
+    if not isinstance(entry, dict):
+        raise ValueError(f"{what} must be an object")
+    for key in (key for key in entry if key not in (*needed, *optional)):
+        raise ValueError(
+            f"{what} has the unknown key {key!r}. Valid: {', '.join(dict.fromkeys((*needed, *optional)))}"
+        )
+    for key in (key for key in needed if key not in entry):
+        raise ValueError(f"{what} lacks the key {key!r}")
+
+
+def _numbers(name: str, written: Any) -> Any:
+    """They may be quoted."""
+    try:
+        return np.array(written, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must hold numbers, in rows of one length: {error}") from error
+
+
+def _whole_numbers(name: str, written: Any) -> Any:
+    numbers = _numbers(name, written)
+    if numbers.ndim != 1 or not ((np.abs(numbers) <= 2**53) & (numbers == np.floor(numbers))).all():
+        raise ValueError(f"{name} must hold whole numbers")
+    return numbers.astype(np.int64)

@@ -1,0 +1,85 @@
+"""Runs the queued assets' replicate contexts against a plan."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from types import TracebackType
+from typing import Any
+
+from jostle.cloner.physics import NewtonReplicateContext
+from jostle.cloner.plan import ClonePlan, lies_within, split_destination
+from jostle.cloner.planning import destination_of, make_clone_plan
+from jostle.cloner.stage import REPLICATION_QUEUE, StageRecord, check_sources, made_current, record_of
+from jostle.cloner.usd import UsdReplicateContext
+
+
+def replicate(plan: ClonePlan, stage: Any = None) -> None:
+    """Call each context once, physics first, with the rows of the assets that queued it. Then empty the
+    queue and publish the plan as `world.clone_plan`.
+
+    A row that is a whole env, or that no queued asset fills, goes to the physics and to USD.
+    """
+    if not isinstance(plan, ClonePlan):
+        raise TypeError(f"plan must be a ClonePlan, got {type(plan).__name__}")
+    record, checked = record_of(stage), replace(plan)
+    check_sources(record.stage, checked)
+    rows: dict[type, set[int]] = {}
+    for cfg, context in REPLICATION_QUEUE:
+        rows.setdefault(context, set()).update(_rows_of(cfg, checked))
+    claimed = set().union(*rows.values())
+    for row, destination in enumerate(checked.destinations):
+        if row not in claimed or not split_destination(destination)[1]:
+            for context in (NewtonReplicateContext, UsdReplicateContext):
+                rows.setdefault(context, set()).add(row)
+    with record.all_or_nothing():
+        run_contexts({context(): sorted(own) for context, own in rows.items() if own}, checked, record)
+    REPLICATION_QUEUE.clear()
+
+
+def run_contexts(rows: Mapping[Any, list[int]], plan: ClonePlan, record: StageRecord) -> None:
+    nested = record.is_inside_an_env(plan)
+    for context in sorted(rows, key=lambda context: getattr(context, "priority", 0)):
+        context.replicate(rows=plan._rows(rows[context]), stage=record.stage)
+    if not nested:
+        record.plan = plan
+
+
+def _rows_of(cfg: Any, plan: ClonePlan) -> list[int]:
+    destination = destination_of(cfg)
+    rows = [row for row, outer in enumerate(plan.destinations) if lies_within(destination, outer)]
+    if "{}" in destination and not rows:
+        raise ValueError(f"the asset {cfg.prim_path} was constructed, but no row of the plan clones it")
+    if hasattr(getattr(cfg, "spawn", None), "_variants") and destination not in plan.destinations:
+        raise ValueError(f"the asset {cfg.prim_path} has variants, which need rows. Use make_clone_plan")
+    return rows
+
+
+class ReplicateSession:
+    """Makes a plan on entry and replicates on exit. Construct the assets in between.
+
+    An error leaves the stage and the queue as they were on entry.
+    """
+
+    plan: ClonePlan
+
+    def __init__(
+        self, cfgs: Iterable[Any], num_clones: int, env_spacing: float, device: Any = "cpu", stage: Any = None
+    ) -> None:
+        self._arguments, self._record = (list(cfgs), num_clones, env_spacing, device), record_of(stage)
+
+    def __enter__(self) -> "ReplicateSession":
+        with ExitStack() as stack:
+            stack.enter_context(made_current(self._record))
+            self.plan = make_clone_plan(*self._arguments)
+            stack.enter_context(self._record.all_or_nothing())
+            self._open = stack.pop_all()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if error is not None:
+            self._open.__exit__(kind, error, trace)
+            return
+        with self._open:
+            replicate(self.plan, self._record.stage)

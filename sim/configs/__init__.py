@@ -1,0 +1,1 @@
+"""Scenes described by configs, in the manner of Isaac Lab. The public names are in `jostle.sim`."""

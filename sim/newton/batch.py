@@ -1,0 +1,112 @@
+"""Steps a model of like envs with SolverMuJoCo, as one captured graph."""
+
+import warnings
+
+import mujoco_warp
+import newton
+import numpy as np
+import warp as wp
+
+from jostle.nodes.errors import JostleWarning
+from jostle.nodes.value import Array
+from jostle.runtime.field import Field
+from jostle.runtime.kernel import quiet_warp
+from jostle.sim.engine import Bodies, Settings
+from jostle.sim.newton.geometry import body_volumes
+from jostle.sim.newton.model import BuiltModel
+from jostle.sim.newton.refresh import Refresher, captured
+from jostle.sim.newton.selections import Selector
+from jostle.sim.newton.solver import Solver
+from jostle.sim.newton.storage import LINKS, STEPPED, Storage
+from jostle.sim.newton.topology import Topology
+
+_OUT_OF_ROOM = sum(
+    mujoco_warp.OverflowType[name] for name in ("NEFC", "NJMAX_NNZ", "BROADPHASE", "NARROWPHASE", "CCD")
+)
+_DIVERGED = int(mujoco_warp.OverflowType.BADQACC)
+
+
+class Batch:
+    """Its worlds are some of the stage's envs, which `envs` lists. Its methods are those of an Engine."""
+
+    def __init__(self, built: BuiltModel, settings: Settings) -> None:
+        self._built, self.model, self.envs, self._device = built, built.model, built.envs, settings.device
+        with quiet_warp(), wp.ScopedDevice(self._device):
+            self.solver = Solver(self.model, settings.dt, built.neutral_shapes, settings.max_contacts)
+            self._state, self._links, self._control = (
+                self.model.state(),
+                self.model.state(),
+                self.model.control(),
+            )
+            self._fresh_worlds = wp.zeros(self.model.world_count + 1, dtype=wp.bool)
+            topology = Topology(self.solver)
+            volumes = body_volumes(self.model, np.flatnonzero(topology.shape_body >= 0))
+        self._step = captured(self._device, self._advance)
+        self._storage = Storage(self.solver, self._state, self._control, self._links, volumes)
+        self._refresher = Refresher(self.solver, built.like, self._storage.on_device.values())
+        self.selector = Selector(built, topology, self._storage)
+        self._resetting = np.zeros(len(self._fresh_worlds), dtype=bool)
+        self._unreported = _OUT_OF_ROOM | _DIVERGED
+
+    def begin_episode(self, worlds: Array) -> None:
+        self._resetting[worlds] = True
+
+    def refresh(self) -> None:
+        changes = self._storage.take_changes()
+        self._storage.upload()
+        if changes:
+            self._refresher.refresh(changes)
+
+    def step(self) -> None:
+        self.refresh()
+        if self._resetting.any():
+            self._fresh_worlds.assign(self._resetting)
+            self._resetting[:] = False
+        wp.capture_launch(self._step)
+        self._storage.download(STEPPED)
+        self._warn_of_faults()
+
+    def restore(self) -> None:
+        flags = self._storage.restore()
+        self._storage.upload()
+        if flags:
+            self._refresher.refresh_all(flags)
+        self.begin_episode(np.arange(self.model.world_count))
+
+    def prepare_read(self, read: Field) -> None:
+        arrays = self._storage.arrays
+        if read.cells.memory is arrays["density"]:
+            self._storage.update_densities()
+        elif any(read.cells.memory is arrays[name] for name in LINKS):
+            self._update_links()
+
+    def bodies(self) -> Bodies:
+        self._update_links()
+        built, arrays = self._built, self._storage.arrays
+        paths = [env + path for env in built.env_paths for path in built.body_paths]
+        return Bodies(paths, arrays["body_q"].reshape(-1, 7), arrays["scale"].reshape(-1, 3))
+
+    def _advance(self) -> None:
+        self.solver.reset(self._state, self._fresh_worlds, flags=0)
+        self._fresh_worlds.zero_()
+        self.solver.advance(self._state, self._control)
+
+    def _warn_of_faults(self) -> None:
+        """Once for each kind."""
+        faults = self.solver.mjw_data.overflow.numpy() & self._unreported
+        if not faults.any():
+            return
+        messages = {
+            _OUT_OF_ROOM: f"lost contacts. Give World a max_contacts above {self.solver.max_contacts}",
+            _DIVERGED: "diverged. Shorten physics_dt, or narrow the ranges",
+        }
+        for kind, message in messages.items():
+            for env in self.envs[np.flatnonzero(faults & kind)[:1]]:
+                self._unreported &= ~kind
+                warnings.warn(f"env {env} {message}", JostleWarning, stacklevel=5)
+
+    def _update_links(self) -> None:
+        self._storage.upload()
+        with quiet_warp():
+            newton.eval_fk(self.model, self._state.joint_q, self._state.joint_qd, self._links)
+        self._storage.download(LINKS)
