@@ -17,7 +17,7 @@ class NewtonReplicateContext:
         record, plan = record_of(stage), replace(rows)
         check_sources(record.stage, plan)
         retire_prototypes(record.stage.GetRootLayer(), plan)
-        if not record.is_inside_an_env(plan):
+        if record.makes_envs(plan):
             record.physics_plan = plan
 
 

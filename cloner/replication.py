@@ -37,10 +37,10 @@ def replicate(plan: ClonePlan, stage: Any = None) -> None:
 
 
 def run_contexts(rows: Mapping[Any, list[int]], plan: ClonePlan, record: StageRecord) -> None:
-    nested = record.is_inside_an_env(plan)
+    makes_envs = record.makes_envs(plan)
     for context in sorted(rows, key=lambda context: getattr(context, "priority", 0)):
         context.replicate(rows=plan._rows(rows[context]), stage=record.stage)
-    if not nested:
+    if makes_envs:
         record.plan = plan
 
 

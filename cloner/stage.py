@@ -5,10 +5,14 @@ from contextlib import contextmanager
 from typing import Any
 from weakref import WeakSet
 
-from pxr import Sdf, Usd, UsdGeom
+from pxr import Sdf, Usd, UsdGeom, UsdPhysics
 
 from jostle.cloner.arguments import as_stage
 from jostle.cloner.plan import ClonePlan, home_of
+
+ROBOT_FILE = "jostle:file"
+"""The attribute of a prim whose bodies are in a URDF or MJCF file."""
+_EVERY_PRIM = Usd.TraverseInstanceProxies(Usd.PrimAllPrimsPredicate)
 
 REPLICATION_QUEUE: list[tuple[Any, type]] = []
 """An entry for each asset config and replicate context that waits for `replicate`."""
@@ -22,26 +26,37 @@ class StageRecord:
         """The last one that was replicated."""
         self.physics_plan: ClonePlan | None = None
         """The one whose envs the physics keeps apart."""
+        self.authored: frozenset[tuple[str, str]] = frozenset()
+        """The source and destination of each row whose clones were put on the stage."""
         self.on_play: list[Callable[[], None]] = []
         _records.add(self)
 
-    def is_inside_an_env(self, plan: ClonePlan) -> bool:
-        """Such clones, a row of boxes for one, are part of that env and no new envs."""
-        known = self.physics_plan
-        parent = plan.env_paths[0].rpartition("/")[0]
-        return bool(known and parent and home_of(parent, {*known.env_paths, *known.sources}))
+    def makes_envs(self, plan: ClonePlan) -> bool:
+        """Once there are envs, clones inside one are part of it, and clones with no body are scenery."""
+        known, parent = self.physics_plan, plan.env_paths[0].rpartition("/")[0]
+        if known is None:
+            return True
+        if parent and home_of(parent, {*known.env_paths, *known.sources}):
+            return False
+        trees = (Usd.PrimRange(self.stage.GetPrimAtPath(source), _EVERY_PRIM) for source in plan.sources)
+        has_body = any(
+            prim.HasAPI(UsdPhysics.RigidBodyAPI) or prim.HasAttribute(ROBOT_FILE)
+            for tree in trees
+            for prim in tree
+        )
+        return has_body or not set(known.env_paths).isdisjoint(plan.env_paths)
 
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
         """An error in the block puts the stage, this record and the queue back as they were."""
         layer, copy = self.stage.GetRootLayer(), Sdf.Layer.CreateAnonymous()
         copy.TransferContent(layer)
-        before = self.plan, self.physics_plan, self.on_play[:], REPLICATION_QUEUE[:]
+        before = self.plan, self.physics_plan, self.authored, self.on_play[:], REPLICATION_QUEUE[:]
         try:
             yield
         except BaseException:
             layer.TransferContent(copy)
-            self.plan, self.physics_plan, self.on_play[:], REPLICATION_QUEUE[:] = before
+            self.plan, self.physics_plan, self.authored, self.on_play[:], REPLICATION_QUEUE[:] = before
             raise
 
 
@@ -85,6 +100,8 @@ def made_current(record: StageRecord) -> Iterator[None]:
 
 
 def check_sources(stage: Any, plan: ClonePlan) -> None:
+    if stage.GetEditTarget().GetLayer() != stage.GetRootLayer():
+        raise ValueError("the cloner works in the root layer. Make that the stage's edit target")
     for source in plan.sources:
         prim = stage.GetPrimAtPath(source)
         if not (prim and prim.IsActive()):

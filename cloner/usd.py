@@ -22,7 +22,12 @@ class UsdReplicateContext:
         self._copy = copy
 
     def replicate(self, rows: ClonePlan, stage: Any) -> None:
-        stage, plan = record_of(stage).stage, replace(rows)
+        record, plan = record_of(stage), replace(rows)
+        with record.all_or_nothing():
+            self._author(record.stage, plan)
+        record.authored |= set(zip(plan.sources, plan.destinations, strict=True))
+
+    def _author(self, stage: Any, plan: ClonePlan) -> None:
         check_sources(stage, plan)
         layer, envs = stage.GetRootLayer(), plan.env_paths
         for source in plan.sources:
@@ -97,7 +102,7 @@ class _Prototype:
     def __init__(self, stage: Any, plan: ClonePlan, row: int) -> None:
         self._source, self._place, _ = list(plan._placements())[row]
         prim = stage.GetPrimAtPath(self._source)
-        self._type = prim.GetTypeName() or ("" if self._place else "Xform")
+        self._type = prim.GetTypeName() or "Xform"
         self._home = home_of(self._source, set(plan.env_paths))
         self._targets = outward_targets(prim, self._home, plan) if self._home else []
 
@@ -127,6 +132,6 @@ class _Prototype:
                 Sdf.CreatePrimInLayer(layer, env + within),
                 self._home and layer.GetPrimAtPath(self._home + within),
             )
-            group.specifier, group.typeName = Sdf.SpecifierDef, model.typeName if model else "Xform"
+            group.specifier, group.typeName = Sdf.SpecifierDef, (model and model.typeName) or "Xform"
             for attribute in model.attributes if model else ():
                 Sdf.CopySpec(layer, attribute.path, layer, group.path.AppendProperty(attribute.name))

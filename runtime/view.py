@@ -52,6 +52,9 @@ class View(ABC):
     def _prepare_read(self, field: Field) -> None:  # noqa: B027
         """Bring a field up to date, if it derives from others."""
 
+    def _check_rows(self) -> None:  # noqa: B027
+        """Raise if a graph would take the rows for envs that they are not."""
+
     def _reset_listener(self) -> Callable[[Array], None] | None:
         """A function to tell which rows begin an episode."""
         return None
@@ -141,6 +144,7 @@ class Registered:
             raise JostleError(
                 f"view {view.name!r} has {view.count} envs, but the graph has num_envs={num_envs}"
             )
+        view._check_rows()
 
 
 def _stored(view: View, part: Part) -> Iterator[tuple[str, Array]]:

@@ -4,18 +4,19 @@ The plan says which pieces are clones. The stage has the last word: a clone that
 removed counts as it is now.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from pxr import Gf, Sdf, Usd, UsdGeom
+from pxr import Gf, Sdf, Usd, UsdGeom, UsdPhysics
 
 from jostle.cloner import ClonePlan
-from jostle.cloner.collisions import ISOLATION_MARK
 from jostle.cloner.placing import OPS, ORDER, pose_models
+from jostle.cloner.stage import StageRecord
 from jostle.nodes.errors import JostleError
+from jostle.sim.masking import FILTERS, crossing_filter, is_within, physics_material, targets
 
-_TIES = ("physics:body0", "physics:body1", "physics:filteredPairs", "collection:colliders:includes")
+_JOINED = ("physics:body0", "physics:body1")
 _CLONE_INFO = frozenset({"specifier", "typeName", "inheritPaths"})
 _IDENTITY = Gf.Matrix4d(1)
 
@@ -35,47 +36,16 @@ class Env(NamedTuple):
     pieces: tuple[Piece, ...]
 
 
-def envs_of(stage: Any, plan: ClonePlan | None) -> list[Env]:
+def envs_of(record: StageRecord) -> list[Env]:
     """In the order of their ids. A stage with no plan is one env."""
-    if plan is None:
+    if (plan := record.physics_plan) is None:
         return [Env("", _IDENTITY, (Piece("/", "", _IDENTITY),))]
-    survey = _Survey(stage, plan)
+    survey = _Survey(record.stage, plan, record.authored)
     return [survey.env(column) for column in np.argsort(plan.env_ids).tolist()]
 
 
-def outside_envs(stage: Any, plan: ClonePlan) -> Any:
-    """The stage with its envs and prototypes masked, so that no walk enters them."""
-    mask, inside = Usd.StagePopulationMask(), {*plan.sources, *plan.env_paths}
-    parents = {path.rpartition("/")[0] or "/" for path in inside}
-    above = {str(prefix) for parent in parents for prefix in Sdf.Path(parent).GetPrefixes()} - inside
-
-    def add_children(prim: Any) -> None:
-        for child in prim.GetChildren():
-            path = str(child.GetPath())
-            if path in above:
-                add_children(child)
-            elif path not in inside and not child.HasAttribute(ISOLATION_MARK):
-                mask.Add(path)
-
-    add_children(stage.GetPseudoRoot())
-    return Usd.Stage.OpenMasked(stage.GetRootLayer(), stage.GetSessionLayer(), mask)
-
-
-def alone(stage: Any, path: str) -> Any:
-    """A stage of one piece and of what it points to. A prototype is concrete there."""
-    if path == "/":
-        return stage
-    session = Sdf.Layer.CreateAnonymous()
-    session.subLayerPaths.append(stage.GetSessionLayer().identifier)
-    for prefix in Sdf.Path(path).GetPrefixes():
-        Sdf.CreatePrimInLayer(session, prefix).specifier = Sdf.SpecifierDef
-    masked = Usd.Stage.OpenMasked(stage.GetRootLayer(), session, Usd.StagePopulationMask([path]))
-    masked.ExpandPopulationMask()
-    return masked
-
-
 class _Survey:
-    def __init__(self, stage: Any, plan: ClonePlan) -> None:
+    def __init__(self, stage: Any, plan: ClonePlan, authored: Collection[tuple[str, str]]) -> None:
         self._stage, self._plan, self._paths = stage, plan, plan.env_paths
         self._layers, self._cache = stage.GetLayerStack(), UsdGeom.XformCache()
         self._sources = set(plan.sources)
@@ -85,13 +55,15 @@ class _Survey:
         self._planned: list[dict[str, str]] = [{} for _ in self._paths]
         self._unauthored: set[tuple[str, str]] = set()
         """The rows that were replicated in the physics only."""
-        for source, place, columns in plan._placements():
+        self._inside = {*self._paths, *plan.sources}
+        for destination, (source, place, columns) in zip(plan.destinations, plan._placements(), strict=True):
             if not stage.GetPrimAtPath(source):
                 raise JostleError(f"the source prim {source} is no longer on the stage")
             for column in columns.tolist():
                 self._planned[column][place] = source
             clones = (self._paths[column] + place for column in columns.tolist())
-            if not any(stage.GetPrimAtPath(clone) for clone in clones if clone != source):
+            found = (stage.GetPrimAtPath(clone) for clone in clones if clone != source)
+            if (source, destination) not in authored and not any(found):
                 self._unauthored.add((source, place))
             self._alike.setdefault(self._text(source, source.removesuffix(place)), source)
 
@@ -116,10 +88,11 @@ class _Survey:
             pieces += [self._piece(prim, root, place) for prim, place in places if place not in unauthored]
         pieces.sort(key=lambda piece: piece.place)
 
-        if len(pieces) > 1 and (tied := next((piece for piece in pieces if self._is_tied(piece.prim)), None)):
+        tied = [piece for piece in pieces if self._is_tied(piece.prim)]
+        if tied and len(pieces) > 1:
             if any(path + place != source for place, source in unauthored.items()):
                 raise JostleError(
-                    f"{tied.prim} is joined to another prototype, which needs clones on the stage"
+                    f"{tied[0].prim} is tied to another prototype, which needs clones on the stage"
                 )
             pieces = [Piece(self._alike.setdefault(tuple(pieces), path), "", _IDENTITY)]
         return Env(path, frame, tuple(pieces))
@@ -184,14 +157,18 @@ class _Survey:
         return "\n".join(lines)
 
     def _is_tied(self, path: str) -> bool:
-        """Whether a joint or a collision filter reaches out of a piece, so that it needs its env."""
+        """Whether a joint, a collision filter or a material lies beside a piece, so that it needs its env."""
         if path not in self._tied:
-            root = Sdf.Path(path)
-            prims = Usd.PrimRange(self._stage.GetPrimAtPath(root), Usd.PrimAllPrimsPredicate)
-            targets = (target for prim in prims for name in _TIES for target in _targets(prim, name))
-            self._tied[path] = any(
-                not (target.HasPrefix(root) or root.HasPrefix(target)) for target in targets
-            )
+            root, reached = Sdf.Path(path), []
+            for prim in Usd.PrimRange(self._stage.GetPrimAtPath(root), Usd.PrimAllPrimsPredicate):
+                for target in targets(prim, FILTERS):
+                    if not is_within(target, self._inside):
+                        raise crossing_filter(prim, target)
+                reached += targets(prim, (*_JOINED, *FILTERS))
+                if prim.HasAPI(UsdPhysics.CollisionAPI) and (material := physics_material(prim)):
+                    reached.append(material.GetPath())
+            beside = (target for target in reached if not (target.HasPrefix(root) or root.HasPrefix(target)))
+            self._tied[path] = any(is_within(target, self._inside) for target in beside)
         return self._tied[path]
 
     def _frame(self, prim: Any) -> Any:
@@ -209,8 +186,3 @@ class _Survey:
         if plan.positions is not None:
             frame.SetTranslateOnly(Gf.Vec3d(*plan.positions[column].tolist()))
         return frame
-
-
-def _targets(prim: Any, name: str) -> list[Any]:
-    relationship = prim.GetRelationship(name)
-    return list(relationship.GetTargets()) if relationship else []

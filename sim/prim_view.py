@@ -104,6 +104,14 @@ class PrimView(View):
     def _prepare_read(self, field: Field) -> None:
         self._world._running().prepare_read(field)
 
+    def _check_rows(self) -> None:
+        held = np.bincount(self._selection.envs, minlength=self._world.count)
+        if self.count == len(held) and held.max() > 1:
+            raise JostleError(
+                f"view {self.name!r} has {held.max()} prims in env {held.argmax()} and none in env "
+                f"{held.argmin()}, but a graph needs one in each env"
+            )
+
     def _reset_listener(self) -> Callable[[Array], None]:
         engine, envs = self._world._running(), self._selection.envs
         return lambda rows: engine.begin_episode(envs[rows])

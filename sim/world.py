@@ -168,9 +168,7 @@ class World(View):
             from jostle.sim.newton.engine import NewtonEngine
 
             try:
-                return NewtonEngine(
-                    self.stage, self._record.physics_plan, self._physics_scene, self._settings
-                )
+                return NewtonEngine(self._record, self._physics_scene, self._settings)
             except JostleError:
                 raise
             except (ValueError, RuntimeError) as error:

@@ -74,11 +74,25 @@ class Articulation(AssetBase, ArticulationView):
         known = [name for part in self._parts() for name in part.names.dofs]
         for attribute, patterns, value in settings:
             with located(f"asset {self.name!r}"):
-                names = find_names("joints", Names().parse("joint_names_expr", patterns), known)
+                names = [
+                    name
+                    for pattern in Names().parse("joint_names_expr", patterns)
+                    for name in self._joints_named(pattern, known)
+                ]
                 for part in self._parts():
                     self._write(
                         {attribute: value}, part.rows, np.flatnonzero(np.isin(part.names.dofs, names))
                     )
+
+    def _joints_named(self, pattern: str, known: list[str]) -> tuple[str, ...]:
+        try:
+            return find_names("joints", [pattern], known)
+        except JostleError:
+            # The name may belong to a variant that no env drew.
+            plan, destination = self._record.plan, destination_of(self.cfg)
+            if plan and not plan.clone_mask[np.equal(plan.destinations, destination)].any(axis=1).all():
+                return ()
+            raise
 
 
 @configclass

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from pxr import Gf, Sdf, Usd, UsdGeom
 
+from jostle.cloner.stage import ROBOT_FILE
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 
-_FILE, _FIXED_BASE = "jostle:file", "jostle:fixedBase"
+_FIXED_BASE = "jostle:fixedBase"
 
 
 def author(prim: Any, file: str, fixed_base: bool | None, links: Mapping[str, Array]) -> None:
     """`links` holds a position and an x-first quaternion for each child's name."""
-    prim.CreateAttribute(_FILE, Sdf.ValueTypeNames.Asset).Set(file)
+    prim.CreateAttribute(ROBOT_FILE, Sdf.ValueTypeNames.Asset).Set(file)
     if fixed_base is not None:
         prim.CreateAttribute(_FIXED_BASE, Sdf.ValueTypeNames.Bool).Set(fixed_base)
     for name, pose in links.items():
@@ -24,13 +25,13 @@ def author(prim: Any, file: str, fixed_base: bool | None, links: Mapping[str, Ar
 
 
 def is_stand_in(prim: Any) -> bool:
-    return bool(prim and not prim.IsPseudoRoot() and prim.HasAttribute(_FILE))
+    return bool(prim and not prim.IsPseudoRoot() and prim.HasAttribute(ROBOT_FILE))
 
 
 def find(root: Any) -> Iterator[tuple[Any, str, bool | None]]:
     """Each such prim at or under a root, with its file and whether its base is fixed."""
     for prim in filter(is_stand_in, Usd.PrimRange(root, Usd.TraverseInstanceProxies())):
-        file = prim.GetAttribute(_FILE).Get()
+        file = prim.GetAttribute(ROBOT_FILE).Get()
         yield prim, file.resolvedPath or file.path, prim.GetAttribute(_FIXED_BASE).Get()
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import warp as wp
 
-from jostle.cloner import ClonePlan
+from jostle.cloner.stage import StageRecord
 from jostle.nodes.attributes import RIGID_PRIM
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
@@ -17,9 +17,9 @@ from jostle.sim.newton.model import build_models
 
 
 class NewtonEngine(Engine):
-    def __init__(self, stage: Any, plan: ClonePlan | None, physics_scene: Any, settings: Settings) -> None:
+    def __init__(self, record: StageRecord, physics_scene: Any, settings: Settings) -> None:
         with quiet_warp(), wp.ScopedDevice(settings.device):
-            models = build_models(stage, plan, physics_scene)
+            models = build_models(record, physics_scene)
         self.batches = [Batch(built, settings) for built in models]
         self._first_env = models[0].env_paths[0]
         order = np.argsort(np.concatenate([built.envs for built in models]))

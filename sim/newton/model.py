@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import warp as wp
-from pxr import Usd, UsdPhysics, UsdShade
+from pxr import Usd, UsdPhysics
 
-from jostle.cloner import ClonePlan
+from jostle.cloner.stage import StageRecord
 from jostle.nodes.errors import JostleError, JostleWarning
 from jostle.nodes.value import Array
-from jostle.sim.contents import Env, envs_of, outside_envs
+from jostle.sim.contents import Env, envs_of
+from jostle.sim.masking import outside_envs, physics_material
 from jostle.sim.newton import parsing
 from jostle.sim.newton.importing import new_builder
 from jostle.sim.newton.layout import has_tendons
@@ -60,11 +61,11 @@ class BuiltModel:
     tendon_names: list[str]
 
 
-def build_models(stage: Any, plan: ClonePlan | None, physics_scene: Any) -> list[BuiltModel]:
+def build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
     """Each prototype is parsed once. Variants that differ in numbers only, such as sizes, share a model."""
-    envs = envs_of(stage, plan)
+    stage, plan, envs = record.stage, record.physics_plan, envs_of(record)
     outside = outside_envs(stage, plan) if plan else stage
-    shared = parsing.parse_shared(outside) if plan else new_builder()
+    shared = parsing.parse_shared(outside, envs[0].path) if plan else new_builder()
     first = (
         Usd.PrimRange(stage.GetPrimAtPath(piece.prim), Usd.PrimAllPrimsPredicate) for piece in envs[0].pieces
     )
@@ -141,13 +142,8 @@ def _neutral_shapes(stage: Any, model: Any, *, has_envs: bool) -> Array:
     for shape in np.flatnonzero((model.shape_world if has_envs else model.shape_body).numpy() < 0):
         label = model.shape_label[shape]
         prim = stage.GetPrimAtPath(label) if label.startswith("/") else None
-        neutral[shape] = bool(prim) and not _has_physics_material(prim)
+        neutral[shape] = bool(prim) and physics_material(prim) is None
     return neutral
-
-
-def _has_physics_material(prim: Any) -> bool:
-    material, _ = UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial("physics")
-    return bool(material) and bool(material.GetPrim().HasAPI(UsdPhysics.MaterialAPI))
 
 
 def _leaf(label: str) -> str:

@@ -9,8 +9,9 @@ from newton.usd import SchemaResolverNewton, SchemaResolverPhysx
 from pxr import UsdGeom
 
 from jostle.nodes.errors import JostleError
-from jostle.sim.contents import Piece, alone
+from jostle.sim.contents import Piece
 from jostle.sim.formats import stand_ins
+from jostle.sim.masking import alone
 from jostle.sim.newton.importing import import_robot, new_builder
 
 _LABELS = ("body_label", "joint_label", "articulation_label")
@@ -38,10 +39,13 @@ def _parse(stage: Any, path: str) -> Parsed:
     return Parsed(builder, names)
 
 
-def parse_shared(masked: Any) -> Any:
+def parse_shared(masked: Any, first_env: str) -> Any:
     builder = _parse(masked, "/").builder
     for label in builder.body_label:
-        raise JostleError(f"the rigid body {label} lies outside all envs, where only static shapes can be")
+        raise JostleError(
+            f"the rigid body {label} lies outside all envs, where only static shapes can be. "
+            f"The envs are those that were cloned last, from {first_env} on"
+        )
     return builder
 
 

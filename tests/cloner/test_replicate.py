@@ -265,6 +265,13 @@ def test_a_refused_plan_leaves_the_stage_and_the_queue(stage, call, change, mess
     assert (text(stage), REPLICATION_QUEUE, world.clone_plan) == before
 
 
+def test_another_edit_target_is_refused(stage):
+    construct([CARTPOLE, CUBE])
+    stage.SetEditTarget(stage.GetSessionLayer())
+    with pytest.raises(ValueError, match="edit target"):
+        cloner.replicate(ClonePlan(**GOOD))
+
+
 class Failing:
     priority = 200
 

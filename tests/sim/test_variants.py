@@ -5,7 +5,7 @@ from pathlib import Path
 import newton
 import numpy as np
 import pytest
-from pxr import Gf, UsdGeom, UsdPhysics
+from pxr import Gf, UsdGeom, UsdPhysics, UsdShade
 
 import jostle as dr
 import jostle.sim as sim
@@ -325,6 +325,85 @@ def test_a_randomizer_goes_on_when_an_edit_makes_a_new_variant():
     world.reset()
     heavier.step(range(3))
     assert_same_bits(ball.get_masses(), [4, 6, 8])
+
+
+def test_a_removed_clone_is_gone_even_if_it_was_its_rows_only_one():
+    world, scene = scene_of(
+        3, ball=obstacle(SPHERE, name="Group/Ball", pos=(2, 0, 0.5)), thing=obstacle(BOX, SPHERE)
+    )
+    world.stage.RemovePrim(f"{EACH.format(1)}/Obstacle")
+    world.reset()
+    assert scene["thing"].prim_paths == [f"{EACH.format(env)}/Obstacle" for env in (0, 2)]
+    assert scene["ball"].count == 3
+    world.stage.RemovePrim(f"{EACH.format(2)}/Obstacle")
+    world.reset()
+    with pytest.raises(dr.JostleError, match="has 2 prims in env 0 and none in env 1"):
+        randomizer(sim.RigidPrimView("/World/envs/env_[02]/Obstacle|Group"), ("scaling", {"mass": 2}))
+
+
+def material(path, friction):
+    prim = UsdShade.Material.Define(sim.get_current_stage(), path)
+    physics = UsdPhysics.MaterialAPI.Apply(prim.GetPrim())
+    physics.CreateStaticFrictionAttr(friction)
+    physics.CreateDynamicFrictionAttr(friction)
+    return prim
+
+
+def test_a_material_beside_a_prototype_or_bound_above_a_shape_is_the_envs_own():
+    world = start(1 / 500)
+    sim.DynamicCuboid(f"{ENV}/holder/puck", scale=(0.6, 0.6, 0.1), position=(0, 0, 0.05))
+    first, _ = material(f"{ENV}/rubber_0", 0.2), material(f"{ENV}/rubber_1", 0.4)
+    UsdShade.MaterialBindingAPI.Apply(sim.get_prim_at_path(f"{ENV}/holder")).Bind(
+        first, materialPurpose="physics"
+    )
+    sources = [f"{ENV}/{name}" for name in ("holder", "rubber_0", "rubber_1")]
+    destinations = [f"{EACH}/{name}" for name in ("holder", "rubber", "rubber")]
+    cloner.replicate(cloner.ClonePlan(sources, destinations, [[1, 1, 1], [1, 1, 0], [0, 0, 1]]))
+    sim.get_prim_at_path(f"{EACH.format(1)}/rubber").GetAttribute("physics:staticFriction").Set(0.3)
+    world.reset()
+    pucks = sim.RigidPrimView("/World/envs/*/holder")
+    pucks.set_linear_velocities([1.5, 0, 0])
+    step(world, 500)
+    assert 1.5**2 / (2 * G * pucks.get_world_poses()[0][:, 0]) == pytest.approx([0.2, 0.3, 0.4], rel=0.04)
+
+
+@pytest.mark.parametrize("from_inside", [True, False])
+def test_a_collision_filter_across_an_envs_boundary_is_refused(from_inside):
+    world = start()
+    ends = [sim.DynamicSphere(f"{ENV}/ball").prim, sim.get_prim_at_path("/World/defaultGroundPlane")]
+    owner, other = ends if from_inside else ends[::-1]
+    UsdPhysics.FilteredPairsAPI.Apply(owner).CreateFilteredPairsRel().AddTarget(other.GetPath())
+    finish(world)
+    with pytest.raises(dr.JostleError, match=f"filter {owner.GetPath()} names .* across the boundary"):
+        world.reset()
+
+
+def test_scenery_that_is_cloned_later_leaves_the_envs_and_is_shared():
+    world = start()
+    sim.DynamicSphere(f"{ENV}/ball", radius=0.1, position=(0, 0, 0.6))
+    scene = finish(world, ball=(sim.RigidPrimView, "ball"))
+    plinth = BOX.replace(collision_props=sim.CollisionPropertiesCfg())
+    plinth.func("/World/plinth_0", plinth)
+    cloner.Cloner().clone("/World/plinth_0", ["/World/plinth_0", "/World/plinth_1"], scene.origins[:2])
+    world.reset()
+    step(world, 60)
+    assert heights(scene.ball) == pytest.approx([0.3, 0.3, 0.1], abs=2e-3)
+    assert len(world.clone_plan.env_ids) == 3
+
+
+def test_a_joint_name_may_belong_to_a_variant_that_no_env_drew():
+    files = sim.MultiUsdFileCfg(usd_path=[sim.asset_path("cartpole.usda"), ANT])
+    state = sim.ArticulationCfg.InitialStateCfg(
+        pos=(0, 0, 2), joint_pos={"front_left_leg": 0.1, "slider_to_cart": 0.2}
+    )
+    robot = sim.ArticulationCfg(prim_path="{ENV_REGEX_NS}/Robot", spawn=files, init_state=state)
+    world, scene = scene_of(1, robot=robot)
+    world.reset()
+    assert scene["robot"].get_joint_positions()[0] == pytest.approx([0.2, 0])
+    world, _ = scene_of(1, robot=robot.replace(spawn=CARTPOLE.spawn))
+    with pytest.raises(dr.JostleError, match="unknown name or pattern 'front_left_leg'"):
+        world.reset()
+    assert world.is_stopped()
 
 
 class TestConfigs:
