@@ -59,7 +59,7 @@ def run_once(way: str, count: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--once", nargs=2, metavar=("WAY", "ENVS"), help="one run, in this process")
     args = parser.parse_args()
     if args.once:
