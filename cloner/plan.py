@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from pxr import Sdf
 
 from jostle.cloner import plan_file
 from jostle.cloner.arguments import as_array, as_count, as_quaternions, as_rows, as_strings, prim_path
@@ -170,6 +171,6 @@ def _check_paths(plan: ClonePlan) -> None:
                 )
 
 
-def home_of(path: str, envs: Any) -> str | None:
+def home_of(path: Any, envs: Any) -> str | None:
     """The env that a path lies within, among some roots."""
-    return next((prefix for prefix in map(str, prim_path(path).GetPrefixes()) if prefix in envs), None)
+    return next((prefix for prefix in map(str, Sdf.Path(path).GetPrefixes()) if prefix in envs), None)

@@ -39,12 +39,15 @@ class UsdReplicateContext:
         for parent in parents:
             stage.DefinePrim(parent)
         placement = Placement(stage, plan)
-        prototypes = [_Prototype(stage, plan, row) for row in range(len(plan.sources))]
+        rows, roots = list(plan._placements()), set(envs)
+        prototypes = [
+            _Prototype(stage, plan, source, place, home_of(source, roots)) for source, place, _ in rows
+        ]
         with Sdf.ChangeBlock():
             for parent in parents:
                 _recompose_whole(Sdf.CreatePrimInLayer(layer, parent))
             unplaced = set(range(len(envs)))
-            for prototype, (_, place, columns) in zip(prototypes, plan._placements(), strict=True):
+            for prototype, (_, place, columns) in zip(prototypes, rows, strict=True):
                 if place or self._copy:
                     for column in columns.tolist():
                         prototype.author(layer, envs[column], self._copy)
@@ -99,11 +102,11 @@ def _recompose_whole(spec: Any) -> None:
 class _Prototype:
     """What one row's clones need to know of their source."""
 
-    def __init__(self, stage: Any, plan: ClonePlan, row: int) -> None:
-        self._source, self._place, _ = list(plan._placements())[row]
+    def __init__(self, stage: Any, plan: ClonePlan, source: str, place: str, home: str | None) -> None:
+        """`home` is the env that the source stands in, if any."""
+        self._source, self._place, self._home = source, place, home
         prim = stage.GetPrimAtPath(self._source)
         self._type = prim.GetTypeName() or "Xform"
-        self._home = home_of(self._source, set(plan.env_paths))
         self._targets = outward_targets(prim, self._home, plan) if self._home else []
 
     def author(self, layer: Any, env: str, copy: bool) -> None:

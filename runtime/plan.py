@@ -19,14 +19,13 @@ from jostle.runtime.writing import lower_write
 class Plan:
     def __init__(self, graph: Graph, writes: Sequence[BoundWrite], clock: Clock) -> None:
         self.writes = writes
-        self.clock = clock
         self.targets = find_targets(writes)
         self._streams = assign_streams(graph.writes)
 
         counted = _fed_by_a_sequence(graph)
         with_turns = {write.spec.gate for write in writes if write.spec.id in counted}
         gates = dict.fromkeys(write.spec.gate for write in writes)
-        due = {gate: Due(gate, self.clock, gate in with_turns) for gate in gates}
+        due = {gate: Due(gate, clock, gate in with_turns) for gate in gates}
         narrowed: dict[tuple[Due, bytes], Due] = {}
         self.due = {}
         for write in writes:
@@ -40,7 +39,7 @@ class Plan:
 
         shapes = Shapes()
         self.passes = [
-            self.clock.lower(),
+            clock.lower(),
             *(envs.lower() for envs in picking),
             *(self._lower(write, shapes) for write in writes),
             *(

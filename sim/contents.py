@@ -12,9 +12,10 @@ from pxr import Gf, Sdf, Usd, UsdGeom, UsdPhysics
 
 from jostle.cloner import ClonePlan
 from jostle.cloner.placing import OPS, ORDER, pose_models
+from jostle.cloner.plan import home_of
 from jostle.cloner.stage import StageRecord
 from jostle.nodes.errors import JostleError
-from jostle.sim.masking import FILTERS, crossing_filter, is_within, physics_material, targets
+from jostle.sim.masking import FILTERS, crossing_filter, physics_material, targets
 
 _JOINED = ("physics:body0", "physics:body1")
 _CLONE_INFO = frozenset({"specifier", "typeName", "inheritPaths"})
@@ -162,13 +163,13 @@ class _Survey:
             root, reached = Sdf.Path(path), []
             for prim in Usd.PrimRange(self._stage.GetPrimAtPath(root), Usd.PrimAllPrimsPredicate):
                 for target in targets(prim, FILTERS):
-                    if not is_within(target, self._inside):
+                    if not home_of(target, self._inside):
                         raise crossing_filter(prim, target)
                 reached += targets(prim, (*_JOINED, *FILTERS))
                 if prim.HasAPI(UsdPhysics.CollisionAPI) and (material := physics_material(prim)):
                     reached.append(material.GetPath())
             beside = (target for target in reached if not (target.HasPrefix(root) or root.HasPrefix(target)))
-            self._tied[path] = any(is_within(target, self._inside) for target in beside)
+            self._tied[path] = any(home_of(target, self._inside) for target in beside)
         return self._tied[path]
 
     def _frame(self, prim: Any) -> Any:

@@ -1,12 +1,13 @@
 """Private stages for an engine to parse: one piece of an env, or what lies outside all envs."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from pxr import Sdf, Usd, UsdPhysics, UsdShade
 
 from jostle.cloner import ClonePlan
 from jostle.cloner.collisions import ISOLATION_MARK
+from jostle.cloner.plan import home_of
 from jostle.nodes.errors import JostleError
 
 FILTERS = ("physics:filteredPairs", "collection:colliders:includes")
@@ -30,7 +31,7 @@ def outside_envs(stage: Any, plan: ClonePlan) -> Any:
     masked = _private(stage, mask, ())
     for prim in masked.Traverse():
         for target in targets(prim, FILTERS):
-            if str(target) in above or is_within(target, inside):
+            if str(target) in above or home_of(target, inside):
                 raise crossing_filter(prim, target)
     _bind_inherited_materials(masked)
     return masked
@@ -53,10 +54,6 @@ def physics_material(prim: Any) -> Any:
 def targets(prim: Any, names: Iterable[str]) -> list[Any]:
     relationships = filter(None, map(prim.GetRelationship, names))
     return [target for relationship in relationships for target in relationship.GetTargets()]
-
-
-def is_within(path: Any, roots: Collection[str]) -> bool:
-    return any(str(prefix) in roots for prefix in path.GetPrefixes())
 
 
 def crossing_filter(prim: Any, target: Any) -> JostleError:

@@ -35,7 +35,7 @@ class Refresher:
     def refresh(self, changes: Mapping[int, Array]) -> None:
         """`changes` holds a mask of worlds for each flag."""
         # Flags with the same worlds go together, and so do the inertial ones, which share their work.
-        groups: dict[bytes | None, tuple[int, Array]] = {}
+        groups: dict[bytes, tuple[int, Array]] = {}
         inertial = [mask for flag, mask in changes.items() if flag & _INERTIAL]
         for flag, mask in changes.items():
             mask = np.logical_or.reduce(inertial) if flag & _INERTIAL else mask
