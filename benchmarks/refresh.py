@@ -67,7 +67,7 @@ def main() -> None:
 
     def with_notify(ids: np.ndarray) -> None:
         dr.physics_view.step_randomization(ids)
-        engine._storage.take_changes()
+        engine._changes.take()
         wp.capture_launch(notify.graph)
 
     with_jostle(np.arange(args.num_envs))

@@ -27,7 +27,7 @@ class Trigger(Kind):
 class Gate(Kind, ABC):
     """Picks the envs that are due.
 
-    The C expressions see an env's `counter` and `episode` (uint32_t) and the gate's `data` (uint64_t).
+    `turn_kernel` is C, and sees an env's `counter` and `episode` (uint32_t) and the gate's `data` (uint64_t).
     """
 
     output = PortType.FIRING
@@ -35,7 +35,6 @@ class Gate(Kind, ABC):
 
     at_reset: bool
     """Whether its writes start from the default and set the baseline. If not, they start from that."""
-    due_kernel: str
     turn_kernel: str
 
     def data(self, params: Params) -> dict[str, int]:
@@ -58,7 +57,6 @@ class OnEnvReset(Gate):
 
     name = "on_env_reset"
     at_reset = True
-    due_kernel = "counter == 0"
     turn_kernel = "episode - 1"
 
     def due(self, params: Params, counter: NDArray[Any]) -> NDArray[np.bool_]:
@@ -74,13 +72,10 @@ class OnInterval(Gate):
     name = "on_interval"
     parameters = {"interval": Integer(minimum=1, maximum=2**31 - 1)}
     at_reset = False
-    # Lemire's divisibility test: unlike a remainder, a wrapping multiplication vectorizes.
-    due_kernel = "(counter != 0) & (counter * reciprocal <= reciprocal - 1)"
     turn_kernel = "counter / uint32_t(interval) - 1"
 
     def data(self, params: Params) -> dict[str, int]:
-        interval = params["interval"]
-        return {"interval": interval, "reciprocal": ((2**64 - 1) // interval + 1) % 2**64}
+        return {"interval": params["interval"]}
 
     def due(self, params: Params, counter: NDArray[Any]) -> NDArray[np.bool_]:
         return np.asarray((counter > 0) & (counter % params["interval"] == 0))

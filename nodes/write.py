@@ -45,7 +45,7 @@ class Write(Kind):
 
 
 # The nudge keeps a sample that lies on a level, but for rounding, from falling to the level below.
-BUCKET_KERNEL = """const float level = __builtin_floorf(mad(sample - low, per_step, 0x1p-10f));
+BUCKET_KERNEL = """const float level = whole_below(mad(sample - low, per_step, 0x1p-10f));
 return mad(between(level, 0.f, top), step, low);"""
 
 

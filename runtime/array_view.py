@@ -1,8 +1,8 @@
 """The way into any simulator that keeps its values in arrays."""
 
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -11,12 +11,16 @@ from jostle.nodes.attributes import ARRAY, Attribute
 from jostle.nodes.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
+from jostle.runtime.device import Mirror, Reporter, checked_device, is_host, quiet_warp
 from jostle.runtime.field import Cells, Field
+from jostle.runtime.foreign import Layout, is_tensor, layout_of
 from jostle.runtime.view import Part, View
+
+_FLOAT = 4
 
 
 class ArrayView(View):
-    """Wraps float32 NumPy, torch or Warp arrays of shape (num_envs, ...), without a copy.
+    """Wraps float32 NumPy, torch or Warp arrays of shape (num_envs, ...) in place, on the CPU or a GPU.
 
     Each keyword is an attribute. With three or more dimensions, the last one is an item.
     `on_write(attribute, env_ids)` is called after a step, once for each attribute that the step wrote.
@@ -33,12 +37,10 @@ class ArrayView(View):
         if not arrays:
             raise JostleError(f"view {name!r} needs at least one array, such as mass=...")
         self._on_write = on_write
-        self._wrapped = {}
+        self._wrapped, reporters = {}, WeakSet[Reporter]()
         for attribute, given in arrays.items():
             with located(f"view {name!r}, attribute {attribute!r}"):
-                array = _share(given)
-                row = Attribute(attribute, "", item=array.shape[-1] if array.ndim > 2 else 1)
-                self._wrapped[attribute] = Field(row, _cells(array))
+                self._wrapped[attribute] = _wrap(attribute, given, reporters)
         counts = {attribute: len(field.cells.starts) for attribute, field in self._wrapped.items()}
         if len(set(counts.values())) > 1:
             raise JostleError(f"the arrays of view {name!r} must have one row per env, got rows {counts}")
@@ -56,44 +58,57 @@ class ArrayView(View):
         return [Part(np.arange(self._count), self._wrapped)]
 
 
-def is_tensor(given: Any) -> bool:
-    return isinstance(given, getattr(sys.modules.get("torch"), "Tensor", ()))
-
-
-def is_warp_array(given: Any) -> bool:
-    return isinstance(given, getattr(sys.modules.get("warp"), "array", ()))
-
-
-def _share(given: Any) -> Array:
-    """A NumPy array on the same memory."""
-    if is_tensor(given) or is_warp_array(given):
-        if str(given.device) != "cpu":
-            raise JostleError(f"the array is on {given.device}, and Jostle writes to CPU arrays only")
-        if is_tensor(given) and str(given.dtype) != "torch.float32":
-            raise JostleTypeError(f"the array must be float32, got {given.dtype}")
-        given = (given.detach() if is_tensor(given) else given).numpy()
-    if not isinstance(given, np.ndarray):
-        raise JostleTypeError(f"expected a NumPy, torch or Warp array, got {type(given).__name__}")
-    if given.dtype != np.float32:
-        raise JostleTypeError(f"the array must be float32, got {given.dtype}")
-    if given.ndim == 0 or given.size == 0:
-        raise JostleError(f"the array must have shape (num_envs, ...) and hold values, got {given.shape}")
-    if not given.flags.writeable or not given.flags.aligned:
-        raise JostleError("the array is read-only, or its floats are not aligned in memory")
-    return np.asarray(given)
-
-
-def _cells(array: Array) -> Cells:
-    steps = [stride // array.itemsize for stride in array.strides]
+def _wrap(attribute: str, given: Any, reporters: WeakSet[Reporter]) -> Field:
+    layout = _checked_layout(given)
+    steps = [stride // _FLOAT for stride in layout.strides]
     extent = 1
-    for step, length in sorted(zip(map(abs, steps), array.shape, strict=True)):
+    for step, length in sorted(zip(map(abs, steps), layout.shape, strict=True)):
         if length > 1 and step < extent:
             raise JostleError("its elements share memory, as in a broadcast or expanded array. Copy it first")
         extent += step * (length - 1)
-    lowest = array[tuple(slice(-1, None) if step < 0 else slice(0, 1) for step in steps)]
-    memory = as_strided(lowest, shape=(extent,), strides=(array.itemsize,))
-    first = (array.ctypes.data - memory.ctypes.data) // array.itemsize
+    first = sum(-step * (length - 1) for step, length in zip(steps, layout.shape, strict=True) if step < 0)
     columns = np.zeros(1, dtype=np.int64)
-    for step, length in zip(steps[1:], array.shape[1:], strict=True):
+    for step, length in zip(steps[1:], layout.shape[1:], strict=True):
         columns = np.add.outer(columns, step * np.arange(length)).ravel()
-    return Cells(memory, first + steps[0] * np.arange(len(array)), columns)
+    starts = first + steps[0] * np.arange(layout.shape[0])
+
+    if isinstance(given, np.ndarray) or is_host(layout.device):
+        array = (
+            given
+            if isinstance(given, np.ndarray)
+            else (given.detach() if is_tensor(given) else given).numpy()
+        )
+        lowest = np.asarray(array)[tuple(slice(-1, None) if step < 0 else slice(0, 1) for step in steps)]
+        cells = Cells(as_strided(lowest, shape=(extent,), strides=(_FLOAT,)), starts, columns)
+    else:
+        mirror = _mirror(given, layout.device, layout.address - first * _FLOAT, extent, reporters)
+        cells = Cells(mirror.host, starts, columns, mirror)
+    return Field(Attribute(attribute, "", item=layout.shape[-1] if len(layout.shape) > 2 else 1), cells)
+
+
+def _checked_layout(given: Any) -> Layout:
+    layout = layout_of(given)
+    if isinstance(given, np.ndarray):
+        layout = Layout("cpu", given.ctypes.data, str(given.dtype), given.shape, given.strides)
+    if layout is None:
+        raise JostleTypeError(f"expected a NumPy, torch or Warp array, got {type(given).__name__}")
+    if not layout.device.startswith(("cpu", "cuda")):
+        raise JostleError(f"the array is on {layout.device}, and Jostle writes to CPU and CUDA arrays only")
+    if layout.dtype != "float32":
+        raise JostleTypeError(
+            f"the array must be float32, got {given.dtype if is_tensor(given) else layout.dtype}"
+        )
+    if not layout.shape or 0 in layout.shape:
+        raise JostleError(f"the array must have shape (num_envs, ...) and hold values, got {layout.shape}")
+    if isinstance(given, np.ndarray) and not (given.flags.writeable and given.flags.aligned):
+        raise JostleError("the array is read-only, or its floats are not aligned in memory")
+    return layout
+
+
+def _mirror(given: Any, device: str, address: int, extent: int, reporters: WeakSet[Reporter]) -> Mirror:
+    with quiet_warp():
+        import warp as wp
+
+        flat = wp.array(ptr=address, dtype=wp.float32, shape=extent, device=checked_device(device))
+    flat.owner = given  # keeps the memory alive
+    return Mirror(flat, np.float32, reporters)

@@ -12,6 +12,7 @@ from jostle.nodes.errors import JostleError, located, unknown
 from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.field import Field
+from jostle.runtime.memory import aligned_copy
 from jostle.runtime.slices import Slice, find_slices
 from jostle.runtime.view import Registered
 
@@ -121,7 +122,7 @@ class Target:
         resets = [write for write in writes if write.at_reset]
         intervals = [write for write in writes if not write.at_reset]
         needs_baseline = resets and any(write.reads_base for write in intervals)
-        self.baseline = self.default.copy() if needs_baseline else None
+        self.baseline = aligned_copy(self.default) if needs_baseline else None
 
         # An env is in one phase per frame, so only writes of one phase can build on each other.
         self.chained = {
@@ -130,8 +131,7 @@ class Target:
             if any(later.reads_base for later in phase[1:])
             for write in phase
         }
-        self.running = np.zeros_like(self.default) if self.chained else None
-        self.running_frame = np.zeros(len(self.default), dtype=np.uint32) if self.chained else None
+        self.running = aligned_copy(self.default) if self.chained else None
 
     def is_whole(self, field: Field) -> bool:
         return np.array_equal(self.columns[field], np.arange(self.width))

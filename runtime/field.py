@@ -9,6 +9,7 @@ import numpy as np
 
 from jostle.nodes.attributes import Attribute
 from jostle.nodes.value import Array
+from jostle.runtime.device import Mirror
 from jostle.runtime.encodings import ENCODINGS, Encoding
 
 ALL: Any = slice(None)
@@ -16,13 +17,19 @@ ALL: Any = slice(None)
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Floats in someone else's memory. Column j of env e is `memory[starts[e] + columns[j]]`."""
+    """Values in someone else's memory. Column j of env e is `memory[starts[e] + columns[j]]`."""
 
     memory: Array
     starts: Array
     columns: Array
+    mirror: Mirror | None = None
+    """Where the values are on a device. `memory` is then the mirror's copy."""
 
     @property
+    def device(self) -> str | None:
+        return str(self.mirror.array.device) if self.mirror else None
+
+    @cached_property
     def is_dense(self) -> bool:
         """Whether an env's columns lie side by side."""
         return np.array_equal(self.columns, np.arange(len(self.columns)))
@@ -35,18 +42,28 @@ class Cells:
 
     @property
     def row_addresses(self) -> Array:
-        return np.asarray(self.memory.ctypes.data + self.memory.itemsize * self.starts)
+        return np.asarray(self._address + self.memory.itemsize * self.starts)
 
     @property
     def first_addresses(self) -> Array:
         """The address of each column in env 0. Fields that overlap have some in common."""
-        return np.asarray(self.row_addresses[0] + self.memory.itemsize * self.columns)
+        return np.asarray(self._address + self.memory.itemsize * (self.starts[0] + self.columns))
 
     def read(self, envs: Any = ALL) -> Array:
+        if self.mirror:
+            self.mirror.download()
         return np.asarray(self.memory[self.starts[envs, None] + self.columns])
 
     def write(self, values: Array, envs: Any = ALL) -> None:
+        if self.mirror:
+            self.mirror.download()
         self.memory[self.starts[envs, None] + self.columns] = values
+        if self.mirror:
+            self.mirror.upload()
+
+    @property
+    def _address(self) -> int:
+        return int(self.mirror.array.ptr if self.mirror else self.memory.ctypes.data)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +73,7 @@ class Field:
     origins: Array | None = None
     """Each env's origin, for an attribute that can be written relative to it."""
     changed: Array | None = None
-    """A byte per env that a write sets, so that the engine knows what to refresh."""
+    """A byte per env that a write sets, so that an engine on the host knows what to refresh."""
     refusal: str | None = None
     """Why a write would not reach the physics, for a field that can only be read."""
     labels: tuple[str, ...] = ()
@@ -95,7 +112,7 @@ class Field:
     def pick(self, names: Sequence[str]) -> "Field":
         """The part of this field that belongs to some joints, bodies or tendons."""
         columns = self.cells.columns[self.columns_of(names)]
-        cells = Cells(self.cells.memory, self.cells.starts + columns[0], columns - columns[0])
+        cells = replace(self.cells, starts=self.cells.starts + columns[0], columns=columns - columns[0])
         labels = tuple(name for name in names for _ in range(self.labels.count(name)))
         idle = "none of these bodies can move" if self.idle_labels.issuperset(names) else None
         return replace(
@@ -108,7 +125,7 @@ class Field:
 
     def read_built(self) -> Array:
         assert self.built is not None
-        return replace(self.cells, memory=self.built).read()
+        return replace(self.cells, memory=self.built, mirror=None).read()
 
     def decode(self, stored: Array) -> Array:
         if self.encoding is None:

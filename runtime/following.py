@@ -12,11 +12,12 @@ import numpy as np
 from jostle.nodes.attributes import ARRAY
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
+from jostle.runtime.addressing import locate, mark_changed
 from jostle.runtime.binding import BoundWrite, check_alike
 from jostle.runtime.field import Field
-from jostle.runtime.gating import Due
-from jostle.runtime.passes import Pass, block
-from jostle.runtime.writing import for_due_envs, locate, mark_changed
+from jostle.runtime.passes import ItemPass, Pass
+
+_OF_A_BODY = ("scale", "density", "mass", "center_of_mass", "inertia")
 
 
 @dataclass(frozen=True)
@@ -33,22 +34,24 @@ class Reweighing:
         assert inertia is not None
         return inertia
 
-    def lower(self, due: Due) -> Pass:
+    def lower(self) -> ItemPass:
         write, inertia = self.cause, self.inertia
         step = Pass("scale_inertia", f"{write.spec.when}: scale the inertia with {write.spec.id}")
-        step.reads["bodies"] = self.bodies
+        step.reads |= {"bodies": self.bodies, "width": write.field.width}
         step.reads["default_mass"] = write.stored_default(write.field)
         step.reads["default_inertia"] = write.stored_default(inertia)
         mass = locate(step, "mass", write.field.cells, "j", written=False)
         live = locate(step, "live", inertia.cells, "j * 9 + k", written=True)
         lines = [
-            "const int64_t j = bodies[b];",
-            "const float before = default_mass[env * WIDTH + j];",
-            f"const float ratio = before > 0.f ? {mass} / before : 1.f;",
-            f"for (int k = 0; k < 9; ++k) {live} = ratio * default_inertia[(env * WIDTH + j) * 9 + k];",
+            "const int64_t j = bodies[item], body = row * width + j;",
+            f"const float ratio = default_mass[body] > 0.f ? {mass} / default_mass[body] : 1.f;",
+            f"for (int k = 0; k < 9; ++k) {live} = ratio * default_inertia[body * 9 + k];",
         ]
-        loop = block(f"for (int b = 0; b < {len(self.bodies)}; ++b)", lines)
-        return for_due_envs(step, write, due, [loop, *mark_changed(step, inertia)])
+        step.body = "\n".join([*lines, *mark_changed(step, inertia)])
+        touched = np.column_stack(
+            [write.field.element_addresses, inertia.cells.first_addresses.reshape(-1, 9)]
+        )
+        return ItemPass(step, write.spec.gate, write.part, touched[self.bodies])
 
 
 @dataclass(frozen=True)
@@ -65,14 +68,14 @@ class Resizing:
     def field(self, name: str) -> Field:
         return self.body.part.fields[name]
 
-    def lower(self, due: Due) -> Pass:
+    def lower(self) -> ItemPass:
         step = Pass("resize", f"{self.cause.spec.when}: mass properties follow {self.cause.spec.id}")
 
         def use(name: str, column: str, *, written: bool) -> tuple[str, str]:
             """The C of one live value, and of its default."""
             field = self.field(name)
             step.reads[f"default_{name}"] = self.body.stored_default(field)
-            default = f"default_{name}[env * {len(field.cells.columns)} + {column}]"
+            default = f"default_{name}[row * {len(field.cells.columns)} + {column}]"
             return locate(step, name, field.cells, column, written=written), default
 
         # The scale counts even if this graph does not write it, since another randomizer may.
@@ -96,11 +99,13 @@ class Resizing:
         marks = [
             line for name in followed for line in mark_changed(step, self.field(name), f"{name}_changed")
         ]
-        return for_due_envs(step, self.cause, due, [*lines, *marks])
+        step.body = "\n".join([*lines, *marks])
+        touched = np.concatenate([self.field(name).cells.first_addresses for name in _OF_A_BODY])
+        return ItemPass(step, self.cause.spec.gate, self.cause.part, touched[None])
 
 
 # Stretching an axis by s multiplies the second moment along it by s squared.
-_STRETCH_INERTIA = """const float* before = default_inertia + env * 9;
+_STRETCH_INERTIA = """const float* before = default_inertia + row * 9;
 float growth[3];
 for (int a = 0; a < 3; ++a)
     growth[a] = (s[a] * s[a] - 1.f) * (.5f * (before[0] + before[4] + before[8]) - before[4 * a]);
@@ -124,12 +129,11 @@ def find_followers(writes: Sequence[BoundWrite]) -> list[Reweighing | Resizing]:
     followers: list[Reweighing | Resizing] = []
     for body in resized.values():
         fields = body.part.fields
-        names = ("scale", "density", "mass", "center_of_mass", "inertia")
-        by_name = {name: writers[at] for name in names if (at := _address(fields[name])) in writers}
+        by_name = {name: writers[at] for name in _OF_A_BODY if (at := _address(fields[name])) in writers}
         if "mass" in by_name and "density" in by_name:
             ids = " and ".join(repr(by_name[name][0].spec.id) for name in ("mass", "density"))
             raise JostleError(f"writes {ids} both decide the mass of one body. Keep one of them")
-        causes = [write for name in names[:3] for write in by_name.get(name, ())]
+        causes = [write for name in _OF_A_BODY[:3] for write in by_name.get(name, ())]
         check_alike(causes)
         moves_inertia = "inertia" not in by_name and all(w.spec.params["recompute_inertia"] for w in causes)
         followers += [Resizing(cause, body, frozenset(by_name), moves_inertia) for cause in causes]

@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.nodes.errors import JostleError, JostleTypeError, show
 from jostle.nodes.value import Array
-from jostle.runtime.array_view import is_tensor, is_warp_array
+from jostle.runtime.foreign import is_tensor, is_warp_array
 
 NONE = np.zeros(0, dtype=np.int64)
 _FORMS = "a list, range or array of integers, or a boolean mask"
@@ -20,7 +20,7 @@ def as_indices(name: str, given: Any, count: int) -> Array:
     if given.ndim != 1:
         raise JostleError(f"{name} must have one dimension, got shape {given.shape}")
     if kind in "iu":
-        return np.asarray(given)
+        return given  # type: ignore[no-any-return]
     if len(given) == 0 and kind != "b":
         return NONE
     if kind != "b":

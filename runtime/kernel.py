@@ -1,75 +1,51 @@
-"""Compiles generated source with Warp, and records its launch."""
+"""What the two forms of a kernel have in common: tiles for the host, and a grid for a device."""
 
 import functools
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
+from jostle.graph.shapes import Shapes
 from jostle.nodes.errors import JostleError
-from jostle.runtime.passes import Pass
-from jostle.runtime.source import generate
+from jostle.nodes.value import Array
+from jostle.runtime.binding import BoundWrite
+from jostle.runtime.device import quiet_warp
+from jostle.runtime.source import Source
 
 
-class Kernel:
-    """The passes of a frame, compiled. Calling `launch` runs them."""
+class Kernel(ABC):
+    """A plan, compiled."""
 
-    def __init__(self, passes: Sequence[Pass]) -> None:
-        import warp as wp
+    source: Source
 
-        self.source = generate(passes)
-        # The kernel holds bare addresses, so these keep the memory behind them alive.
-        self.passes = list(passes)
-        self._arguments = [step.arguments() for step in passes]
-        with quiet_warp():
-            addresses = np.array([words.ctypes.data for words in self._arguments], dtype=np.uint64)
-            self._program = wp.array(addresses, dtype=wp.uint64, device="cpu")
-            kernel = _compile(self.source)
-            recorded = wp.launch(kernel, dim=1, inputs=[self._program], device="cpu", record_cmd=True)
-        self.launch = recorded.launch
+    @abstractmethod
+    def step(self, reset_inds: Any) -> None: ...
 
-    def replace(self, position: int, step: Pass) -> None:
-        """Give a pass new data."""
-        assert step.code() == self.passes[position].code()
-        self._arguments[position][:] = step.arguments()
-        self.passes[position] = step
+    @abstractmethod
+    def due(self, when: str) -> Array:
+        """The envs for which a gate fired in the last step, in ascending order."""
 
+    @abstractmethod
+    def prepare_update(self, write: BoundWrite, shapes: Shapes) -> Callable[[], None]:
+        """The step that gives a write today's parameters. Its code stays the same."""
 
-@contextmanager
-def quiet_warp() -> Iterator[None]:
-    """Hold back Warp's line for each module that it loads, unless the user chose another level."""
-    import warp as wp
-
-    level = wp.config.log_level
-    wp.config.log_level = wp.LOG_WARNING if level == wp.LOG_INFO else level
-    try:
-        yield
-    finally:
-        wp.config.log_level = level
+    def fetch(self) -> None:  # noqa: B027
+        """Bring the clock and the baselines on the host up to date."""
 
 
 @functools.cache
-def _compile(source: str) -> Any:
+def compiled(define: Callable[[str], Any], source: str, device: str) -> Any:
+    """`define` wraps the source in a function for Warp. The result stays loaded until the process ends."""
     import warp as wp
 
-    words: Any = wp.array(dtype=wp.uint64)
-
-    def run_frame(program: words) -> None: ...
-
-    native = wp.func_native(source)(run_frame)
-
-    def jostle_frame(program: words) -> None:
-        native(program)
-
-    kernel = wp.kernel(
-        jostle_frame, enable_backward=False, module="unique", module_options={"fuse_fp": False}
-    )
-    try:
-        kernel.module.load(wp.get_device("cpu"), block_dim=1)
-    except Exception as error:
-        raise JostleError(
-            "the kernel did not compile; the compiler's message is on standard error. "
-            "If the graph uses a registered distribution, check its `kernel` expression"
-        ) from error
+    with quiet_warp():
+        options = {"fuse_fp": False}
+        kernel = wp.kernel(define(source), enable_backward=False, module="unique", module_options=options)
+        try:
+            kernel.module.load(wp.get_device(device), block_dim=1 if device == "cpu" else None)
+        except Exception as error:
+            raise JostleError(
+                "the kernel did not compile; the compiler's message is on standard error. "
+                "If the graph uses a registered distribution, check its `kernel` expression"
+            ) from error
     return kernel

@@ -15,5 +15,11 @@ def aligned_zeros(count: int, dtype: type | np.dtype[np.generic]) -> Array:
     return raw[start : start + size].view(dtype)
 
 
+def aligned_copy(values: Array) -> Array:
+    copy = aligned_zeros(values.size, values.dtype).reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
 def round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple

@@ -1,12 +1,16 @@
-"""A pass is one C function of the kernel, with the data that it reads and writes."""
+"""A pass is one C function of a kernel, with the data that it reads and writes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from textwrap import indent
 
 import numpy as np
 
+from jostle.graph.node import Node
+from jostle.nodes.control import Gate
 from jostle.nodes.value import Array
+from jostle.runtime.device import Mirror
+from jostle.runtime.view import Part
 
 C_TYPES = {
     np.dtype(np.float32): "float",
@@ -16,9 +20,10 @@ C_TYPES = {
     np.dtype(np.uint32): "uint32_t",
     np.dtype(np.int64): "int64_t",
 }
+Memory = Array | Mirror
 
 
-@dataclass
+@dataclass(eq=False)
 class Pass:
     """`body` sees each array as a pointer and each integer as a uint64_t, under its key.
 
@@ -28,16 +33,15 @@ class Pass:
 
     role: str
     label: str = ""
-    reads: dict[str, Array | int] = field(default_factory=dict)
-    writes: dict[str, Array] = field(default_factory=dict)
+    reads: dict[str, Memory | int] = field(default_factory=dict)
+    writes: dict[str, Memory] = field(default_factory=dict)
     body: str = ""
     helpers: dict[str, str] = field(default_factory=dict)
     """The C functions that the body calls, by name."""
 
-    def arguments(self) -> Array:
+    def arguments(self, address_of: Callable[[Memory], int]) -> Array:
         values = (*self.reads.values(), *self.writes.values())
-        assert all(isinstance(value, int) or value.flags.c_contiguous for value in values)
-        words = [value if isinstance(value, int) else value.ctypes.data for value in values]
+        words = [value if isinstance(value, int) else address_of(value) for value in values]
         return np.array(words, dtype=np.uint64)
 
     def code(self) -> str:
@@ -49,6 +53,20 @@ class Pass:
                 pointer = f"{'const ' if name in self.reads else ''}{C_TYPES[value.dtype]}*"
                 lines.append(f"{pointer} {name} = ({pointer})args[{index}];")
         return "\n".join([*lines, self.body])
+
+
+@dataclass(frozen=True)
+class ItemPass:
+    """A pass whose body works on one `item` of one `row` of a part, in the envs for which a gate fired.
+
+    Each form of the kernel puts its own loop or its own threads around that.
+    """
+
+    step: Pass
+    gate: Node[Gate]
+    part: Part
+    touched: Array
+    """For each item, the addresses in the part's first row that it reads or writes."""
 
 
 def block(head: str, lines: Iterable[str]) -> str:

@@ -1,72 +1,49 @@
-"""Lowering: from bound writes to the list of passes that make up one frame."""
+"""What a frame does, whichever form the kernel takes."""
 
 from collections.abc import Sequence
 
-import networkx as nx
-
 from jostle.graph.graph import Graph
-from jostle.graph.node import Distribution
-from jostle.graph.shapes import Shapes
+from jostle.graph.node import Node
 from jostle.graph.streams import assign_streams
+from jostle.nodes.control import OnEnvReset
+from jostle.nodes.errors import JostleError
 from jostle.runtime.binding import BoundWrite, find_targets
+from jostle.runtime.clock import Clock, distinct_gates
 from jostle.runtime.following import find_followers
-from jostle.runtime.gating import Clock, Due, DueInPart
-from jostle.runtime.passes import Pass
+from jostle.runtime.opening import lower_beginning, lower_chain_start
 from jostle.runtime.settling import bounded_writes, lower_bounding
-from jostle.runtime.writing import lower_write
 
 
 class Plan:
+    """After the clock and the gates, an env goes through `opening`, `writes` and `closing`, in order."""
+
     def __init__(self, graph: Graph, writes: Sequence[BoundWrite], clock: Clock) -> None:
-        self.writes = writes
-        self.targets = find_targets(writes)
-        self._streams = assign_streams(graph.writes)
+        self.clock, self.writes = clock, writes
+        self.device = _common_device(writes)
+        self.targets = targets = find_targets(writes)
+        self.streams = assign_streams(graph.writes)
 
-        counted = _fed_by_a_sequence(graph)
-        with_turns = {write.spec.gate for write in writes if write.spec.id in counted}
-        gates = dict.fromkeys(write.spec.gate for write in writes)
-        due = {gate: Due(gate, clock, gate in with_turns) for gate in gates}
-        narrowed: dict[tuple[Due, bytes], Due] = {}
-        self.due = {}
-        for write in writes:
-            envs, rows = due[write.spec.gate], write.part.rows
-            if len(rows) < graph.num_envs:
-                key = envs, rows.tobytes()
-                envs = narrowed[key] = narrowed.get(key) or DueInPart(envs, rows)
-            self.due[write] = envs
-        picking = [*due.values(), *narrowed.values()]
-        self._first_write = 1 + len(picking)
-
-        shapes = Shapes()
-        self.passes = [
-            clock.lower(),
-            *(envs.lower() for envs in picking),
-            *(self._lower(write, shapes) for write in writes),
+        self.every_reset = every_reset = Node(OnEnvReset(), {}, {"when": [graph._trigger]})
+        self.gates = distinct_gates([every_reset, *(write.spec.gate for write in writes)])
+        views = dict.fromkeys(write.registered for write in writes)
+        self.opening = [
+            *(lower_beginning(part, every_reset) for view in views for part in view.parts if part.began),
             *(
-                lower_bounding(write, self.targets[write], self.due[write])
-                for write in bounded_writes(writes)
+                lower_chain_start(write, targets[write])
+                for write in writes
+                if write.reads_base and write in targets[write].chained
             ),
-            *(follower.lower(self.due[follower.cause]) for follower in find_followers(writes)),
+        ]
+        self.closing = [
+            *(lower_bounding(write, targets[write]) for write in bounded_writes(writes)),
+            *(follower.lower() for follower in find_followers(writes)),
         ]
 
-    def lower_again(self, write_ids: set[str]) -> dict[int, Pass]:
-        """The passes of some writes with today's parameters, by position. Their code stays the same."""
-        shapes, passes = Shapes(), {}
-        for position, write in enumerate(self.writes, self._first_write):
-            if write.spec.id in write_ids:
-                write.check_value(shapes)
-                passes[position] = self._lower(write, shapes)
-        return passes
 
-    def _lower(self, write: BoundWrite, shapes: Shapes) -> Pass:
-        return lower_write(write, self.targets[write], self.due[write], self._streams, shapes)
-
-
-def _fed_by_a_sequence(graph: Graph) -> set[str]:
-    dag = graph.dag
-    sequences = [
-        node_id
-        for node_id, node in dag.nodes(data="node")
-        if isinstance(node, Distribution) and node.kind.follows_turn
-    ]
-    return {node_id for layer in nx.bfs_layers(dag, sequences) for node_id in layer}
+def _common_device(writes: Sequence[BoundWrite]) -> str | None:
+    """None for the host."""
+    devices = {write.field.cells.device: write.spec.id for write in writes}
+    if len(devices) > 1:
+        places = " and ".join(f"{name!r} on {device or 'the host'}" for device, name in devices.items())
+        raise JostleError(f"a graph writes to one device, but it has {places}. Make a graph for each")
+    return next(iter(devices), None)

@@ -1,37 +1,36 @@
 // Helpers of every generated kernel. They have no branch and no call, so that loops over them vectorize.
 // The polynomials are minimax fits, with the relative error that each states.
 
+#ifdef __CUDA_ARCH__
+INLINE float as_float(uint32_t bits) { return __uint_as_float(bits); }
+INLINE uint32_t as_bits(float x) { return __float_as_uint(x); }
+INLINE float root(float x) { return __fsqrt_rn(x); }
+INLINE float whole_below(float x) { return floorf(x); }
+#else
 INLINE float as_float(uint32_t bits) { return __builtin_bit_cast(float, bits); }
 INLINE uint32_t as_bits(float x) { return __builtin_bit_cast(uint32_t, x); }
+INLINE float root(float x) { return __builtin_elementwise_sqrt(x); }
+INLINE float whole_below(float x) { return __builtin_floorf(x); }
+#endif
+
 INLINE float at_least(float x, float low) { return x > low ? x : low; }
 INLINE float at_most(float x, float high) { return x < high ? x : high; }
 INLINE float between(float x, float low, float high) { return at_most(at_least(x, low), high); }
-INLINE float root(float x) { return __builtin_elementwise_sqrt(x); }
-
-INLINE void fill(uint32_t* lanes, uint32_t value, int count) {
-    for (int i = 0; i < count; ++i) lanes[i] = value;
-}
-
-// Into L2 only: L1 tracks too few misses at a time.
-INLINE void prefetch(const float* row, int count) {
-    for (int i = 0; i < count; i += 16) __builtin_prefetch(row + i, 0, 2);
-    __builtin_prefetch(row + count - 1, 0, 2);
-}
 
 // The compiler may not fuse on its own: vector and scalar code could then round differently.
 INLINE float mad(float a, float b, float c) {
-#if defined(__FMA__) || defined(__aarch64__)
+#if defined(__CUDA_ARCH__)
+    return __fmaf_rn(a, b, c);
+#elif defined(__FMA__) || defined(__aarch64__)
     return __builtin_fmaf(a, b, c);
 #else
     return a * b + c;
 #endif
 }
 
-// Horner's rule in x * x, over pairs of terms, which halves the chain of dependent operations.
 INLINE float polynomial(float x, const float* c, int count) {
-    int i = (count - 1) & ~1;
-    float sum = i + 1 < count ? mad(c[i + 1], x, c[i]) : c[i];
-    _Pragma("clang loop unroll(full)") for (i -= 2; i >= 0; i -= 2) sum = mad(sum, x * x, mad(c[i + 1], x, c[i]));
+    float sum = c[count - 1];
+    _Pragma("unroll") for (int i = count - 2; i >= 0; --i) sum = mad(sum, x, c[i]);
     return sum;
 }
 
@@ -66,36 +65,34 @@ INLINE float two_to(float x) {
     return as_float(as_bits(polynomial(x - (shifted - 0x1.8p23f), c, 6)) + (as_bits(shifted) << 23));
 }
 
-// For a positive, normal x. Error 2e-7.
+// For a positive, normal x. Its bits are nearly its logarithm already. Absolute error 3e-6, before rounding.
 INLINE float log_two(float x) {
-    const float c[] = {1.44269496f, -.721352788f, .480923238f, -.360239628f,
-                       .287098812f, -.248877131f, .234041555f, -.145809785f};
-    const int exponent = int(as_bits(x) - as_bits(.70710678f)) >> 23;
-    const float rest = as_float(as_bits(x) - (uint32_t(exponent) << 23)) - 1.f;
-    return mad(polynomial(rest, c, 8), rest, float(exponent));
+    const float c[] = {-2.04004312f, 5.11297369f, -5.34200525f, 3.2865417f, -1.26692379f, 0.275150001f, -0.0256911963f};
+    const float mantissa = as_float((as_bits(x) & 0x7fffffu) | as_bits(1.f));
+    return mad(float(int(as_bits(x) - as_bits(1.f))), 0x1p-23f, polynomial(mantissa, c, 7));
 }
 
 // Absolute error 3e-7.
 INLINE float arcsine(float x) {
     const float c[] = {1.5707963f, -.214598696f, .0889773096f, -.0501641727f,
                        .030862706f, -.0170450347f, .006638569f, -.00125344287f};
-    const float size = __builtin_fabsf(x);
-    return __builtin_copysignf(mad(-root(1.f - size), polynomial(size, c, 8), c[0]), x);
+    const uint32_t sign = as_bits(x) & 0x80000000u;
+    const float size = as_float(as_bits(x) ^ sign);
+    return as_float(as_bits(mad(-root(1.f - size), polynomial(size, c, 8), c[0])) ^ sign);
 }
 
-// The normal's quantile at p is (2p - 1) g(t), where g is smooth in t = sqrt(6 - log2(4p(1 - p))).
+// The normal's quantile at p is (2p - 1) g(w), where g is smooth in w = log2(4p(1 - p)).
 // This is g for p down to 2^-33, which is 6.3 std. Error 2e-6.
-INLINE float quantile_gain(float t) {
-    const float c[] = {3.85297835f, 1.43981583f, -.0659257696f, .011721862f, .00361352991f,
-                       -.0066322687f, .005318961f, -.00162301062f, -.000816176357f, .000605861797f,
-                       -1.53747649e-6f, -5.41212364e-5f, 5.95992373e-6f};
-    return polynomial(t - 4.25f, c, 13);
+INLINE float quantile_gain(float w) {
+    const float above[] = {1.25331571f, -.420546079f, .0671418282f, -.00693102506f, 4.77599327e-4f, -2.32462615e-6f};
+    const float below[] = {1.f, -.154102811f, .0192914223f, -.00199278994f, 4.48534239e-5f};
+    return polynomial(w, above, 6) / polynomial(w, below, 5);
 }
 
 INLINE float standard_normal(uint32_t bits) {
     const uint32_t upper = uint32_t(int(bits) >> 31);  // all ones above the median
     const float tails = mad(float(int(bits ^ upper)), 0x1p-31f, 0x1p-32f);  // 2p or 2(1 - p)
-    const float gain = quantile_gain(root(6.f - log_two(tails * (2.f - tails))));
+    const float gain = quantile_gain(log_two(tails * (2.f - tails)));
     return as_float(as_bits((tails - 1.f) * gain) ^ (upper << 31));
 }
 
@@ -103,7 +100,7 @@ INLINE float standard_normal(uint32_t bits) {
 INLINE float normal_quantile(double p) {
     const float c[] = {9.70510968f, 1.23700565f, -.00656319893f, .000746790099f,
                        -8.65844288e-5f, 1.355376e-5f, -1.90972261e-6f};
-    const float t = root(6.f - log_two(at_least(float(4. * p * (1. - p)), 0x1p-125f)));
-    const float near = quantile_gain(t), far = polynomial(t - 8.75f, c, 7);
-    return float(2. * p - 1.) * (t < 6.085f ? near : far);
+    const float w = log_two(at_least(float(4. * p * (1. - p)), 0x1p-125f));
+    const float usual = quantile_gain(w), remote = polynomial(root(6.f - w) - 8.75f, c, 7);
+    return float(2. * p - 1.) * (w > -31.03f ? usual : remote);
 }

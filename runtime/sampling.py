@@ -1,8 +1,4 @@
-"""Lowers the value of a write to straight-line C, and its parameters to tables.
-
-Envs are sampled in tiles: the elements of several envs lie end to end, so that vectors are full
-whatever the attribute's width. Each table has one entry per lane of a tile.
-"""
+"""Lowers the value and the operation of a write to straight-line C, and its parameters to tables."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,42 +9,44 @@ from jostle.graph.node import Distribution
 from jostle.graph.shapes import Shapes
 from jostle.graph.streams import Streams
 from jostle.nodes.value import Array
-from jostle.nodes.write import BUCKET_KERNEL, bucket_tables
+from jostle.nodes.write import BUCKET_KERNEL, OPERATIONS, bucket_tables
 from jostle.runtime.binding import BoundWrite
 from jostle.runtime.bits import element_salts
-from jostle.runtime.memory import aligned_zeros, round_up
+from jostle.runtime.memory import aligned_copy
 from jostle.runtime.passes import C_TYPES, block
-
-VECTOR, INTERLEAVE = 16, 4
-STRIDE = VECTOR * INTERLEAVE
-"""The lanes of one loop iteration. A hash is a long chain, so several vectors must be in flight."""
-_USUAL_LANES, _MOST_LANES = 384, 1536
-"""A tile is long enough to hide a loop's start-up, and short enough to keep its tables in the cache."""
 
 _Place = tuple[Distribution, tuple[tuple[Distribution, int], ...]]
 """A node, and the parts of the nodes above it through which its elements are rearranged."""
 
 
 class Sampling:
-    """`lines` compute `result` for lane `i`, from `key_low[i]`, `key_high[i]` and `turn[i]`."""
+    """`lines` compute the `result` of lane `i`. The write's elements repeat over the lanes.
 
-    def __init__(self, bound: BoundWrite, streams: Streams, shapes: Shapes) -> None:
-        write, width = bound.spec, bound.field.width
-        unpadded = math.lcm(width, STRIDE)
-        lanes = unpadded * max(1, _USUAL_LANES // unpadded)
-        self.rows = max(1, min(lanes, _MOST_LANES) // width)
-        self.lanes = round_up(self.rows * width, STRIDE)
+    They see the `base` if the write reads one, the `origin` if it has any, the env's `key_low` and
+    `key_high` if `is_random`, and the gate's `turn` if `follows_turn`.
+    """
+
+    def __init__(self, bound: BoundWrite, streams: Streams, shapes: Shapes, lanes: int) -> None:
+        write = bound.spec
         self.tables: dict[str, Array] = {}
+        self.lookups: set[str] = set()
+        """The tables that are seen whole. The others have an entry per lane."""
         self.helpers: dict[str, str] = {}
         self.lines: list[str] = []
         self.is_random = self.follows_turn = False
-        self._when, self._streams, self._shapes = write.when, streams, shapes
+        self._when, self._streams, self._shapes, self._lanes = write.when, streams, shapes, lanes
         self._results: dict[_Place, str] = {}
 
-        self.result = self._lower((write.value, ()), bound.elements)
+        sample = self._lower((write.value, ()), bound.elements)
         if count := write.params["num_buckets"]:
             tables = bucket_tables(bound.spread(shapes.span(write.value, tails=False)), count)
-            self.result = self._call("snap_to_buckets", BUCKET_KERNEL, {"float sample": self.result}, tables)
+            sample = self._call("snap_to_buckets", BUCKET_KERNEL, {"float sample": sample}, tables)
+        result = OPERATIONS[write.operation].kernel
+        if bound.origins is not None:
+            result = f"{result.replace('base', '(base - origin)')} + origin"
+        if math.isfinite(bound.field.attribute.minimum):
+            result = f"at_least({result}, {self._table('minimum', bound.minimum)})"
+        self.lines += [f"const float sample = {sample};", f"const float result = {result};"]
 
     def _lower(self, place: _Place, elements: Array) -> str:
         if place in self._results:
@@ -63,11 +61,11 @@ class Sampling:
         if kind.random:
             self.is_random = True
             low, high = element_salts(self._streams[self._when, node], kind.draw_index(node.params, lanes))
-            salts = f"{self.table('salt_low', low)}, {self.table('salt_high', high)}"
-            arguments["uint32_t bits"] = f"random_bits(key_low[i], key_high[i], {salts})"
+            salts = f"{self._table('salt_low', low)}, {self._table('salt_high', high)}"
+            arguments["uint32_t bits"] = f"random_bits(key_low, key_high, {salts})"
         if kind.follows_turn:
             self.follows_turn = True
-            arguments["uint32_t turn"] = "turn[i]"
+            arguments["uint32_t turn"] = "turn"
         tables = kind.tables(node.params, lanes)
         self._results[place] = self._call(f"node_{name}", body, arguments, tables, kind.lookups)
         return self._results[place]
@@ -83,17 +81,17 @@ class Sampling:
         for key, table in tables.items():
             whole = key in lookups
             declared = f"const {C_TYPES[table.dtype]}*" if whole else C_TYPES[table.dtype]
-            arguments[f"{declared} {key}"] = self.table(key, table, whole)
+            arguments[f"{declared} {key}"] = self._table(key, table, whole)
         self.helpers[name] = block(f"INLINE float {name}({', '.join(arguments)})", [body])
         result = f"v{len(self.lines)}"
         self.lines.append(f"const float {result} = {name}({', '.join(arguments.values())});")
         return result
 
-    def table(self, key: str, values: Array, whole: bool = False) -> str:
+    def _table(self, key: str, values: Array, whole: bool = False) -> str:
         name = f"v{len(self.lines)}_{key}"
         if whole:
             self.tables[name] = values
+            self.lookups.add(name)
             return name
-        self.tables[name] = aligned_zeros(self.lanes, values.dtype)
-        self.tables[name][:] = np.resize(values, self.lanes)
+        self.tables[name] = aligned_copy(np.resize(values, self._lanes))
         return f"{name}[i]"

@@ -6,11 +6,12 @@ limit's value from the episode before, and the draws would no longer replay.
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from jostle.nodes.attributes import Attribute
+from jostle.runtime.addressing import locate, remembered
 from jostle.runtime.binding import BoundWrite, Target
-from jostle.runtime.gating import Due
-from jostle.runtime.passes import Pass, block
-from jostle.runtime.writing import EACH_ELEMENT, for_due_envs, locate, remembered
+from jostle.runtime.passes import ItemPass, Pass
 
 
 def bounded_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
@@ -23,17 +24,19 @@ def bounded_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
     return sorted(bounded, key=lambda write: order(write.field.attribute))
 
 
-def lower_bounding(write: BoundWrite, target: Target, due: Due) -> Pass:
+def lower_bounding(write: BoundWrite, target: Target) -> ItemPass:
     attribute = write.field.attribute
     step = Pass("bound", f"{write.spec.when}: keep {write.spec.id} within its bounds")
-    live = locate(step, "live", write.field.cells, "j", written=True)
-    lines = [f"float value = {live};"]
+    live = locate(step, "live", write.field.cells, "item", written=True)
+    lines, touched = [f"float value = {live};"], [write.field.element_addresses]
     for clamp, name, sign in (("at_least", attribute.at_least, "+"), ("at_most", attribute.at_most, "-")):
         if bound := write.sibling(name):
-            limit = locate(step, f"{clamp}_limit", bound.cells, "j", written=False)
+            limit = locate(step, f"{clamp}_limit", bound.cells, "item", written=False)
             lines.append(f"value = {clamp}(value, {limit} {sign} {attribute.clearance!r}f);")
+            touched.append(bound.element_addresses)
     lines.append(f"{live} = value;")
     if write.at_reset and target.baseline is not None:
         step.writes["baseline"] = target.baseline
-        lines.append(f"baseline[{remembered(step, write.field, target)}] = value;")
-    return for_due_envs(step, write, due, [block(EACH_ELEMENT, lines)])
+        lines.append(f"baseline[{remembered(step, write.field, target, 'item')}] = value;")
+    step.body = "\n".join(lines)
+    return ItemPass(step, write.spec.gate, write.part, np.stack(touched, axis=1))

@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from jostle.nodes.attributes import ARRAY, ATTRIBUTES
 from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
 from jostle.nodes.value import Array
-from jostle.runtime.field import Field
+from jostle.runtime.field import Cells, Field
+from jostle.runtime.memory import aligned_copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +19,27 @@ class Part:
 
     rows: Array
     fields: Mapping[str, Field]
+    _: KW_ONLY
+    began: Cells | None = None
+    """A byte per row that is set when it begins an episode, for an engine that must know."""
 
     def locate(self, rows: Array) -> tuple[Array, Array]:
         """Which of some rows of the view are here, and the rows that those have in the fields."""
         local = np.searchsorted(self.rows, rows)
         here = self.rows.take(local, mode="clip") == rows
         return here, local[here]
+
+    def row_of(self, count: int) -> Array:
+        """For each of the view's rows, its row in the fields, or -1."""
+        rows = np.full(count, -1, dtype=np.int32)
+        rows[self.rows] = np.arange(len(self.rows))
+        return rows
+
+
+class Play:
+    """The time from a simulator's start to its stop."""
+
+    over = False
 
 
 class View(ABC):
@@ -45,8 +61,8 @@ class View(ABC):
     def _engine_name(self) -> str:
         return ""
 
-    def _play_token(self) -> object:
-        """What stays the same object until the physics stops. It raises while that is stopped."""
+    def _play(self) -> Play | None:
+        """None for a view that never stops. It raises while the physics is stopped."""
         return None
 
     def _prepare_read(self, field: Field) -> None:  # noqa: B027
@@ -54,10 +70,6 @@ class View(ABC):
 
     def _check_rows(self) -> None:  # noqa: B027
         """Raise if a graph would take the rows for envs that they are not."""
-
-    def _reset_listener(self) -> Callable[[Array], None] | None:
-        """A function to tell which rows begin an episode."""
-        return None
 
     def _having(self, attribute: str) -> list[Part]:
         """The parts that have an attribute. There is at least one."""
@@ -111,9 +123,10 @@ class Registered:
                 f"expected a World, RigidPrimView, ArticulationView or ArrayView, got {show(view)}"
             )
         self.view = view
-        self.play_token = view._play_token()
+        self.play = view._play()
         self.parts = [
-            RegisteredPart(part.rows, part.fields, dict(_stored(view, part))) for part in view._parts()
+            RegisteredPart(part.rows, part.fields, dict(_stored(view, part)), began=part.began)
+            for part in view._parts()
         ]
 
     def renewed(self) -> "Registered":
@@ -121,7 +134,7 @@ class Registered:
 
         The defaults stay, but where the stage was edited in between: there the stage is the truth.
         """
-        if self.view._play_token() is self.play_token:
+        if self.view._play() is self.play:
             return self
         fresh = Registered(self.view)
         for part in fresh.parts:
@@ -150,4 +163,4 @@ class Registered:
 def _stored(view: View, part: Part) -> Iterator[tuple[str, Array]]:
     for name, field in part.fields.items():
         view._prepare_read(field)
-        yield name, field.cells.read()
+        yield name, aligned_copy(field.cells.read())

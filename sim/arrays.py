@@ -1,14 +1,12 @@
 """Arrays on their way to and from the user."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from jostle.nodes.errors import JostleError, JostleTypeError, show
 from jostle.nodes.value import Array
-from jostle.runtime.array_view import is_tensor, is_warp_array
-from jostle.runtime.kernel import quiet_warp
+from jostle.runtime.foreign import is_tensor, is_warp_array
 
 BACKENDS = ("numpy", "torch", "warp")
 
@@ -21,23 +19,6 @@ def import_torch() -> Any:
             'backend="torch" needs torch. In a clone of Jostle, run: pip install ".[torch]"'
         ) from error
     return torch
-
-
-def checked_device(given: Any) -> str:
-    """Takes a name, or a torch or Warp device."""
-    name = str(given)
-    if not re.fullmatch(r"cpu|cuda(:\d+)?", name):
-        raise JostleError(f"device must be 'cpu', 'cuda' or such as 'cuda:1', got {show(given)}")
-    if name != "cpu":
-        import warp as wp
-
-        with quiet_warp():
-            count = wp.get_cuda_device_count()
-        if int(name.partition(":")[2] or 0) >= count:
-            raise JostleError(
-                f"there is no device {name!r}: Warp finds {count} CUDA devices. Use device='cpu'"
-            )
-    return name
 
 
 def to_backend(values: Array, backend: str, device: str) -> Any:

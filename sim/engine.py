@@ -66,10 +66,6 @@ class Engine(ABC):
         """The prims of one view kind that match. The simulation kind has a row per env."""
 
     @abstractmethod
-    def begin_episode(self, envs: Array) -> None:
-        """Have the next step forget what the solver carries over in these envs."""
-
-    @abstractmethod
     def refresh(self) -> None:
         """Take up what was written."""
 

@@ -1,6 +1,6 @@
 """What views of rigid bodies and of articulations have in common."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
 from jostle.runtime.field import Field
 from jostle.runtime.indices import checked_indices
-from jostle.runtime.view import Part, View
+from jostle.runtime.view import Part, Play, View
 from jostle.sim.arrays import as_floats, as_quaternions
 from jostle.sim.engine import Engine, PrimPart, Selection, path_pattern
 
@@ -98,8 +98,9 @@ class PrimView(View):
     def _parts(self) -> Sequence[PrimPart]:
         return self._selection.parts
 
-    def _play_token(self) -> object:
-        return self._world._play_token()
+    def _play(self) -> Play | None:
+        play: Play | None = self._world._play()
+        return play
 
     def _prepare_read(self, field: Field) -> None:
         self._world._running().prepare_read(field)
@@ -111,10 +112,6 @@ class PrimView(View):
                 f"view {self.name!r} has {held.max()} prims in env {held.argmax()} and none in env "
                 f"{held.argmin()}, but a graph needs one in each env"
             )
-
-    def _reset_listener(self) -> Callable[[Array], None]:
-        engine, envs = self._world._running(), self._selection.envs
-        return lambda rows: engine.begin_episode(envs[rows])
 
     def _settable(self, name: str) -> Sequence[Part]:
         controlled = [Part(part.rows, part.controls) for part in self._parts() if name in part.controls]

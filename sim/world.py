@@ -1,7 +1,7 @@
 """The World: a stage, and the physics that runs on it."""
 
 import gc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,8 +14,9 @@ from jostle.nodes.attributes import SIMULATION, SIMULATION_VIEW
 from jostle.nodes.errors import JostleError, show
 from jostle.nodes.parameters import Integer, Option
 from jostle.nodes.value import Array
-from jostle.runtime.view import Part, View
-from jostle.sim.arrays import BACKENDS, as_positive, checked_device, import_torch, to_backend
+from jostle.runtime.device import checked_device
+from jostle.runtime.view import Part, Play, View
+from jostle.sim.arrays import BACKENDS, as_positive, import_torch, to_backend
 from jostle.sim.engine import Engine, Settings
 from jostle.sim.formats.usd import check_conventions
 from jostle.sim.overlay import PoseOverlay
@@ -64,7 +65,7 @@ class World(View):
         self._overlay = PoseOverlay(self.stage)
         self._engine: Engine | None = None
         self._built_plan: ClonePlan | None = None
-        self._token: object | None = None
+        self._playing: Play | None = None
         self._paused = False
         self._steps = 0
         self._stage_changed = True
@@ -108,7 +109,7 @@ class World(View):
         return not (self.is_stopped() or self._paused)
 
     def is_stopped(self) -> bool:
-        return self._token is None
+        return self._playing is None
 
     def play(self) -> None:
         """Go on after a pause, or start from what the stage describes. That may build and compile."""
@@ -121,7 +122,7 @@ class World(View):
             self._engine, self._stage_changed, self._built_plan = engine, False, self._record.physics_plan
             for view in self.scene._views():
                 view._select(engine)
-            self._token = object()
+            self._playing = Play()
             try:
                 for prepare in self._record.on_play:
                     prepare()
@@ -138,7 +139,9 @@ class World(View):
         """End the simulation. The stage is as it was before `play`, but for the user's own edits."""
         with self._unwatched():
             self._overlay.clear()
-        self._token, self._paused, self._steps = None, False, 0
+        if self._playing:
+            self._playing.over = True
+        self._playing, self._paused, self._steps = None, False, 0
 
     def reset(self) -> None:
         """Stop, then play."""
@@ -175,7 +178,7 @@ class World(View):
                 raise JostleError(f"the newton engine cannot simulate this stage: {error}") from error
 
     def _running(self) -> Engine:
-        if self._engine is None or self._token is None:
+        if self._engine is None or self._playing is None:
             raise JostleError("the world is stopped. Call world.reset() first, or world.play()")
         return self._engine
 
@@ -188,12 +191,9 @@ class World(View):
     def _engine_name(self) -> str:
         return self._engine_choice
 
-    def _play_token(self) -> object:
+    def _play(self) -> Play | None:
         self._running()
-        return self._token
-
-    def _reset_listener(self) -> Callable[[Array], None]:
-        return self._running().begin_episode
+        return self._playing
 
     def _on_stage_change(self, notice: Any, stage: Any) -> None:
         self._stage_changed = True

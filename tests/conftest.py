@@ -1,6 +1,11 @@
+import platform
+
 import pytest
+import warp as wp
 
 import jostle as dr
+from jostle.runtime import kernel
+from jostle.runtime.tiles import kernel as tiles
 
 
 @pytest.fixture(autouse=True)
@@ -8,3 +13,34 @@ def _fresh_session():
     yield
     dr.physics_view.cleanup()
     dr.set_global_seed(None)
+
+
+@pytest.fixture
+def cpu_as_device(monkeypatch):
+    """Tensors, Warp arrays and Worlds on the CPU take the path of those on a GPU. NumPy arrays do not."""
+    monkeypatch.setattr("jostle.runtime.device.HOST", None)
+
+
+@pytest.fixture
+def compiled_for(monkeypatch):
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        pytest.skip("needs an x86 processor")
+
+    def choose(processor):
+        monkeypatch.setattr(wp.config, "cpu_compiler_flags", f"-target-cpu {processor}")
+        monkeypatch.setattr(tiles, "compiled", kernel.compiled.__wrapped__)
+        monkeypatch.setattr(tiles, "_entry", tiles._entry.__wrapped__)
+
+    return choose
+
+
+@pytest.fixture
+def compile_for_cuda(tmp_path):
+    """Takes a randomizer on a device, or a module of kernels."""
+
+    def compile_(source):
+        module = source._kernel._launches[0].kernel.module if isinstance(source, dr.Randomizer) else source
+        (built,) = wp.compile_aot_module(module, arch=[80], module_dir=tmp_path, use_ptx=False)
+        assert built.read_bytes().startswith(b"\x7fELF")
+
+    return compile_

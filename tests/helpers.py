@@ -4,6 +4,7 @@ those share a compiled kernel."""
 from pathlib import Path
 
 import numpy as np
+import warp as wp
 
 import jostle as dr
 
@@ -26,6 +27,19 @@ def graph_of(writes, num_envs, seed=1, env_offset=0, view="v"):
 
 def full(num_envs, *shape, value=1.0):
     return np.full((num_envs, *shape), value, dtype=np.float32)
+
+
+def as_warp(array):
+    """On the same memory, with the same strides."""
+    wrapped = wp.array(
+        ptr=array.ctypes.data,
+        dtype=wp.dtype_from_numpy(array.dtype),
+        shape=array.shape,
+        strides=array.strides,
+        device="cpu",
+    )
+    wrapped.owner = array
+    return wrapped
 
 
 def randomizer_of(writes, seed=1, env_offset=0, **arrays):

@@ -7,17 +7,18 @@ import newton
 import numpy as np
 import warp as wp
 
-from jostle.nodes.errors import JostleWarning
-from jostle.nodes.value import Array
+from jostle.nodes.errors import JostleError, JostleWarning
+from jostle.runtime.device import quiet_warp
 from jostle.runtime.field import Field
-from jostle.runtime.kernel import quiet_warp
 from jostle.sim.engine import Bodies, Settings
+from jostle.sim.newton.changes import Changes
 from jostle.sim.newton.geometry import body_volumes
 from jostle.sim.newton.model import BuiltModel
-from jostle.sim.newton.refresh import Refresher, captured
+from jostle.sim.newton.recording import Recording
+from jostle.sim.newton.refresh import Refresher
 from jostle.sim.newton.selections import Selector
 from jostle.sim.newton.solver import Solver
-from jostle.sim.newton.storage import LINKS, STEPPED, Storage
+from jostle.sim.newton.storage import LINKS, Storage
 from jostle.sim.newton.topology import Topology
 
 _OUT_OF_ROOM = sum(
@@ -38,40 +39,32 @@ class Batch:
                 self.model.state(),
                 self.model.control(),
             )
-            self._fresh_worlds = wp.zeros(self.model.world_count + 1, dtype=wp.bool)
             topology = Topology(self.solver)
             volumes = body_volumes(self.model, np.flatnonzero(topology.shape_body >= 0))
-        self._step = captured(self._device, self._advance)
         self._storage = Storage(self.solver, self._state, self._control, self._links, volumes)
+        self._changes = Changes(self._storage, self.model.shape_body)
+        self._step = Recording(self._device, self._advance)
         self._refresher = Refresher(self.solver, built.like, self._storage.on_device.values())
-        self.selector = Selector(built, topology, self._storage)
-        self._resetting = np.zeros(len(self._fresh_worlds), dtype=bool)
+        self.selector = Selector(built, topology, self._storage, self._changes)
         self._unreported = _OUT_OF_ROOM | _DIVERGED
-
-    def begin_episode(self, worlds: Array) -> None:
-        self._resetting[worlds] = True
+        self._storage.reporters.add(self)
 
     def refresh(self) -> None:
-        changes = self._storage.take_changes()
-        self._storage.upload()
-        if changes:
+        if changes := self._changes.take():
             self._refresher.refresh(changes)
 
     def step(self) -> None:
+        on_host = not self._storage.mirrors
+        if on_host and self.solver.device.is_capturing:
+            raise JostleError("a World on the CPU cannot be captured in a graph. One on a CUDA device can")
         self.refresh()
-        if self._resetting.any():
-            self._fresh_worlds.assign(self._resetting)
-            self._resetting[:] = False
-        wp.capture_launch(self._step)
-        self._storage.download(STEPPED)
-        self._warn_of_faults()
+        self._step.run()
+        if on_host:
+            self.report()
 
     def restore(self) -> None:
-        flags = self._storage.restore()
-        self._storage.upload()
-        if flags:
+        if flags := sum(self._changes.take()) | self._storage.restore():
             self._refresher.refresh_all(flags)
-        self.begin_episode(np.arange(self.model.world_count))
 
     def prepare_read(self, read: Field) -> None:
         arrays = self._storage.arrays
@@ -82,17 +75,12 @@ class Batch:
 
     def bodies(self) -> Bodies:
         self._update_links()
-        built, arrays = self._built, self._storage.arrays
+        built, read = self._built, self._storage.read
         paths = [env + path for env in built.env_paths for path in built.body_paths]
-        return Bodies(paths, arrays["body_q"].reshape(-1, 7), arrays["scale"].reshape(-1, 3))
+        return Bodies(paths, read("body_q").reshape(-1, 7), read("scale").reshape(-1, 3))
 
-    def _advance(self) -> None:
-        self.solver.reset(self._state, self._fresh_worlds, flags=0)
-        self._fresh_worlds.zero_()
-        self.solver.advance(self._state, self._control)
-
-    def _warn_of_faults(self) -> None:
-        """Once for each kind."""
+    def report(self) -> None:
+        """Warn once of each kind of fault."""
         faults = self.solver.mjw_data.overflow.numpy() & self._unreported
         if not faults.any():
             return
@@ -105,8 +93,11 @@ class Batch:
                 self._unreported &= ~kind
                 warnings.warn(f"env {env} {message}", JostleWarning, stacklevel=5)
 
+    def _advance(self) -> None:
+        self.solver.reset(self._state, self._storage.fresh_worlds, flags=0)
+        self._storage.fresh_worlds.zero_()
+        self.solver.advance(self._state, self._control)
+
     def _update_links(self) -> None:
-        self._storage.upload()
         with quiet_warp():
             newton.eval_fk(self.model, self._state.joint_q, self._state.joint_qd, self._links)
-        self._storage.download(LINKS)

@@ -8,9 +8,8 @@ import warp as wp
 from jostle.cloner.stage import StageRecord
 from jostle.nodes.attributes import RIGID_PRIM
 from jostle.nodes.errors import JostleError
-from jostle.nodes.value import Array
+from jostle.runtime.device import quiet_warp
 from jostle.runtime.field import Field
-from jostle.runtime.kernel import quiet_warp
 from jostle.sim.engine import Bodies, Engine, PrimPart, Selection, Settings
 from jostle.sim.newton.batch import Batch
 from jostle.sim.newton.model import build_models
@@ -24,10 +23,6 @@ class NewtonEngine(Engine):
         self._first_env = models[0].env_paths[0]
         order = np.argsort(np.concatenate([built.envs for built in models]))
         self.origins = np.concatenate([built.origins for built in models])[order]
-        self._batch_of = np.concatenate([np.full(len(built.envs), at) for at, built in enumerate(models)])[
-            order
-        ]
-        self._world_of = np.concatenate([np.arange(len(built.envs)) for built in models])[order]
         self._selections: dict[tuple[str, str], Selection] = {}
 
     def select(self, kind: str, prim_paths_expr: str) -> Selection:
@@ -35,10 +30,6 @@ class NewtonEngine(Engine):
         if key not in self._selections:
             self._selections[key] = self._select(kind, prim_paths_expr)
         return self._selections[key]
-
-    def begin_episode(self, envs: Array) -> None:
-        for index, batch in enumerate(self.batches):
-            batch.begin_episode(self._world_of[envs[self._batch_of[envs] == index]])
 
     def refresh(self) -> None:
         for batch in self.batches:
@@ -75,5 +66,8 @@ class NewtonEngine(Engine):
         envs, paths = np.concatenate([match.envs for match in matches]), [p for m in matches for p in m.paths]
         order = np.argsort(envs, kind="stable")
         rows = np.split(np.argsort(order), np.cumsum([len(match.envs) for match in matches])[:-1])
-        parts = [PrimPart(own, m.fields, m.controls, m.names) for own, m in zip(rows, matches, strict=True)]
+        parts = [
+            PrimPart(own, m.fields, m.controls, m.names, began=m.began)
+            for own, m in zip(rows, matches, strict=True)
+        ]
         return Selection([paths[index] for index in order], envs[order], parts)

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from jostle.nodes.value import Array
-
 _ENTITIES = ("body", "shape", "joint", "joint_dof", "joint_coord", "articulation")
 
 
@@ -23,12 +21,6 @@ class Layout:
         self.starts = {name: ends[:-1].astype(np.int64) for name, ends in bounds.items()}
         self.counts = {name: int(ends[1] - ends[0]) for name, ends in bounds.items()}
         assert all((np.diff(ends) == self.counts[name]).all() for name, ends in bounds.items())
-
-    def rows(self, values: Array, entity: str) -> Array:
-        """A view of an array with an entry per entity, of shape (worlds, entities in one, floats in one)."""
-        start, count = self.starts[entity][0], self.counts[entity]
-        size = int(np.prod(values.shape[1:]))
-        return values[start : start + self.worlds * count].reshape(self.worlds, count, size)
 
 
 def has_tendons(model: Any) -> bool:

@@ -14,7 +14,8 @@ import warp as wp
 from newton import ModelFlags
 
 from jostle.nodes.value import Array
-from jostle.runtime.kernel import quiet_warp
+from jostle.runtime.device import quiet_warp
+from jostle.sim.newton.recording import Recording
 from jostle.sim.newton.solver import plain_solver
 
 wp.set_module_options({"enable_backward": False})
@@ -30,7 +31,7 @@ class Refresher:
 
     def __init__(self, solver: Any, build: Callable[[int], Any], written: Collection[Any]) -> None:
         self._solver, self._build, self._written = solver, build, {array.ptr for array in written}
-        self._graphs: dict[int, Any] = {}
+        self._graphs: dict[int, Recording] = {}
 
     def refresh(self, changes: Mapping[int, Array]) -> None:
         """`changes` holds a mask of worlds for each flag."""
@@ -50,29 +51,23 @@ class Refresher:
 
     def refresh_all(self, flags: int) -> None:
         if flags not in self._graphs:
-            self._graphs[flags] = captured(
+            self._graphs[flags] = Recording(
                 self._solver.device, lambda: self._solver.notify_model_changed(flags)
             )
-        wp.capture_launch(self._graphs[flags])
+        self._graphs[flags].run()
 
     @cached_property
     def _twin(self) -> "_Twin | None":
-        """None on a GPU, whose worlds refresh side by side, and where envs have different meshes."""
-        if not self._solver.device.is_cpu or len(self._solver.mjw_model.geom_dataid) > 1:
+        """None where envs have different meshes. A GPU needs none, since all its worlds count as changed."""
+        if len(self._solver.mjw_model.geom_dataid) > 1:
             return None
         with quiet_warp(), wp.ScopedDevice("cpu"):
             return _Twin(self._solver, plain_solver(self._build(TWIN_WORLDS)), self._written)
 
 
-def captured(device: Any, launches: Callable[[], object]) -> Any:
-    with quiet_warp(), wp.ScopedDevice(device), wp.ScopedCapture() as capture:
-        launches()
-    return capture.graph
-
-
 class _Twin:
     def __init__(self, solver: Any, twin: Any, written: Collection[int]) -> None:
-        self._twin, self._graphs = twin, dict[int, Any]()
+        self._twin, self._graphs = twin, dict[int, Recording]()
         self._worlds = wp.zeros(TWIN_WORLDS, dtype=int)
         self._chunk = self._worlds.numpy()
 
@@ -95,10 +90,10 @@ class _Twin:
 
     def refresh(self, flags: int, worlds: Array) -> None:
         if flags not in self._graphs:
-            self._graphs[flags] = captured("cpu", lambda: self._round_trip(flags))
+            self._graphs[flags] = Recording("cpu", lambda: self._round_trip(flags))
         for first in range(0, len(worlds), TWIN_WORLDS):
             self._chunk[:] = np.resize(worlds[first : first + TWIN_WORLDS], TWIN_WORLDS)
-            wp.capture_launch(self._graphs[flags])
+            self._graphs[flags].run()
 
     def _round_trip(self, flags: int) -> None:
         count, first = len(self._arrays), self._first_derived

@@ -12,6 +12,7 @@ from jostle.nodes.value import Array
 from jostle.runtime.field import Cells, Field
 from jostle.sim.engine import POSITION_TARGETS, Names, path_pattern
 from jostle.sim.newton import places
+from jostle.sim.newton.changes import Changes
 from jostle.sim.newton.model import BuiltModel
 from jostle.sim.newton.storage import Storage
 from jostle.sim.newton.topology import Topology, items, members
@@ -36,19 +37,20 @@ class Match(NamedTuple):
     fields: dict[str, Field]
     controls: dict[str, Field]
     names: Names
+    began: Cells
 
 
 class Selector:
-    def __init__(self, built: BuiltModel, topology: Topology, storage: Storage) -> None:
-        self._built, self._topology, self._storage = built, topology, storage
+    def __init__(self, built: BuiltModel, topology: Topology, storage: Storage, changes: Changes) -> None:
+        self._built, self._topology, self._storage, self._changes = built, topology, storage, changes
         self._starts = storage.layout.starts
 
     def select(self, kind: str, expression: str) -> Iterator[Match]:
-        built = self._built
+        built, began = self._built, self._storage.began
         if kind == SIMULATION:
             worlds = self._starts["world"]
             fields = self._fields(kind, {"gravity": places.Place("gravity", items(worlds, 3))}, worlds)
-            yield Match(built.envs, list(built.env_paths), fields, {}, Names([], [], []))
+            yield Match(built.envs, list(built.env_paths), fields, {}, Names([], [], []), began(worlds))
             return
         pattern, find = (
             path_pattern(expression),
@@ -64,7 +66,7 @@ class Selector:
                 found, names = find(worlds, local)
                 fields = self._fields(kind, found, worlds)
                 controls = {name: fields.pop(name) for name in {POSITION_TARGETS} & fields.keys()}
-                yield Match(built.envs[worlds], list(paths.values()), fields, controls, names)
+                yield Match(built.envs[worlds], list(paths.values()), fields, controls, names, began(worlds))
 
     def aliases(self, kind: str) -> list[list[str]]:
         """For each body or articulation of an env, the paths within the env that name it."""
@@ -112,11 +114,11 @@ class Selector:
 
     def _fields(self, kind: str, found: places.Places, worlds: Array) -> dict[str, Field]:
         storage, fields = self._storage, {}
-        marks = storage.marks((place.array for place in found.values()), worlds)
+        marks = self._changes.marks((place.array for place in found.values()), worlds)
         for name, row in (ATTRIBUTES[kind] | {POSITION_TARGETS: _TARGETS}).items():
             if (place := found.get(name)) and place.floats.size:
                 starts = np.ascontiguousarray(place.floats[:, 0], dtype=np.int64)
-                cells = Cells(storage.arrays[place.array], starts, place.floats[0] - starts[0])
+                cells = storage.cells(place.array, starts, place.floats[0] - starts[0])
                 assert (place.floats == starts[:, None] + cells.columns).all()
                 fields[name] = Field(
                     replace(row, encoding=place.encoding or row.encoding),

@@ -79,7 +79,7 @@ class Solver(SolverMuJoCo):  # type: ignore[misc]
 
 def _room_for_contacts(model: Any, layout: Layout) -> int:
     """Enough for every shape to lie flat on something. The solver's own guess covers the first pose only."""
-    flags = layout.rows(model.shape_flags.numpy(), "shape")[0]
+    flags = model.shape_flags.numpy()[layout.starts["shape"][0] :][: layout.counts["shape"]]
     return max(
         _LEAST_CONTACTS, _CONTACTS_PER_SHAPE * int(np.count_nonzero(flags & newton.ShapeFlags.COLLIDE_SHAPES))
     )

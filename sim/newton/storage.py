@@ -1,38 +1,44 @@
 """The arrays behind all fields, and what must happen when one of them changes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 import warp as wp
 from newton import ModelFlags
 
 from jostle.nodes.value import Array
+from jostle.runtime.device import Mirror, Reporter, is_host
+from jostle.runtime.field import Cells
 from jostle.sim.newton import translations
 from jostle.sim.newton.layout import Layout
 
 
 class _Array(NamedTuple):
-    entity: str
     flag: int = 0
     translation: translations.Translation | None = None
 
+    @property
+    def works(self) -> list[Any]:
+        return [work for work in (self.flag, self.translation) if work]
+
 
 _BODY, _SHAPE = ModelFlags.BODY_INERTIAL_PROPERTIES, ModelFlags.SHAPE_PROPERTIES
-_FORCE = _Array("joint_dof", ModelFlags.JOINT_DOF_FORCE_PROPERTIES)
-_TENDON = _Array("tendon", translation=translations.tendons)
+_FORCE = _Array(ModelFlags.JOINT_DOF_FORCE_PROPERTIES)
+_TENDON = _Array(translation=translations.tendons)
 
 _ARRAYS = {
-    "state": {"joint_q": _Array("joint_coord"), "joint_qd": _Array("joint_dof"), "body_f": _Array("body")},
-    "control": {"joint_f": _Array("joint_dof"), "joint_target_q": _Array("joint_coord")},
-    "links": {"body_q": _Array("body"), "body_qd": _Array("body")},
+    "state": {"joint_q": _Array(), "joint_qd": _Array(), "body_f": _Array()},
+    "control": {"joint_f": _Array(), "joint_target_q": _Array()},
+    "links": {"body_q": _Array(), "body_qd": _Array()},
     "model": {
-        "gravity": _Array("world", ModelFlags.MODEL_PROPERTIES),
-        "joint_X_p": _Array("joint"),  # the solver poses a fixed root from it in each step
-        "body_mass": _Array("body", _BODY),
-        "body_inertia": _Array("body", _BODY),
-        "body_com": _Array("body", _BODY),
-        "joint_armature": _Array("joint_dof", ModelFlags.JOINT_DOF_INERTIAL_PROPERTIES),
+        "gravity": _Array(ModelFlags.MODEL_PROPERTIES),
+        "joint_X_p": _Array(),  # the solver poses a fixed root from it in each step
+        "body_mass": _Array(_BODY),
+        "body_inertia": _Array(_BODY),
+        "body_com": _Array(_BODY),
+        "joint_armature": _Array(ModelFlags.JOINT_DOF_INERTIAL_PROPERTIES),
         "joint_target_ke": _FORCE,
         "joint_target_kd": _FORCE,
         "joint_damping": _FORCE,
@@ -40,107 +46,91 @@ _ARRAYS = {
         "joint_effort_limit": _FORCE,
         "joint_limit_lower": _FORCE,
         "joint_limit_upper": _FORCE,
-        "joint_velocity_limit": _Array("joint_dof"),
-        "shape_margin": _Array("shape", _SHAPE, translations.offsets),
-        "shape_gap": _Array("shape", _SHAPE),
-        "shape_scale": _Array("shape", _SHAPE),
-        "shape_transform": _Array("shape", _SHAPE),
+        "joint_velocity_limit": _Array(),
+        "shape_margin": _Array(_SHAPE, translations.offsets),
+        "shape_gap": _Array(_SHAPE),
+        "shape_scale": _Array(_SHAPE),
+        "shape_transform": _Array(_SHAPE),
     },
-    "solver": {"materials": _Array("shape")},
-    "tendons": {"tendon_stiffness": _TENDON, "tendon_damping": _TENDON, "tendon_range": _Array("tendon")},
+    "solver": {"materials": _Array()},
+    "tendons": {"tendon_stiffness": _TENDON, "tendon_damping": _TENDON, "tendon_range": _Array()},
     "solver_tendons": {
-        f"solver_tendon_{name}": _Array("tendon")
-        for name in ("stiffness", "damping", "range", "lengthspring")
+        f"solver_tendon_{name}": _Array() for name in ("stiffness", "damping", "range", "lengthspring")
     }
-    | {"tendon_stop_stiffness": _Array("tendon")},
-    # These exist on the host only.
+    | {"tendon_stop_stiffness": _Array()},
+    # The solver does not know of these.
     "own": {
-        "contact_offset": _Array("shape", _SHAPE, translations.offsets),
+        "contact_offset": _Array(_SHAPE, translations.offsets),
         "damping": _FORCE._replace(translation=translations.damping),
-        "scale": _Array("body", _SHAPE, translations.scale),
-        "shape_owner": _Array("shape"),
-        "volume": _Array("body"),
-        "density": _Array("body"),
+        "scale": _Array(_SHAPE, translations.scale),
+        "volume": _Array(),
+        "density": _Array(),
         "tendon_limits": _TENDON,
         "tendon_rest_length": _TENDON,
         "tendon_offset": _TENDON,
     },
 }
-_SPECS = {name: spec for specs in _ARRAYS.values() for name, spec in specs.items()}
-STEPPED = (*_ARRAYS["state"], "joint_f")
-"""The arrays that a step changes."""
+SPECS = {name: spec for specs in _ARRAYS.values() for name, spec in specs.items()}
 LINKS = tuple(_ARRAYS["links"])
 
 
 class Storage:
-    """`arrays` are flat, on the host. On a CPU they are the solver's own memory, and elsewhere a copy."""
+    """`arrays` are flat, on the host. On a CPU they are the solver's own memory, elsewhere mirrors."""
 
     def __init__(self, solver: Any, state: Any, control: Any, links: Any, volumes: Array) -> None:
-        self.layout = Layout(solver.model)
+        self.layout, self.device = Layout(solver.model), solver.device
         self.on_device = _device_arrays(solver, state=state, control=control, links=links)
-        host = {name: _on_host(array) for name, array in self.on_device.items()}
-        self._copies = {name for name, array in self.on_device.items() if host[name].ctypes.data != array.ptr}
-        host |= _own_arrays(host, solver.model, self.layout, volumes)
+        self.on_device |= _own_arrays(self.on_device, volumes, self.device)
+        self.built_on_device = {name: wp.clone(array) for name, array in self.on_device.items()}
+        self.built = {name: _flat(array) for name, array in self.built_on_device.items()}
+        self.starts = {
+            entity: wp.array(starts, dtype=int, device=self.device)
+            for entity, starts in self.layout.starts.items()
+        }
+        self.fresh_worlds = wp.zeros(self.layout.worlds + 1, dtype=wp.bool, device=self.device)
+        """Those that begin an episode in the next step."""
 
-        built = {name: values.copy() for name, values in host.items()}
-        self.arrays, self.built = ({name: a.reshape(-1) for name, a in of.items()} for of in (host, built))
-        self._rows, self._built_rows = (
-            {name: self.layout.rows(values, _SPECS[name].entity) for name, values in of.items()}
-            for of in (host, built)
-        )
-        self._marks: list[tuple[Array, list[str], Array]] = []
+        self.reporters = WeakSet[Reporter]()
+        self._fresh: tuple[Array, Mirror | None]
+        if is_host(self.device):
+            self.mirrors = {}
+            self.arrays = {name: _flat(array) for name, array in self.on_device.items()}
+            self._fresh = self.fresh_worlds.numpy().view(np.uint8), None
+        else:
+            self.mirrors = {name: Mirror(a, np.float32, self.reporters) for name, a in self.on_device.items()}
+            self.arrays = {name: mirror.host for name, mirror in self.mirrors.items()}
+            fresh = Mirror(self.fresh_worlds, np.uint8, self.reporters)
+            self._fresh = fresh.host, fresh
 
-    def marks(self, names: Iterable[str], worlds: Array) -> dict[str, Array]:
-        """For each array whose change needs work, a byte per prim. `worlds` holds the world of each prim."""
-        watched = [name for name in dict.fromkeys(names) if _SPECS[name].flag or _SPECS[name].translation]
-        marks = np.zeros((len(watched), len(worlds)), dtype=np.uint8)
-        self._marks.append((marks, watched, worlds))
-        return dict(zip(watched, marks, strict=True))
+    def cells(self, name: str, starts: Array, columns: Array) -> Cells:
+        return Cells(self.arrays[name], starts, columns, self.mirrors.get(name))
 
-    def take_changes(self) -> dict[int, Array]:
-        """Translate what was written since the last call, and return a mask of worlds for each flag."""
-        masks: dict[Any, Array] = {}
-        for marks, names, worlds in self._marks:
-            if not np.count_nonzero(marks):
-                continue
-            for row in np.flatnonzero(marks.any(axis=1)):
-                spec, changed = _SPECS[names[row]], worlds[marks[row].view(bool)]
-                for work in filter(None, (spec.flag, spec.translation)):
-                    masks.setdefault(work, np.zeros(self.layout.worlds, dtype=bool))[changed] = True
-            marks[:] = 0
-        for translation in [work for work in masks if callable(work)]:
-            worlds = np.flatnonzero(masks.pop(translation))
-            translation(translations.Rows(self._rows, worlds), translations.Rows(self._built_rows, worlds))
-        return masks
+    def began(self, worlds: Array) -> Cells:
+        memory, mirror = self._fresh
+        return Cells(memory, worlds.astype(np.int64), np.zeros(1, dtype=np.int64), mirror)
+
+    def read(self, name: str) -> Array:
+        return self.mirrors[name].download() if self.mirrors else self.arrays[name]
 
     def restore(self) -> int:
         """Put back the values that the model was built with, and return the flags of what changed."""
-        flags = sum(self.take_changes())
-        for name, built in self.built.items():
-            if not np.array_equal(self.arrays[name], built):
-                self.arrays[name][:] = built
-                flags |= _SPECS[name].flag
-        return flags
+        changed = [name for name, built in self.built.items() if not np.array_equal(self.read(name), built)]
+        for name in changed:
+            wp.copy(self.on_device[name], self.built_on_device[name])
+        self.fresh_worlds[: self.layout.worlds].fill_(True)
+        return sum({SPECS[name].flag for name in changed})
 
     def update_densities(self) -> None:
         """Follow masses that were set in other ways. A density that still fits keeps its bits."""
-        arrays = self.arrays
-        actual = _density(arrays["body_mass"], arrays["volume"] * arrays["scale"].reshape(-1, 3).prod(axis=1))
-        np.copyto(arrays["density"], actual, where=~np.isclose(arrays["density"], actual, rtol=1e-5, atol=0))
-
-    def upload(self) -> None:
-        for name in self._copies:
-            array = self.on_device[name]
-            address = self.arrays[name].ctypes.data
-            wp.copy(array, wp.array(ptr=address, dtype=array.dtype, shape=array.shape, device="cpu"))
-
-    def download(self, names: Iterable[str]) -> None:
-        for name in self._copies.intersection(names):
-            self.arrays[name][:] = self.on_device[name].numpy().reshape(-1)
+        mass, volume, scale, density = map(self.read, ("body_mass", "volume", "scale", "density"))
+        actual = _density(mass, volume * scale.reshape(-1, 3).prod(axis=1))
+        np.copyto(density, actual, where=~np.isclose(density, actual, rtol=1e-5, atol=0))
+        if self.mirrors:
+            self.mirrors["density"].upload()
 
 
-def _on_host(array: Any) -> Array:
-    return np.asarray(array.numpy())
+def _flat(array: Any) -> Array:
+    return np.asarray(array.numpy().reshape(-1))
 
 
 def _device_arrays(solver: Any, **owners: Any) -> dict[str, Any]:
@@ -157,13 +147,12 @@ def _device_arrays(solver: Any, **owners: Any) -> dict[str, Any]:
     return arrays
 
 
-def _own_arrays(host: Mapping[str, Array], model: Any, layout: Layout, volumes: Array) -> dict[str, Array]:
-    bodies = model.shape_body.numpy()
+def _own_arrays(solvers: Mapping[str, Any], volumes: Array, device: Any) -> dict[str, Any]:
+    host = {name: array.numpy() for name, array in solvers.items()}
     own = {
         "contact_offset": host["shape_margin"] + host["shape_gap"],
         "damping": host["joint_target_kd"] + host["joint_damping"],
-        "scale": np.ones((model.body_count, 3)),
-        "shape_owner": np.where(bodies < 0, -1, bodies - layout.starts["body"][model.shape_world.numpy()]),
+        "scale": np.ones((len(volumes), 3)),
         "volume": volumes,
         "density": _density(host["body_mass"], volumes),
     }
@@ -171,7 +160,10 @@ def _own_arrays(host: Mapping[str, Array], model: Any, layout: Layout, volumes: 
         own["tendon_limits"] = host["tendon_range"]
         own["tendon_rest_length"] = host["solver_tendon_lengthspring"].mean(axis=1)
         own["tendon_offset"] = np.zeros(len(host["tendon_range"]))
-    return {name: np.array(values, dtype=np.float32) for name, values in own.items()}
+    types = {"scale": wp.vec3, "tendon_limits": wp.vec2}
+    return {
+        name: wp.array(values, dtype=types.get(name, float), device=device) for name, values in own.items()
+    }
 
 
 def _density(masses: Array, volumes: Array) -> Array:

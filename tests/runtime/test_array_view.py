@@ -82,7 +82,7 @@ def read_only():
         ({"x": torch.zeros(2, dtype=torch.bfloat16)}, TypeError, "float32, got torch.bfloat16"),
         ({"x": np.zeros(2, ">f4")}, TypeError, "float32"),
         ({"x": [1.0, 2.0]}, TypeError, "got list"),
-        ({"x": torch.zeros(2, device="meta")}, ValueError, "CPU arrays only"),
+        ({"x": torch.zeros(2, device="meta")}, ValueError, "CPU and CUDA arrays only"),
         ({"x": read_only()}, ValueError, "read-only"),
         ({"x": torch.zeros(1, 3).expand(4, 3)}, ValueError, "share memory"),
         ({"x": full(2, 0)}, ValueError, "hold values"),

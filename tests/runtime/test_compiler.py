@@ -19,22 +19,34 @@ def test_parameters_intervals_and_env_counts_compile_nothing():
     value = d.uniform(0, 1)
     first = build(1, 1, value, [1], 4)
     cache = Path(wp.config.kernel_cache_dir)
-    compiled, cached = kernel._compile.cache_info().misses, set(cache.iterdir())
+    compiled, cached = kernel.compiled.cache_info().misses, set(cache.iterdir())
     dr.utils.set_distribution_params(value, {"lower": [1, 2, 3], "upper": 9})
     first.step()
     second = build(999, 17, d.uniform([0, 1, 2], 5, shared=True), [[1, 2, 3]] * 40, 250)
     assert second.source == first.source
-    assert (kernel._compile.cache_info().misses, set(cache.iterdir())) == (compiled, cached)
+    assert (kernel.compiled.cache_info().misses, set(cache.iterdir())) == (compiled, cached)
 
 
-def test_a_frame_is_one_launch(monkeypatch):
-    launches, launch = [], wp.Launch.launch
-    monkeypatch.setattr(wp.Launch, "launch", lambda self: (launches.append(self), launch(self)))
-    x, y = full(4, 24), full(4, 24)
+def test_a_frame_is_one_call():
+    x, y, calls = full(4, 24), full(4, 24), []
     randomizer = randomizer_of([(RESET, "direct", {"x": 2}), (1, "direct", {"y": 3})], x=x, y=y)
-    monkeypatch.delattr(wp, "launch")
+    launch = randomizer._kernel._launch
+    randomizer._kernel._launch = lambda: (
+        calls.append(x[0, 0] + y[1, 0]),
+        launch(),
+        calls.append(x[0, 0] + y[1, 0]),
+    )
     randomizer.step([0])
-    assert (len(launches), x[0, 0], y[1, 0]) == (1, 2, 3)
+    assert calls == [1 + 1, 2 + 3]
+
+
+def test_a_capture_on_the_host_is_refused():
+    """It would run the step once, and replay nothing."""
+    x = full(4, 24)
+    randomizer = randomizer_of([(RESET, "direct", {"x": 2})], x=x)
+    with wp.ScopedCapture(device="cpu"), pytest.raises(dr.JostleError, match="cannot be captured"):
+        randomizer.step([0])
+    assert (x == 1).all()
 
 
 def test_source_and_plan_show_the_work_and_the_source_holds_no_user_text():

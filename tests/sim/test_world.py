@@ -7,21 +7,18 @@ import warp as wp
 from pxr import UsdPhysics
 
 import jostle as dr
-from helpers import assert_same_bits
 from jostle.cloner import GridCloner
 from jostle.sim import (
-    ArticulationView,
     DynamicCuboid,
     DynamicSphere,
     RigidPrimView,
     World,
-    add_reference_to_stage,
     create_new_stage,
     define_prim,
     get_current_stage,
     get_prim_at_path,
 )
-from worlds import DATA, ENV, finish, graph_for, randomizer, start, step
+from worlds import ENV, finish, randomizer, start, step
 
 
 def balls(count=12, spacing=2, orientations=None, **options):
@@ -150,29 +147,3 @@ def test_an_env_that_diverges_is_reported_and_recovers_at_its_reset():
     restart.step([5])
     step(world, 60)
     assert view.get_world_poses()[0][:, 2] == pytest.approx(0.1, abs=2e-3)
-
-
-def test_a_device_that_needs_copies_gives_the_same_bits(monkeypatch):
-    """This is the path of a CUDA device, taken on the CPU."""
-    ends = []
-    for copied in (False, True):
-        if copied:
-            monkeypatch.setattr("jostle.sim.newton.storage._on_host", lambda array: array.numpy().copy())
-        world = start()
-        add_reference_to_stage(DATA / "bench.xml", f"{ENV}/bench")
-        scene = finish(
-            world,
-            carts=(ArticulationView, "bench/frame"),
-            sled=(RigidPrimView, "bench/sled"),
-            cart=(RigidPrimView, "bench/left_cart"),
-        )
-        world.reset()
-        assert bool(world._engine.batches[0]._storage._copies) == copied
-        pushed = {"force": [50, 0, 0], "mass": 2, "scale": 1.2, "material_properties": 0.2}
-        pulled = {"tendon_stiffnesses": 30, "tendon_rest_lengths": 0.2, "damping": 1}
-        graph = graph_for(3, (scene.sled, "direct", pushed), (scene.carts, "direct", pulled))
-        dr.Randomizer(graph, [scene.sled, scene.carts]).step([1])
-        step(world, 30)
-        ends.append(np.hstack([scene.sled.get_world_poses()[0], scene.cart.get_world_poses()[0]]))
-    assert (np.abs(ends[0] - np.tile(scene.origins, 2))[1, [0, 3]] > 0.01).all()
-    assert_same_bits(*ends)

@@ -1,0 +1,148 @@
+"""Seeded random graphs, views for them and reset patterns."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+import jostle as dr
+from helpers import RESET, as_warp, gate
+from jostle import distribution as d
+from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES
+from jostle.runtime.device import Mirror
+from jostle.runtime.field import Cells, Field
+from jostle.runtime.view import Part, View
+
+
+def array_view(rng, num_envs, on_device=False):
+    def values(*shape):
+        return rng.uniform(0.5, 2, (num_envs, *shape)).astype(np.float32)
+
+    twist, padded = values(6), values(40)
+    arrays = {"scalar": values(), "joints": values(23), "items": values(4, 3), "strided": padded[::-1, 1::8]}
+    arrays |= {"twist": twist, "linear": twist[:, :3], "angular": twist[:, 3:]}
+    view = dr.ArrayView("v", **{name: as_warp(a) if on_device else a for name, a in arrays.items()})
+    return view, [padded, *arrays.values()]
+
+
+class ScatteredRobot(View):
+    """An articulation's attributes, with their encodings and bounds, in rows of no regular order."""
+
+    name, _kind = "v", ARTICULATION
+
+    def __init__(self, rng, num_envs, on_device):
+        def uniform(low, high, width):
+            return rng.uniform(low, high, (num_envs, width))
+
+        axes = Rotation.random(2 * num_envs, rng).as_matrix()
+        moments = rng.uniform(1, 1.9, (2 * num_envs, 1, 3))
+        stored = {
+            "position": uniform(-1, 1, 3),
+            "orientation": Rotation.from_euler("xyz", uniform(-1, 1, 3)).as_quat(),
+            "stiffness": uniform(0, 1, 2),
+            "joint_positions": uniform(-1, 1, 2),
+            "lower_dof_limits": uniform(-2, -1, 2),
+            "upper_dof_limits": uniform(1, 2, 2),
+            "body_masses": uniform(1, 2, 2),
+            "body_inertias": ((axes * moments) @ axes.transpose(0, 2, 1)).reshape(num_envs, 18),
+        }
+        self.fields, origins = {}, uniform(-5, 5, 3).astype(np.float32)
+        self.memory = []
+        for name, values in stored.items():
+            width = values.shape[1]
+            starts = np.roll(np.arange(num_envs), 1) * width
+            memory, changed = np.zeros(values.size, np.float32), np.zeros(num_envs, np.uint8)
+            cells = Cells(memory, starts, np.arange(width))
+            cells.write(values)
+            if on_device:
+                mirror = Mirror(as_warp(memory), np.float32)
+                cells = Cells(mirror.host, starts, cells.columns, mirror)
+            self.memory.append(memory)
+            self.fields[name] = Field(ATTRIBUTES[ARTICULATION][name], cells, origins, changed)
+
+    @property
+    def count(self):
+        return len(self.fields["position"].cells.starts)
+
+    def _parts(self):
+        return [Part(np.arange(self.count), self.fields)]
+
+
+def robot_view(rng, num_envs, on_device=False):
+    view = ScatteredRobot(rng, num_envs, on_device)
+    return view, [*view.memory, *(field.changed for field in view.fields.values() if not on_device)]
+
+
+def random_value(shape_rng, rng, width, item, depth=0):
+    """`shape_rng` decides what is compiled, and `rng` the data."""
+
+    def numbers(low, high):
+        size = rng.choice([0, item, width])
+        return rng.uniform(low, high, size or None)
+
+    def pair(low, high):
+        first = numbers(*low)
+        return first, rng.uniform(*high, np.shape(first) or None)
+
+    def rows():
+        return rng.uniform(-2, 2, (rng.integers(1, 6), *([item] if rng.random() < 0.5 else [])))
+
+    def operand(size=None):
+        return random_value(shape_rng, rng, size or width, size or item, depth + 1)
+
+    def choice():
+        choices = rows()
+        return d.choice(choices, rng.random(len(choices)), shared=shared)
+
+    shared = bool(rng.random() < 0.3)
+    makers = [
+        lambda: d.uniform(*pair((-1, 0), (0, 2)), shared=shared),
+        lambda: d.normal(*pair((-1, 1), (0, 1)), shared=shared),
+        lambda: d.log_uniform(*pair((0.1, 1), (1, 3)), shared=shared),
+        lambda: d.truncated_normal(rng.normal(), 0.7, *pair((-1, 0), (0, 2)), shared=shared),
+        choice,
+        lambda: d.sequence(rows()),
+        lambda: d.uniform(0, 1) * numbers(-1, 1),
+    ]
+    if item == 3:
+        makers.append(lambda: d.uniform_orientation(shared=shared))
+    if depth < 2:
+        makers += [
+            lambda: operand() + operand(),
+            lambda: operand() - operand(),
+            lambda: operand() * operand(),
+            lambda: operand() / operand().clip(0.5, 2),
+            lambda: operand().clip(*pair((-1, 0), (0, 1))),
+            lambda: d.combine([operand(1) for _ in range(item)], shared=shared),
+        ]
+    return makers[shape_rng.integers(len(makers))]()
+
+
+def random_graph(shape_rng, rng, view, skipped):
+    fields = {name: field for name, field in view._parts()[0].fields.items() if name != skipped}
+    write = dr.physics_view.randomize_view
+    if view._kind == ARTICULATION:
+        write = dr.physics_view.randomize_articulation_view
+    earlier = {}
+    with dr.trigger.on_rl_frame(view.count, int(rng.integers(2**63)), int(rng.integers(2**40))) as graph:
+        for when in shape_rng.permutation(4):
+            with gate(RESET if when < 2 else int(rng.integers(1, 5))):
+                for name in map(str, shape_rng.choice(list(fields), 4)):
+                    shape = (fields[name].width, fields[name].attribute.item)
+                    options = {"frame": "env"} if name == "position" and shape_rng.random() < 0.7 else {}
+                    if shape not in earlier or shape_rng.random() < 0.8:
+                        earlier[shape] = random_value(shape_rng, rng, *shape)
+                    operation = str(shape_rng.choice(["direct", "additive", "scaling"]))
+                    buckets = int(rng.integers(1, 9)) if shape_rng.random() < 0.2 else None
+                    write("v", operation, buckets, **options, **{name: earlier[shape]})
+    return graph
+
+
+def random_resets(rng, num_envs):
+    share = rng.choice([0, 0, 0.05, 0.3, 0.98, 1])
+    mask = rng.random(num_envs) < share
+    return mask if rng.random() < 0.5 else rng.permutation(np.repeat(np.flatnonzero(mask), 2))
+
+
+def kind_of(shape_seed):
+    """The maker of a graph's view, and an attribute that it leaves out."""
+    skipped = "body_inertias" if shape_seed % 4 == 1 else None  # so that it follows the mass
+    return (robot_view if shape_seed % 2 else array_view), skipped
