@@ -1,5 +1,7 @@
 PYTHON ?= python3
+DEVICE ?= cpu
 BIN := .venv/bin
+PEERS := .venv-peers
 SOURCES := api cloner graph graphs nodes runtime sim
 
 # A strict editable install links each file by name, so a new file needs a new install.
@@ -8,7 +10,7 @@ INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --e
 RUNTIME := .venv/installed-$(FILES)
 DEV := $(RUNTIME)-dev
 
-.PHONY: run test check bench generated install
+.PHONY: run test check bench peers generated install
 
 run: $(RUNTIME)
 	$(BIN)/jostle run franka_sphere.json --num-envs 16 --steps 600 --seed 7
@@ -23,9 +25,15 @@ check: $(DEV)
 	$(BIN)/lint-imports
 
 bench: $(DEV)
-	$(BIN)/python benchmarks/reference_workload.py
+	$(if $(wildcard $(PEERS)),$(PEERS)/bin,$(BIN))/python benchmarks/speed.py --device $(DEVICE) --docs docs
+	$(BIN)/python benchmarks/overheads.py
 	$(BIN)/python benchmarks/refresh.py
 	$(BIN)/python benchmarks/cloning.py
+
+peers:
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet --requirement benchmarks/peers.txt
+	$(PEERS)/bin/pip install --quiet --no-deps --editable .
 
 generated: $(RUNTIME)
 	$(BIN)/python -m jostle.sim.attribute_table docs/attributes.md

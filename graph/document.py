@@ -5,8 +5,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any
 
-import networkx as nx
-
 from jostle.graph.limits import check_node_count
 from jostle.graph.node import Node, make_node
 from jostle.graph.views import VIEW_RECORD, ViewSpec
@@ -55,6 +53,8 @@ def parse(document: Any) -> tuple[dict[str, Node[Any]], dict[str, ViewSpec]]:
 
 
 def _build(entries: Mapping[str, dict[str, Any]]) -> dict[str, Node[Any]]:
+    import networkx as nx
+
     dag, links = nx.DiGraph(), {}
     dag.add_nodes_from(entries)
     for node_id, entry in entries.items():

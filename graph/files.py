@@ -22,7 +22,7 @@ def find(path: str | os.PathLike[str]) -> Path:
     given = Path(path)
     if os.path.exists(given) or os.path.dirname(path):
         return given
-    folder = Path(str(resources.files("jostle"))) / "graphs"
+    folder = Path(str(resources.files("jostle.graphs")))
     shipped = {file.name: file for file in sorted(folder.glob("*.json"))}
     for name in (given.name, f"{given.name}.json"):
         if name in shipped:

@@ -7,8 +7,6 @@ from types import MappingProxyType
 from typing import Any
 from weakref import WeakSet
 
-import networkx as nx
-
 from jostle.graph import document, files
 from jostle.graph.limits import check_node_count
 from jostle.graph.node import Distribution, Node, Watcher
@@ -57,6 +55,8 @@ class Graph:
     """What varies, and when. Made by `trigger.on_rl_frame` or `load_graph`, and always valid."""
 
     def __init__(self, nodes: Mapping[str, Node[Any]], views: Mapping[str, ViewSpec]) -> None:
+        import networkx as nx
+
         triggers = [node for node in nodes.values() if isinstance(node.kind, Trigger)]
         if len(triggers) != 1:
             raise JostleError(f"a graph needs exactly one {Trigger.name} node, got {len(triggers)}")
@@ -147,6 +147,8 @@ class Graph:
 
     def _downstream(self, node: Distribution) -> list[str]:
         """The ids of the node and of all that it feeds."""
+        import networkx as nx
+
         return [self._ids[node], *sorted(nx.descendants(self._dag, self._ids[node]))]
 
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:

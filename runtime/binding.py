@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-import networkx as nx
 import numpy as np
 
 from jostle.graph.graph import Graph, WriteSpec
@@ -139,8 +139,21 @@ class Target:
     def base(self, write: BoundWrite) -> Array:
         return self.default if write.at_reset or self.baseline is None else self.baseline
 
+    def common_base(self, write: BoundWrite) -> Array | None:
+        """The row that a write always works on, if all envs have the same one, as clones do."""
+        if write in self.chained or self.base(write) is not self.default or not self._defaults_alike:
+            return None
+        return np.asarray(self.default[0, self.columns[write.field]])
+
+    @cached_property
+    def _defaults_alike(self) -> bool:
+        bits = self.default.view(np.uint32)
+        return bool((bits == bits[0]).all())
+
 
 def find_targets(writes: Sequence[BoundWrite]) -> dict[BoundWrite, Target]:
+    import networkx as nx
+
     groups = nx.utils.UnionFind()
     owners: dict[int, Field] = {}
     for field in dict.fromkeys(write.field for write in writes):

@@ -14,20 +14,19 @@ _FORMS = "a list, range or array of integers, or a boolean mask"
 
 def as_indices(name: str, given: Any, count: int) -> Array:
     """A flat array of integers. Their range is left to the caller, which may check it faster."""
-    if type(given) is not np.ndarray:
-        given = _as_array(name, given, count)
-    kind = given.dtype.kind
-    if given.ndim != 1:
-        raise JostleError(f"{name} must have one dimension, got shape {given.shape}")
+    array = given if type(given) is np.ndarray else _as_array(name, given, count)
+    kind = array.dtype.kind
+    if array.ndim != 1:
+        raise JostleError(f"{name} must have one dimension, got shape {array.shape}")
     if kind in "iu":
-        return given  # type: ignore[no-any-return]
-    if len(given) == 0 and kind != "b":
+        return array
+    if len(array) == 0 and kind != "b":
         return NONE
     if kind != "b":
-        raise JostleTypeError(f"{name} must be {_FORMS}, got {given.dtype} values {show(given.tolist())}")
-    if len(given) != count:
-        raise JostleError(f"{name} is a mask of length {len(given)}, but its length must be {count}")
-    return np.flatnonzero(given)
+        raise JostleTypeError(f"{name} must be {_FORMS}, got {array.dtype} values {show(array.tolist())}")
+    if len(array) != count:
+        raise JostleError(f"{name} is a mask of length {len(array)}, but its length must be {count}")
+    return array.nonzero()[0]
 
 
 def checked_indices(name: str, given: Any, count: int) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-import networkx as nx
 import numpy as np
 
 from jostle.graph.graph import Graph
@@ -68,6 +67,8 @@ def _ignored(steps: Sequence[tuple[BoundWrite, Span, Span]]) -> Iterator[str]:
 
 
 def _clamps(graph: Graph, write: BoundWrite, results: Mapping[BoundWrite, Span]) -> Iterator[str]:
+    import networkx as nx
+
     attribute, (low, high) = write.field.attribute, results[write]
     yield from _beyond(low, write.minimum, "below", "the minimum")
     if floor := _range_of(write, attribute.at_least, results):

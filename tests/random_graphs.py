@@ -17,6 +17,8 @@ def array_view(rng, num_envs, on_device=False):
         return rng.uniform(0.5, 2, (num_envs, *shape)).astype(np.float32)
 
     twist, padded = values(6), values(40)
+    if rng.random() < 0.5:  # the kernel reads defaults that all envs share in another way
+        twist[:], padded[:] = twist[0], padded[0]
     arrays = {"scalar": values(), "joints": values(23), "items": values(4, 3), "strided": padded[::-1, 1::8]}
     arrays |= {"twist": twist, "linear": twist[:, :3], "angular": twist[:, 3:]}
     view = dr.ArrayView("v", **{name: as_warp(a) if on_device else a for name, a in arrays.items()})

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+import warp as wp
 
 import jostle as dr
 from helpers import ROOT
@@ -21,7 +22,10 @@ def blocks(language):
 
 
 @pytest.mark.parametrize("code", blocks("python"))
-def test_python(code, tmp_path, monkeypatch):
+def test_python(code, tmp_path, monkeypatch, request):
+    if '"cuda"' in code and not wp.is_cuda_available():
+        request.getfixturevalue("cpu_as_device")
+        code = code.replace('"cuda"', '"cpu"')
     monkeypatch.chdir(tmp_path)
     create_new_stage()
     exec(code, {})

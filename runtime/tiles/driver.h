@@ -12,7 +12,11 @@ struct Tile {
     float* results;
 };
 struct Stage { uint64_t function; const uint64_t* args; };
-struct Job { const int *count, *envs, *rows; int64_t tile_rows, width, cost, stage_count; const Stage* stages; };
+struct Job {
+    const int *count, *envs, *rows;
+    int64_t run_rows, scattered_rows, width, cost, stage_count;
+    const Stage* stages;
+};
 struct Crew;
 struct Program {
     int64_t num_envs, gate_count, job_count, helper_count, scratch_lanes;
@@ -34,6 +38,8 @@ struct Crew {
     void* finished;
     Helper helpers[MOST_HELPERS];
 };
+
+INLINE int64_t fewer(int64_t a, int64_t b) { return a < b ? a : b; }
 
 INLINE void fill(uint32_t* lanes, uint32_t value, int count) {
     for (int i = 0; i < count; ++i) lanes[i] = value;
@@ -80,15 +86,17 @@ static __attribute__((noinline)) void run(const Program* program, int64_t low, i
     tile.base_scratch = scratch + 3 * lanes, tile.origin_scratch = scratch + 4 * lanes;
     tile.result_scratch = scratch + 5 * lanes;
     SERIAL for (const Job* job = program->jobs; job < program->jobs + program->job_count; ++job) {
-        const int due = *job->count, step = job->tile_rows;
+        const int due = *job->count;
         const int begin = low == 0 ? 0 : count_below(job->envs, due, low);
         const int end = high >= program->num_envs ? due : count_below(job->envs, due, high);
         SERIAL for (int first = begin; first < end; first += tile.count) {
-            const int count = end - first < step ? end - first : step, rest = end - first - count;
-            tile.first = first, tile.count = count, tile.ahead = rest < step ? rest : step;
-            tile.rows = job->rows + first, tile.is_first = first == begin;
-            tile.lanes = count * job->width;
-            tile.in_a_run = tile.rows[count - 1] - tile.rows[0] == count - 1 && tile.lanes % GROUP == 0;
+            tile.first = first, tile.is_first = first == begin, tile.rows = job->rows + first;
+            tile.count = fewer(end - first, job->run_rows);
+            const bool follow = tile.rows[tile.count - 1] - tile.rows[0] == tile.count - 1;
+            if (!follow) tile.count = fewer(tile.count, job->scattered_rows);
+            tile.ahead = fewer(end - first - tile.count, follow ? job->run_rows : job->scattered_rows);
+            tile.lanes = tile.count * job->width;
+            tile.in_a_run = follow && tile.lanes % GROUP == 0;
             SERIAL for (const Stage* stage = job->stages; stage < job->stages + job->stage_count; ++stage)
                 call(stage->function, stage->args, tile);
         }
@@ -151,9 +159,9 @@ static void frame(const Program* program) {
     if (work == 0) return;
 
     const int64_t num_envs = program->num_envs, per_chunk = (num_envs * CHUNK_WORK + work - 1) / work;
-    const int64_t chunk_envs = (per_chunk + SCAN - 1) / SCAN * SCAN, chunks = (num_envs + chunk_envs - 1) / chunk_envs;
-    const int64_t wanted = (work / THREAD_WORK < chunks ? work / THREAD_WORK : chunks) - 1;
-    const int64_t helpers = wanted < program->helper_count ? wanted : program->helper_count;
+    const int64_t chunk_envs = (per_chunk + SCAN - 1) / SCAN * SCAN;
+    const int64_t chunks = (num_envs + chunk_envs - 1) / chunk_envs;
+    const int64_t helpers = fewer(fewer(work / THREAD_WORK, chunks) - 1, program->helper_count);
     if (helpers > 0 && !__atomic_exchange_n(&program->crew->taken, 1, __ATOMIC_SEQ_CST)) {
         share(program, helpers, chunks, chunk_envs);
         __atomic_store_n(&program->crew->taken, 0, __ATOMIC_SEQ_CST);

@@ -35,7 +35,7 @@ _FORM = Form(
 enum {{ GROUP = {GROUP}, SCAN = {SCAN} }};
 enum {{ SCRATCH_ARRAYS = {_SCRATCH_ARRAYS}, MOST_HELPERS = {crew.MOST_HELPERS} }};
 // In drawn values: a chunk of envs, and the least that is worth a thread. Then the turns of a short wait.
-enum {{ CHUNK_WORK = 1 << 15, THREAD_WORK = 1 << 17, PATIENCE = 1 << 17 }};
+enum {{ CHUNK_WORK = 1 << 15, THREAD_WORK = 1 << 18, PATIENCE = 1 << 17 }};
 """,
 )
 
@@ -62,7 +62,7 @@ class TileKernel(Kernel):
             for job in schedule.jobs
             for word in (
                 *map(_address, (job.due.count, job.due.envs, job.due.rows)),
-                *(job.tile_rows, job.width, job.cost, len(job.stages), self._stages(job.stages)),
+                *(*job.tile_rows, job.width, job.cost, len(job.stages), self._stages(job.stages)),
             )
         ]
         counts = [plan.clock.num_envs, len(schedule.gates), len(schedule.jobs), crew.helper_count(), lanes]

@@ -28,7 +28,8 @@ class Job:
     stages: list[Pass]
     cost: int
     width: int = 0
-    tile_rows: int = _ALL_ROWS
+    tile_rows: tuple[int, int] = (_ALL_ROWS, _ALL_ROWS)
+    """Where the rows follow each other, and where they do not."""
 
 
 class Schedule:
@@ -98,7 +99,9 @@ class Schedule:
                 loop,
                 writing.lower_scattering(write, target),
             ]
-        return Job(due, [*filter(None, stages)], width * len(writes), width, writing.tile_rows(width))
+        own_bases = any(write.reads_base and targets[write].common_base(write) is None for write in writes)
+        rows = writing.run_rows(width), writing.scattered_rows(width, own_bases)
+        return Job(due, [*filter(None, stages)], width * len(writes), width, rows)
 
     def _item_job(self, work: ItemPass) -> Job:
         items = len(work.touched)

@@ -19,7 +19,7 @@ from jostle.runtime.addressing import (
     store_encoded,
 )
 from jostle.runtime.binding import BoundWrite, Target
-from jostle.runtime.memory import round_up
+from jostle.runtime.memory import aligned_copy, round_up
 from jostle.runtime.passes import Pass, block
 from jostle.runtime.sampling import Sampling
 from jostle.runtime.tiles.gating import Due
@@ -27,22 +27,28 @@ from jostle.runtime.tiles.gating import Due
 VECTOR, INTERLEAVE = 16, 4
 GROUP = VECTOR * INTERLEAVE
 """The lanes of one loop iteration. A hash is a long chain, so several vectors must be in flight."""
-_USUAL_LANES, _MOST_LANES = 1536, 2048
-"""A tile is long enough to hide a loop's start-up, and short enough to keep its keys in the nearest cache."""
+_RUN_LANES, _MOST_LANES = 1536, 2048
+"""A tile is long enough to hide its stages' start-up, and short enough to keep its keys in the cache."""
+_SCATTERED_LANES = 384
+"""Where each env has its own bases to fetch, a shorter tile overlaps more of that with the work."""
 _PREFETCHED_WIDTH = 64
 """The processor finds longer rows by itself."""
 _EACH_ELEMENT = "for (int j = 0; j < WIDTH; ++j)"
 _ROW_BYTES = "WIDTH * sizeof(float)"
 
 
-def tile_rows(width: int) -> int:
+def run_rows(width: int) -> int:
     unpadded = math.lcm(width, GROUP)
-    lanes = unpadded * max(1, _USUAL_LANES // unpadded)
+    lanes = unpadded * max(1, _RUN_LANES // unpadded)
     return max(1, min(lanes, _MOST_LANES) // width)
 
 
+def scattered_rows(width: int, reads_own_bases: bool) -> int:
+    return max(1, _SCATTERED_LANES // width) if reads_own_bases else run_rows(width)
+
+
 def tile_lanes(width: int) -> int:
-    return round_up(tile_rows(width) * width, GROUP)
+    return round_up(run_rows(width) * width, GROUP)
 
 
 def table_lanes(width: int) -> int:
@@ -99,7 +105,8 @@ def lower_prefetching(write: BoundWrite, target: Target) -> Pass | None:
     asks = [f"prefetch(&{locate(step, 'live', field.cells, '0', written=False)}, WIDTH);"]
     if write.reads_base:
         hand_bases(step, write, target)
-        asks.insert(0, f"prefetch(bases + row * {target.width}, WIDTH);")
+        step.reads["has_common_base"] = int(target.common_base(write) is not None)
+        asks.insert(0, f"if (!has_common_base) prefetch(bases + row * {target.width}, WIDTH);")
     head = "SERIAL for (int r = tile.is_first ? 0 : tile.count; r < tile.count + tile.ahead; ++r)"
     return _with_body(
         step,
@@ -119,10 +126,16 @@ def lower_gathering(write: BoundWrite, target: Target) -> Pass:
     if write.reads_base:
         hand_bases(step, write, target)
         if target.is_whole(field):
-            lines += _gather_rows("base", "bases")
+            own = _gather_rows("base", "bases")
         else:
             copy = f"tile.base_scratch[r * WIDTH + j] = bases[{remembered(step, field, target, 'j')}];"
-            lines += ["tile.base = tile.base_scratch;", *_each_row(f"{_EACH_ELEMENT} {copy}")]
+            own = ["tile.base = tile.base_scratch;", *_each_row(f"{_EACH_ELEMENT} {copy}")]
+        common = target.common_base(write)
+        step.reads["has_common_base"] = int(common is not None)
+        step.reads["common_base"] = aligned_copy(
+            np.resize(np.float32(0) if common is None else common, tile_lanes(field.width))
+        )
+        lines += ["tile.base = common_base;", block("if (!has_common_base)", own)]
     if write.origins is not None:
         step.reads["origins"] = write.origins
         lines += _gather_rows("origin", "origins")

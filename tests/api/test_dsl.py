@@ -25,7 +25,8 @@ def one_write(**options):
 
 def test_import_loads_no_heavy_library():
     code = (
-        "import sys, jostle; print({'warp', 'torch', 'pxr', 'newton', 'sapien', 'scipy'} & set(sys.modules))"
+        "import sys, jostle; "
+        "print({'warp', 'torch', 'pxr', 'newton', 'sapien', 'scipy', 'networkx'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

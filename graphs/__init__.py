@@ -1,0 +1,1 @@
+"""The saved graphs that ship with Jostle."""
