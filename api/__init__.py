@@ -1,6 +1,6 @@
 """Jostle: domain randomization for robot learning, compiled into fused Warp kernels."""
 
-from jostle import distribution, gate, orchestrator, physics_view, trigger, utils
+from jostle import distributed, distribution, gate, orchestrator, physics_view, schedule, trigger, utils
 from jostle.graph import Graph
 from jostle.graph.node import Distribution
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning
@@ -15,11 +15,13 @@ __all__ = [
     "JostleTypeError",
     "JostleWarning",
     "Randomizer",
+    "distributed",
     "distribution",
     "gate",
     "load_graph",
     "orchestrator",
     "physics_view",
+    "schedule",
     "set_global_seed",
     "trigger",
     "utils",

@@ -18,6 +18,8 @@ class Session:
         self.graph: Graph | None = None
         self.randomizer: Randomizer | None = None
         self.global_seed: int | None = None
+        self.agreed_seed: int | None = None
+        """The fresh seed that the ranks of a distributed run share."""
         self.graph_has_own_seed = False
 
     def make_current(self, graph: Graph) -> None:
@@ -27,7 +29,7 @@ class Session:
 
     def apply_global_seed(self) -> None:
         if self.graph is not None and not self.graph_has_own_seed:
-            self.graph._override(seed=self.global_seed)
+            self.graph._override(seed=self.agreed_seed if self.global_seed is None else self.global_seed)
 
     def require_no_open_block(self, call: str) -> None:
         if self.builder is not None:

@@ -17,6 +17,7 @@ from jostle.nodes.custom import CustomDistribution
 from jostle.nodes.errors import JostleTypeError, located, show
 
 __all__ = [
+    "adaptive",
     "choice",
     "combine",
     "log_uniform",
@@ -63,6 +64,27 @@ def truncated_normal(
 def uniform_orientation(name: str | None = None, shared: bool = False) -> Distribution:
     """The three Euler angles of a rotation that is uniform over all rotations."""
     return _make("uniform_orientation", name, shared)
+
+
+def adaptive(
+    init_range: tuple[float, float],
+    limits: tuple[float, float],
+    delta: float,
+    name: str,
+    shared: bool = False,
+    *,
+    thresholds: tuple[float, float] | None = None,
+    boundary_fraction: float | None = None,
+    queue_length: int | None = None,
+) -> Distribution:
+    """Uniform over a range that starts at `init_range`, and follows the scores given to `randomizer.report`.
+
+    A `boundary_fraction` of episodes (0.4) is pinned to one bound of one such distribution. Once a bound has
+    `queue_length` scores (256), a mean above the upper of the `thresholds` (0.3, 0.7) moves it outwards by
+    `delta`, as far as the `limits`, and a mean below the lower one moves it back.
+    """
+    options = {"thresholds": thresholds, "boundary_fraction": boundary_fraction, "queue_length": queue_length}
+    return _make("adaptive", name, shared, init_range=init_range, limits=limits, delta=delta, **options)
 
 
 def choice(

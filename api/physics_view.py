@@ -1,23 +1,30 @@
 """Registering views, writing to their attributes, and stepping."""
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 from jostle._session import session
-from jostle.graph.node import Distribution, as_value
+from jostle.graph.builder import GraphBuilder
+from jostle.graph.node import Distribution, Node, as_value, make_value
 from jostle.graph.shapes import Shapes
 from jostle.graph.views import ViewSpec
 from jostle.nodes.attributes import (
     ARRAY,
     ARTICULATION,
     ATTRIBUTES,
+    DELAY,
+    MOST_DELAY,
+    NOISE,
     RIGID_PRIM,
+    SIGNAL,
     SIMULATION,
     SIMULATION_VIEW,
     selector_of,
 )
-from jostle.nodes.errors import JostleError, JostleTypeError, located, unknown
-from jostle.nodes.parameters import Names, Params, Text
+from jostle.nodes.errors import JostleError, JostleTypeError, located, show, unknown
+from jostle.nodes.parameters import IntegerRange, Names, Params, Text
+from jostle.nodes.schedules import ScheduleKind
 from jostle.runtime.slices import find_slices
 from jostle.runtime.view import Registered, View
 
@@ -25,6 +32,7 @@ __all__ = [
     "cleanup",
     "randomize_articulation_view",
     "randomize_rigid_prim_view",
+    "randomize_signal",
     "randomize_simulation_context",
     "randomize_view",
     "register_articulation_view",
@@ -54,15 +62,30 @@ def register_articulation_view(articulation_view: View) -> None:
 
 
 def randomize_view(
-    view_name: str, operation: str = "direct", num_buckets: int | None = None, **attributes: Any
+    view_name: str,
+    operation: str = "direct",
+    num_buckets: int | None = None,
+    *,
+    relative_to: str = "base",
+    schedule: Node[Any] | None = None,
+    **attributes: Any,
 ) -> None:
-    """Write to attributes of any view, in the order given. A value is a distribution, number or list."""
-    _randomize(ARRAY, view_name, operation, num_buckets, attributes)
+    """Write to attributes of any view, in the order given. A value is a distribution, number or list.
+
+    `relative_to="current"` makes the operation work on the live value. A `schedule` ramps the write.
+    """
+    _randomize(ARRAY, view_name, operation, num_buckets, attributes, relative_to, schedule)
 
 
-def randomize_simulation_context(operation: str = "direct", gravity: Any = None) -> None:
+def randomize_simulation_context(
+    operation: str = "direct",
+    gravity: Any = None,
+    *,
+    relative_to: str = "base",
+    schedule: Node[Any] | None = None,
+) -> None:
     """Write to each env's gravity vector."""
-    _randomize(SIMULATION, SIMULATION_VIEW, operation, None, {"gravity": gravity})
+    _randomize(SIMULATION, SIMULATION_VIEW, operation, None, {"gravity": gravity}, relative_to, schedule)
 
 
 def randomize_rigid_prim_view(
@@ -70,16 +93,19 @@ def randomize_rigid_prim_view(
     operation: str = "direct",
     num_buckets: int | None = None,
     *,
+    relative_to: str = "base",
+    schedule: Node[Any] | None = None,
     frame: str = "world",
     recompute_inertia: bool = True,
     **attributes: Any,
 ) -> None:
-    """Write to attributes of a RigidPrimView, in the order given.
+    """Write to attributes of a RigidPrimView, with the options of `randomize_view`.
 
     `frame="env"` makes `position` relative to the env's origin. `recompute_inertia=False` keeps the
     inertia when the mass changes.
     """
-    _randomize(RIGID_PRIM, view_name, operation, num_buckets, attributes, frame, recompute_inertia)
+    options = relative_to, schedule, frame, recompute_inertia
+    _randomize(RIGID_PRIM, view_name, operation, num_buckets, attributes, *options)
 
 
 def randomize_articulation_view(
@@ -87,6 +113,8 @@ def randomize_articulation_view(
     operation: str = "direct",
     num_buckets: int | None = None,
     *,
+    relative_to: str = "base",
+    schedule: Node[Any] | None = None,
     frame: str = "world",
     recompute_inertia: bool = True,
     joints: str | Sequence[str] | None = None,
@@ -99,10 +127,40 @@ def randomize_articulation_view(
     `joints`, `bodies` and `tendons` hold names or regular expressions. Each narrows the attributes that
     have a value per joint, per body or shape, or per tendon, to the matches in the order given.
     """
+    options = relative_to, schedule, frame, recompute_inertia
     selection = {"joints": joints, "bodies": bodies, "tendons": tendons}
-    _randomize(
-        ARTICULATION, view_name, operation, num_buckets, attributes, frame, recompute_inertia, **selection
-    )
+    _randomize(ARTICULATION, view_name, operation, num_buckets, attributes, *options, selection)
+
+
+def randomize_signal(
+    name: str,
+    operation: str = "additive",
+    noise: Any = None,
+    delay: Any = None,
+    *,
+    schedule: Node[Any] | None = None,
+) -> None:
+    """Add noise or a delay to observations or actions, which `randomizer.apply(name, x)` then takes.
+
+    Under an interval the noise is fresh on each step that fires. Under other gates it is a bias that lasts.
+    A delay is in steps: a number, a distribution, or a pair for any whole number from one to the other.
+    """
+    builder, gate = _open_gate(schedule)
+    with located(f"signal {Text().parse('name', name)!r}"):
+        if name in session.views or builder.graph.views.get(name, ViewSpec(SIGNAL)).kind != SIGNAL:
+            raise JostleError("a view has this name. Give the signal another")
+        if isinstance(delay, list | tuple):
+            least, most = IntegerRange(minimum=0, maximum=MOST_DELAY).parse("delay", delay)
+            delay = make_value("choice", {"choices": range(least, most + 1)})
+        given = {NOISE: (operation, noise), DELAY: ("direct", delay)}
+        writes = [
+            ({"view": name, "attribute": attribute, "operation": how}, as_value(value))
+            for attribute, (how, value) in given.items()
+            if value is not None
+        ]
+        if not writes:
+            raise JostleError("nothing to apply. Give noise, a delay or both")
+    builder.add_writes(gate, writes, {name: ViewSpec(SIGNAL)}, schedule)
 
 
 def step_randomization(reset_inds: Any = None) -> None:
@@ -134,15 +192,13 @@ def _randomize(
     operation: str,
     num_buckets: int | None,
     attributes: Mapping[str, Any],
+    relative_to: str,
+    schedule: Node[Any] | None,
     frame: str = "world",
     recompute_inertia: bool = True,
-    **selection: str | Sequence[str] | None,
+    selection: Mapping[str, str | Sequence[str] | None] = MappingProxyType({}),
 ) -> None:
-    if session.builder is None or session.gate is None:
-        raise JostleError(
-            "this write is outside a gate. Put it in a `with gate.on_env_reset()` or "
-            "`with gate.on_interval(...)` block, inside `with trigger.on_rl_frame(...)`"
-        )
+    builder, gate = _open_gate(schedule)
     view = _describe_view(kind, Text().parse("view_name", view_name))
     values = {}
     for attribute, given in attributes.items():
@@ -167,6 +223,7 @@ def _randomize(
             "operation": operation,
             "num_buckets": num_buckets if attribute in bucketed else None,
             "frame": frame if attribute in framed else None,
+            "relative_to": relative_to,
             "recompute_inertia": recompute_inertia,
         }
         for selector, patterns in selection.items():
@@ -175,12 +232,25 @@ def _randomize(
         if view_name in session.views:
             with located(f"view {view_name!r}, attribute {attribute!r}"):
                 _check_fits(session.views[view_name], params, value)
-    session.builder.add_writes(session.gate, writes, {view_name: view})
+    builder.add_writes(gate, writes, {view_name: view}, schedule)
+
+
+def _open_gate(schedule: Any) -> tuple[GraphBuilder, Node[Any]]:
+    if session.builder is None or session.gate is None:
+        raise JostleError(
+            "this write is outside a gate. Put it in a `with gate.on_env_reset()` or "
+            "`with gate.on_interval(...)` block, inside `with trigger.on_rl_frame(...)`"
+        )
+    if schedule is not None and not (isinstance(schedule, Node) and isinstance(schedule.kind, ScheduleKind)):
+        raise JostleTypeError(f"schedule must come from jostle.schedule, got {show(schedule)}")
+    return session.builder, session.gate
 
 
 def _describe_view(kind: str, name: str) -> ViewSpec:
     assert session.builder is not None
     graph = session.builder.graph
+    if name in graph.views and graph.views[name].kind == SIGNAL:
+        raise JostleError(f"{name!r} is a signal. Use randomize_signal, or give the view another name")
     if name in session.views:
         registered = session.views[name] = session.views[name].renewed()
         registered.check_matches(kind, graph.num_envs)

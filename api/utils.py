@@ -15,7 +15,7 @@ def set_distribution_params(distribution: Distribution, parameters: Mapping[str,
     _require_distribution(distribution)
     if not isinstance(parameters, Mapping):
         raise JostleTypeError(f"parameters must be a dict such as {{'lower': 0.5}}, got {show(parameters)}")
-    update_parameters(distribution, parameters)
+    update_parameters({distribution: parameters})
 
 
 def get_distribution_params(distribution: Distribution, parameters: Sequence[str]) -> list[Any]:

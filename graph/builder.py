@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from jostle.graph.graph import Graph
 from jostle.graph.node import Distribution, Node, make_node
 from jostle.graph.views import ViewSpec
@@ -18,30 +20,40 @@ class GraphBuilder:
         self._trigger = make_node(Trigger.name, trigger_params, {})
         self.graph = Graph({"frame": self._trigger}, {})
 
-    def add_gate(self, kind_name: str, params: Params) -> Node[Any]:
-        gate = make_node(kind_name, params, {"when": [self._trigger]})
-        wanted = "_".join([kind_name, *map(str, gate.kind.stated(gate.params).values())])
+    def add_gate(self, kind_name: str, params: Params, outer: Node[Any] | None) -> Node[Any]:
+        gate = make_node(kind_name, params, {"when": [outer or self._trigger]})
+        stated = gate.kind.stated(gate.params).values()
+        wanted = "_".join([kind_name, *(str(end) for value in stated for end in np.atleast_1d(value))])
         self.graph._extend({self._free_id(wanted, {}): gate}, {})
         return gate
 
     def add_writes(
-        self, gate: Node[Any], writes: Sequence[tuple[Params, Distribution]], views: Mapping[str, ViewSpec]
+        self,
+        gate: Node[Any],
+        writes: Sequence[tuple[Params, Distribution]],
+        views: Mapping[str, ViewSpec],
+        schedule: Node[Any] | None,
     ) -> None:
         """Add all of the writes, or none."""
         fresh: dict[str, Node[Any]] = {}
-        seen: set[Distribution] = set()
+        seen: set[Node[Any]] = set()
 
-        def add_value(value: Distribution, write_id: str) -> None:
+        def add_value(value: Node[Any], write_id: str) -> None:
             if value not in seen and value not in self.graph._ids:
                 seen.add(value)
-                for operand in value.operands:
+                for operand in value.sources:
                     add_value(operand, write_id)
                 fresh[self._free_id(f"{write_id}/{value.kind.name}", fresh)] = value
 
         for params, value in writes:
-            write = make_node(Write.name, params, {"when": [gate], "value": [value]})
+            write = make_node(
+                Write.name,
+                params,
+                {"when": [gate], "value": [value], "schedule": [schedule] if schedule else []},
+            )
             write_id = self._free_id(f"{params['view']}.{params['attribute']}", fresh)
-            add_value(value, write_id)
+            for source in write.sources[1:]:
+                add_value(source, write_id)
             fresh[write_id] = write
         self.graph._extend(fresh, views)
 

@@ -6,11 +6,11 @@ from dataclasses import asdict
 from typing import Any
 
 from jostle.graph.limits import check_node_count
-from jostle.graph.node import Node, make_node
+from jostle.graph.node import Distribution, Node, make_node
 from jostle.graph.views import VIEW_RECORD, ViewSpec
 from jostle.nodes.errors import JostleError, located, show, unknown
-from jostle.nodes.kind import KINDS, Kind
-from jostle.nodes.parameters import Integer, Option, Text
+from jostle.nodes.kind import KINDS, Kind, PortType
+from jostle.nodes.parameters import Integer, Option, Params, Text
 
 FORMAT = "jostle-graph"
 VERSION = 1
@@ -21,11 +21,28 @@ _JSON_NAMES: dict[type, str] = {dict: "an object", list: "a list"}
 def dumps(ids: Mapping[Node[Any], str], views: Mapping[str, ViewSpec]) -> str:
     """One view or node per line, so that a diff shows the ones that changed."""
     view_lines = [f"{_line(name)}: {_line(VIEW_RECORD.stated(asdict(view)))}" for name, view in views.items()]
-    node_lines = [_line(_entry(node, ids)) for node in ids]
+    node_lines = [_line(_entry(node, ids, node.params)) for node in ids]
     return (
         f'{{\n  "format": "{FORMAT}",\n  "version": {VERSION},\n'
         f'  "views": {{{_block(view_lines)}}},\n  "nodes": [{_block(node_lines)}]\n}}\n'
     )
+
+
+def describe(ids: Mapping[Node[Any], str], views: Mapping[str, ViewSpec]) -> Any:
+    """What makes it this graph, as JSON values. A distribution has two forms: as made, and as it is now."""
+    nodes = {
+        node_id: [
+            _entry(node, ids, params)
+            for params in (
+                [node.first_params, node.params] if isinstance(node, Distribution) else [node.params]
+            )
+        ]
+        for node, node_id in ids.items()
+        if node.kind.output is not PortType.FRAME
+    }
+    writes = [node_id for node, node_id in ids.items() if node.kind.output is PortType.NOTHING]
+    kinds = {name: view.kind for name, view in views.items()}
+    return json.loads(json.dumps({"views": kinds, "nodes": nodes, "writes": writes}))
 
 
 def parse(document: Any) -> tuple[dict[str, Node[Any]], dict[str, ViewSpec]]:
@@ -99,12 +116,12 @@ def _check_version(written: Any) -> None:
         )
 
 
-def _entry(node: Node[Any], ids: Mapping[Node[Any], str]) -> dict[str, Any]:
+def _entry(node: Node[Any], ids: Mapping[Node[Any], str], params: Params) -> dict[str, Any]:
     inputs = {
         port: [ids[source] for source in sources] if node.kind.inputs[port].many else ids[sources[0]]
         for port, sources in node.inputs.items()
     }
-    entry = {"id": ids[node], "kind": node.kind.name, **node.kind.stated(node.params)}
+    entry = {"id": ids[node], "kind": node.kind.name, **node.kind.stated(params)}
     return {**entry, "inputs": inputs} if inputs else entry
 
 

@@ -3,20 +3,22 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 from weakref import WeakSet
 
 from jostle.graph import document, files
+from jostle.graph.gates import describe, phase_of
 from jostle.graph.limits import check_node_count
 from jostle.graph.node import Distribution, Node, Watcher
 from jostle.graph.validate import check_nodes
 from jostle.graph.views import ViewSpec
 from jostle.nodes.attributes import SELECTORS
-from jostle.nodes.control import Gate, Trigger
+from jostle.nodes.control import Gate, Phase, Trigger
 from jostle.nodes.errors import JostleError, located
-from jostle.nodes.kind import PortType
 from jostle.nodes.parameters import Params
+from jostle.nodes.schedules import ScheduleKind
 from jostle.nodes.write import Write
 
 
@@ -28,6 +30,7 @@ class WriteSpec:
     params: Params
     gate: Node[Gate]
     value: Distribution
+    schedule: Node[ScheduleKind] | None
 
     @property
     def view(self) -> str:
@@ -46,9 +49,13 @@ class WriteSpec:
         """Its `joints`, `bodies` or `tendons`, if it has any."""
         return {name: self.params[name] for name in SELECTORS.values() if self.params[name]}
 
-    @property
+    @cached_property
     def when(self) -> str:
-        return self.gate.kind.describe(self.gate.params)
+        return describe(self.gate)
+
+    @cached_property
+    def phase(self) -> Phase:
+        return phase_of(self.gate)
 
 
 class Graph:
@@ -132,15 +139,15 @@ class Graph:
         self._dag.add_nodes_from((key, {"kind": node.kind.name, "node": node}) for key, node in nodes.items())
         for node_id, node in nodes.items():
             for port, sources in node.inputs.items():
-                edge_type = "data" if node.kind.inputs[port].type is PortType.VALUE else "execution"
+                edge_type = "execution" if port == "when" else "data"
                 for source in sources:
                     self._dag.add_edge(self._ids[source], node_id, port=port, type=edge_type)
             if isinstance(node, Distribution):
                 node._watchers.add(self)
             elif isinstance(node.kind, Write):
-                gate, value = node.sources
+                gate, value, *schedule = node.sources
                 assert isinstance(value, Distribution)
-                self._writes.append(WriteSpec(node_id, node.params, gate, value))
+                self._writes.append(WriteSpec(node_id, node.params, gate, value, next(iter(schedule), None)))
 
     def _override(self, **trigger_params: Any) -> None:
         self._trigger.params = self._trigger.kind.parse({**self._trigger.params, **trigger_params})

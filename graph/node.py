@@ -25,7 +25,11 @@ class Node(Generic[K]):
         self.kind = kind
         self.params: Params = MappingProxyType(kind.parse(params))
         _check_ports(kind, inputs)
-        self.inputs = {port: tuple(inputs[port]) for port in kind.inputs}
+        self.inputs = {port: tuple(inputs[port]) for port in kind.inputs if inputs.get(port)}
+        self.nesting: int = 1 + max(
+            (s.nesting for s in self.sources if s.kind.output is kind.output), default=0
+        )
+        check_nesting(self.nesting)
 
     def __repr__(self) -> str:
         stated = ", ".join(f"{name}={show(value)}" for name, value in self.kind.stated(self.params).items())
@@ -44,8 +48,7 @@ class Distribution(Node[ValueKind]):
     def __init__(self, kind: ValueKind, params: Params, inputs: Inputs) -> None:
         super().__init__(kind, params, inputs)
         self.operands = tuple(source for source in self.sources if isinstance(source, Distribution))
-        self.nesting: int = 1 + max((operand.nesting for operand in self.operands), default=0)
-        check_nesting(self.nesting)
+        self.first_params = self.params
         self._watchers: WeakSet[Watcher] = WeakSet()
 
     def clip(self, lower: Any = None, upper: Any = None) -> "Distribution":
@@ -97,21 +100,34 @@ def as_value(given: Any) -> Distribution:
     return given if isinstance(given, Distribution) else make_value("constant", {"value": given})
 
 
-def update_parameters(node: Distribution, changes: Params) -> None:
-    """Change parameters in every graph and randomizer that holds the node, or in none."""
-    before = node.params
-    with located(node.kind.name):
-        for fixed in NAME_AND_SHARED.keys() & changes.keys() & before.keys():
-            if changes[fixed] != before[fixed]:
-                raise JostleError(f"{fixed!r} is fixed once a distribution exists")
-        node.params = MappingProxyType(node.kind.parse({**before, **changes}))
+def update_parameters(changes: Mapping[Distribution, Params]) -> None:
+    """Change parameters in every graph and randomizer that holds the nodes, or in none."""
+    before = {node: node.params for node in changes}
+    after = {node: _changed(node, given) for node, given in changes.items()}
     try:
-        steps = [step for watcher in list(node._watchers) for step in watcher._prepare_update(node)]
+        for node, params in after.items():
+            node.params = params
+        steps = [
+            step
+            for node in changes
+            for watcher in list(node._watchers)
+            for step in watcher._prepare_update(node)
+        ]
     except BaseException:
-        node.params = before
+        for node, params in before.items():
+            node.params = params
         raise
     for step in steps:
         step()
+
+
+def _changed(node: Distribution, changes: Params) -> Params:
+    with located(node.kind.name):
+        params = node.kind.parse({**node.params, **changes})
+        for name in params:
+            if params[name] != node.params[name] and (node.kind.adapts or name in NAME_AND_SHARED):
+                raise JostleError(f"{name!r} is fixed once a distribution exists")
+    return MappingProxyType(params)
 
 
 def _binary(kind_name: str, a: Any, b: Any) -> Distribution:
@@ -124,8 +140,12 @@ def _check_ports(kind: Kind, inputs: Inputs) -> None:
             raise unknown("input", name, kind.inputs)
     for name, port in kind.inputs.items():
         sources = inputs.get(name, ())
+        if port.optional and not sources:
+            continue
         if port.type is PortType.FIRING and not any(source.kind.output is port.type for source in sources):
-            raise JostleError(f"the write is outside a gate: its input {name!r} must be {port.type.value}")
+            raise JostleError(
+                f"the {kind.name} is outside a gate: its input {name!r} must be {port.type.value}"
+            )
         if not sources or (len(sources) > 1 and not port.many):
             needed = "at least one node" if port.many else "one node"
             raise JostleError(f"the input {name!r} needs {needed} ({port.type.value}), got {len(sources)}")

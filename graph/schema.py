@@ -40,7 +40,7 @@ def _node(kind: Kind) -> dict[str, Any]:
     if kind.inputs:
         many = {"type": "array", "items": _ID, "minItems": 1}
         ports = {name: many if port.many else _ID for name, port in kind.inputs.items()}
-        keys["inputs"] = _closed(ports, list(ports))
+        keys["inputs"] = _closed(ports, [name for name, port in kind.inputs.items() if not port.optional])
     return {"description": inspect.getdoc(kind), **_record(kind, keys)}
 
 

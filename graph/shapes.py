@@ -14,6 +14,7 @@ class Shapes:
     def __init__(self) -> None:
         self._widths: dict[Distribution, Widths] = {}
         self._spans: dict[tuple[Distribution, bool], Span] = {}
+        self._adapts: dict[Distribution, bool] = {}
 
     def widths(self, node: Distribution) -> Widths:
         if node not in self._widths:
@@ -32,6 +33,11 @@ class Shapes:
                 node.kind.check_operands(operands)
             self._spans[node, tails] = node.kind.span(node.params, operands, tails)
         return self._spans[node, tails]
+
+    def adapts(self, node: Distribution) -> bool:
+        if node not in self._adapts:
+            self._adapts[node] = node.kind.adapts or any(map(self.adapts, node.operands))
+        return self._adapts[node]
 
     def lanes(self, node: Distribution, elements: Array) -> Lanes:
         return Lanes(elements, tuple(max(self.widths(operand), default=1) for operand in node.operands))

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from jostle.graph.gates import describe, lineage
 from jostle.graph.graph import WriteSpec
-from jostle.graph.node import Distribution
+from jostle.graph.node import Distribution, Node
+from jostle.nodes.control import Gate
 
 Streams = dict[tuple[str, Distribution], int]
 """A 64-bit stream for each gate (as `WriteSpec.when`) and random node."""
@@ -41,6 +43,22 @@ def assign_streams(writes: Iterable[WriteSpec]) -> Streams:
         picked = [name for names in write.selection.values() for name in names]
         visit(write.value, write.when, ("write", write.when, write.view, write.attribute, *picked))
     return {key: _digest(label) for key, label in labels.items()}
+
+
+def assign_gate_streams(writes: Iterable[WriteSpec]) -> dict[Node[Gate], int]:
+    """A random gate's label is its name, or else its text, its least view and attribute, and its rank."""
+    scopes: dict[Node[Gate], _Scope] = {}
+    for write in writes:
+        for gate in lineage(write.gate):
+            if gate.kind.is_random(gate.params):
+                scope: _Scope = ("gate", describe(gate), write.view, write.attribute)
+                scopes[gate] = min(scope, scopes.get(gate, scope))
+    streams, ranks = {}, Counter[_Scope]()
+    for gate, scope in scopes.items():
+        name = gate.params["name"]
+        streams[gate] = _digest((gate.kind.name, name) if name else (scope, ranks[scope]))
+        ranks[scope] += 1
+    return streams
 
 
 def _digest(label: object) -> int:

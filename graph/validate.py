@@ -5,10 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from jostle.graph.gates import can_skip, describe, phase_of
 from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
 from jostle.graph.views import ViewSpec
-from jostle.nodes.attributes import ARRAY, ATTRIBUTES, SELECTORS, selector_of
+from jostle.nodes.attributes import (
+    ARRAY,
+    ATTRIBUTES,
+    DELAY,
+    MOST_DELAY,
+    NOISE,
+    SELECTORS,
+    SIGNAL,
+    selector_of,
+)
+from jostle.nodes.control import Phase
 from jostle.nodes.errors import JostleError, located, unknown
 from jostle.nodes.parameters import FLOAT32_MAX
 from jostle.nodes.write import Write
@@ -34,18 +45,48 @@ def _check_write(write: Node[Write], views: Mapping[str, ViewSpec], shapes: Shap
     if view not in views:
         raise unknown("view", view, views)
     kind = views[view].kind
-    if kind != ARRAY and attribute not in ATTRIBUTES[kind]:
-        raise unknown(f"{kind} attribute", attribute, ATTRIBUTES[kind])
+    known = (NOISE, DELAY) if kind == SIGNAL else ATTRIBUTES.get(kind)
+    if known and attribute not in known:
+        raise unknown(f"{kind} attribute", attribute, known)
+    gate, value, *_ = write.sources
+    assert isinstance(value, Distribution)
+    if (
+        shapes.adapts(value)
+        and phase_of(gate) is not Phase.INTERVAL
+        and (can_skip(gate) or phase_of(gate) is Phase.STARTUP)
+    ):
+        raise JostleError(
+            "an adaptive distribution must be drawn anew in each episode, which "
+            f"{describe(gate)} does not do. Put it under a plain on_env_reset, or under on_interval"
+        )
     fitting = selector_of(kind, attribute)
     for selector in SELECTORS.values():
         if write.params[selector] and selector != fitting:
             hint = f". Use {fitting}" if fitting else ""
             raise JostleError(f"{selector} does not apply to {attribute} of a view of kind {kind}{hint}")
-    if kind == ARRAY:
+    if kind == SIGNAL:
+        _check_signal_write(write, value, shapes)
+    elif kind != ARRAY:
+        row = ATTRIBUTES[kind][attribute]
+        if write.params["frame"] != "world" and not row.has_frame:
+            raise JostleError(f"frame={write.params['frame']!r} applies to position only, not to {attribute}")
+        if row.per is None:
+            shapes.check_fits(value, row.item, row.item)
+
+
+def _check_signal_write(write: Node[Write], value: Distribution, shapes: Shapes) -> None:
+    for name in write.kind.stated(write.params).keys() & {"frame", "relative_to", "recompute_inertia"}:
+        raise JostleError(f"{name} does not apply to a signal")
+    direct = write.params["operation"] == "direct"
+    if write.params["attribute"] == NOISE:
+        if direct and "schedule" in write.inputs and phase_of(write.sources[0]) is not Phase.INTERVAL:
+            raise JostleError("noise that replaces a signal takes a schedule under on_interval only")
         return
-    row = ATTRIBUTES[kind][attribute]
-    if write.params["frame"] != "world" and not row.has_frame:
-        raise JostleError(f"frame={write.params['frame']!r} applies to position only, not to {attribute}")
-    (value,) = write.inputs["value"]
-    if row.per is None and isinstance(value, Distribution):
-        shapes.check_fits(value, row.item, row.item)
+    if not direct:
+        raise JostleError(f"the operation of a delay must be 'direct', got {write.params['operation']!r}")
+    shapes.check_fits(value, 1, 1)
+    low, high = (float(end[0]) for end in shapes.span(value, tails=True))
+    if low < 0 or high > MOST_DELAY:
+        raise JostleError(
+            f"a delay must lie between 0 and {MOST_DELAY} steps, but it ranges from {low:g} to {high:g}"
+        )

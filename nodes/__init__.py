@@ -2,20 +2,26 @@
 
 import numpy as np
 
-from jostle.nodes import arithmetic, continuous, control, discrete, write
+from jostle.nodes import adaptive, arithmetic, continuous, control, discrete, schedules, write
 from jostle.nodes.kind import register
 
 __all__: list[str] = []
 
 for _kind in (
     control.Trigger(),
+    control.OnStartup(),
     control.OnEnvReset(),
     control.OnInterval(),
+    control.WithProbability(),
+    schedules.Linear(),
+    schedules.Step(),
+    schedules.Piecewise(),
     continuous.Uniform(),
     continuous.LogUniform(),
     continuous.Normal(),
     continuous.TruncatedNormal(),
     continuous.UniformOrientation(),
+    adaptive.Adaptive(),
     discrete.Choice(),
     discrete.InTurn(),
     arithmetic.Constant(),

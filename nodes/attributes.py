@@ -3,10 +3,14 @@
 import math
 from dataclasses import dataclass
 
-VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation")
-ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION = VIEW_KINDS
+VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation", "signal")
+ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION, SIGNAL = VIEW_KINDS
 SIMULATION_VIEW = "world"
 """The name under which a graph refers to the simulation context."""
+
+NOISE, DELAY = "noise", "delay"
+"""The attributes of a signal, such as observations or actions."""
+MOST_DELAY = 1000
 
 SELECTORS = {"joint": "joints", "body": "bodies", "shape": "bodies", "tendon": "tendons"}
 """The parameter of a write that picks among an articulation's items, by what they belong to."""
@@ -34,6 +38,8 @@ class Attribute:
     resizes: bool = False
     """Whether it is one of the three from which a rigid body's other mass properties follow."""
     is_limit: bool = False
+    is_state: bool = False
+    """Whether a physics step changes it."""
     has_frame: bool = False
     """Whether it can be written relative to the env's origin."""
 
@@ -43,11 +49,11 @@ _LEAST_INERTIA = 1e-12
 _OFFSET_CLEARANCE = 1e-5
 
 _ROOT = (
-    Attribute("position", "m", item=3, has_frame=True),
-    Attribute("orientation", "rad", item=3, encoding="euler"),
-    Attribute("linear_velocity", "m/s", item=3),
-    Attribute("angular_velocity", "rad/s", item=3),
-    Attribute("velocity", "m/s, rad/s", item=6),
+    Attribute("position", "m", item=3, has_frame=True, is_state=True),
+    Attribute("orientation", "rad", item=3, encoding="euler", is_state=True),
+    Attribute("linear_velocity", "m/s", item=3, is_state=True),
+    Attribute("angular_velocity", "rad/s", item=3, is_state=True),
+    Attribute("velocity", "m/s, rad/s", item=6, is_state=True),
 )
 _SURFACE = (
     Attribute("material_properties", "", "shape", item=3, encoding="material", minimum=0),
@@ -59,8 +65,8 @@ _ROWS = {
     SIMULATION: (Attribute("gravity", "m/s^2", item=3),),
     RIGID_PRIM: (
         *_ROOT,
-        Attribute("force", "N", item=3),
-        Attribute("torque", "N m", item=3),
+        Attribute("force", "N", item=3, is_state=True),
+        Attribute("torque", "N m", item=3, is_state=True),
         Attribute("mass", "kg", minimum=_LEAST_MASS, resizes=True),
         Attribute("inertia", "kg m^2", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
         Attribute("center_of_mass", "m", item=3),
@@ -74,15 +80,20 @@ _ROWS = {
         Attribute("damping", "N m s/rad, N s/m", "joint", minimum=0),
         Attribute("joint_friction", "N m, N", "joint", minimum=0),
         Attribute(
-            "joint_positions", "rad, m", "joint", at_least="lower_dof_limits", at_most="upper_dof_limits"
+            "joint_positions",
+            "rad, m",
+            "joint",
+            at_least="lower_dof_limits",
+            at_most="upper_dof_limits",
+            is_state=True,
         ),
-        Attribute("joint_velocities", "rad/s, m/s", "joint"),
+        Attribute("joint_velocities", "rad/s, m/s", "joint", is_state=True),
         Attribute("lower_dof_limits", "rad, m", "joint", at_most="upper_dof_limits", is_limit=True),
         Attribute("upper_dof_limits", "rad, m", "joint", at_least="lower_dof_limits", is_limit=True),
         Attribute("max_efforts", "N m, N", "joint", minimum=0, is_limit=True),
         Attribute("joint_armatures", "kg m^2, kg", "joint", minimum=0),
         Attribute("joint_max_velocities", "rad/s, m/s", "joint", minimum=0, is_limit=True),
-        Attribute("joint_efforts", "N m, N", "joint"),
+        Attribute("joint_efforts", "N m, N", "joint", is_state=True),
         Attribute("body_masses", "kg", "body", minimum=_LEAST_MASS, scales="body_inertias"),
         Attribute("body_inertias", "kg m^2", "body", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
         Attribute("body_centers_of_mass", "m", "body", item=3),

@@ -16,6 +16,7 @@ class PortType(Enum):
     FRAME = "a trigger"
     FIRING = "a gate"
     VALUE = "a distribution, constant or math node"
+    SCHEDULE = "a schedule"
     NOTHING = "a write"
 
 
@@ -23,6 +24,7 @@ class PortType(Enum):
 class Port:
     type: PortType
     many: bool = False
+    optional: bool = False
 
 
 class Kind:

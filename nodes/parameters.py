@@ -89,6 +89,47 @@ class Integer(Parameter):
 
 
 @dataclass(frozen=True, kw_only=True)
+class IntegerRange(Integer):
+    """A whole number, or the least and the most of several."""
+
+    def parse(self, name: str, given: Any) -> Any:
+        given, one = _plain(given), super().parse
+        if not isinstance(given, list | tuple):
+            return one(name, given)
+        return _ordered_pair(name, tuple(one(name, end) for end in given))
+
+    def schema(self) -> dict[str, Any]:
+        return {"anyOf": [super().schema(), _pair_of(super().schema())]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Number(Numbers):
+    minimum: float
+    maximum: float
+
+    def parse(self, name: str, given: Any) -> float:
+        number: float = _numbers(name, given, depth=0)
+        if not self.minimum <= number <= self.maximum:
+            most = f" and at most {self.maximum:g}" if self.maximum < FLOAT32_MAX else ""
+            raise JostleError(f"{name} must be at least {self.minimum:g}{most}, got {show(given)}")
+        return number
+
+    def schema(self) -> dict[str, Any]:
+        return {**_NUMBER, "minimum": self.minimum, "maximum": self.maximum}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pair(Numbers):
+    """A low and a high number."""
+
+    def parse(self, name: str, given: Any) -> Any:
+        return _ordered_pair(name, super().parse(name, given))
+
+    def schema(self) -> dict[str, Any]:
+        return _pair_of(_NUMBER)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Text(Parameter):
     def parse(self, name: str, given: Any) -> str:
         if not isinstance(given, str):
@@ -153,6 +194,16 @@ class Flag(Parameter):
 def as_lists(value: Any) -> Any:
     """A parsed parameter with lists in place of its tuples, as JSON has it."""
     return [as_lists(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _pair_of(schema: Mapping[str, Any]) -> dict[str, Any]:
+    return {"type": "array", "items": schema, "minItems": 2, "maxItems": 2}
+
+
+def _ordered_pair(name: str, ends: Any) -> Any:
+    if not isinstance(ends, tuple) or len(ends) != 2 or ends[0] > ends[1]:
+        raise JostleError(f"{name} must be a pair with the lower end first, got {show(ends)}")
+    return ends
 
 
 def _plain(given: Any) -> Any:

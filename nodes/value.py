@@ -59,6 +59,8 @@ class Draw:
     bits: Array
     turn: Array
     operands: Sequence[Array]
+    ranges: Array | None = None
+    """For a node that adapts, each env's lower and upper bound. They are equal where it is pinned."""
 
     @property
     def unit(self) -> Array:
@@ -78,6 +80,8 @@ class ValueKind(Kind, ABC):
     kernel: str
     random = False
     follows_turn = False
+    adapts = False
+    """Whether the kernel sees the randomizer's `bounds` and `windows`, and the episode's `pick`."""
     lookups: tuple[str, ...] = ()
     """The tables that the kernel sees whole, as pointers. Of the others it sees its lane's entry."""
 

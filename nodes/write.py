@@ -6,8 +6,9 @@ import numpy as np
 
 from jostle.nodes.arithmetic import Function
 from jostle.nodes.attributes import SELECTORS
+from jostle.nodes.errors import JostleError
 from jostle.nodes.kind import Kind, Port, PortType
-from jostle.nodes.parameters import Flag, Integer, Names, Option, Text
+from jostle.nodes.parameters import Flag, Integer, Names, Option, Params, Text
 from jostle.nodes.value import Array, Span
 
 
@@ -15,15 +16,22 @@ from jostle.nodes.value import Array, Span
 class Operation:
     kernel: str
     """A C expression of the `sample` and of the `base` that it works on."""
+    ramped_kernel: str
+    """The same with a `level` of the effect. It gives the bits of the base at 0, and of `kernel` at 1."""
     evaluate: Function
     reads_base: bool = True
     depends_on_frame: bool = True
 
 
 OPERATIONS = {
-    "direct": Operation("sample", lambda base, sample: sample + np.zeros_like(base), reads_base=False),
-    "additive": Operation("base + sample", np.add, depends_on_frame=False),
-    "scaling": Operation("base * sample", np.multiply),
+    "direct": Operation(
+        "sample",
+        "(level == 0.f ? base : level == 1.f ? sample : mad(level, sample - base, base))",
+        lambda base, sample: sample + np.zeros_like(base),
+        reads_base=False,
+    ),
+    "additive": Operation("base + sample", "base + level * sample", np.add, depends_on_frame=False),
+    "scaling": Operation("base * sample", "base * mad(level, sample, 1.f - level)", np.multiply),
 }
 
 
@@ -32,16 +40,27 @@ class Write(Kind):
 
     name = "write"
     output = PortType.NOTHING
-    inputs = {"when": Port(PortType.FIRING), "value": Port(PortType.VALUE)}
+    inputs = {
+        "when": Port(PortType.FIRING),
+        "value": Port(PortType.VALUE),
+        "schedule": Port(PortType.SCHEDULE, optional=True),
+    }
     parameters = {
         "view": Text(),
         "attribute": Text(),
         "operation": Option(options=tuple(OPERATIONS)),
         "num_buckets": Integer(minimum=1, maximum=2**20, default=None),
         "frame": Option(options=("world", "env"), default="world"),
+        "relative_to": Option(options=("base", "current"), default="base"),
         "recompute_inertia": Flag(default=True),
         **{selector: Names(default=None) for selector in SELECTORS.values()},
     }
+
+    def check(self, params: Params) -> None:
+        if params["relative_to"] == "current" and not OPERATIONS[params["operation"]].reads_base:
+            raise JostleError(
+                "relative_to='current' needs the operation 'additive' or 'scaling', not 'direct'"
+            )
 
 
 # The nudge keeps a sample that lies on a level, but for rounding, from falling to the level below.

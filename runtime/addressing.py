@@ -1,16 +1,17 @@
 """The C by which a pass reaches one `row` of a part. Each function hands it the arrays that it names."""
 
-from jostle.runtime.binding import BoundWrite, Target
+from jostle.runtime.binding import BoundWrite
 from jostle.runtime.field import Cells, Field
 from jostle.runtime.passes import Pass, block
+from jostle.runtime.targets import Target
 
 
 def locate(step: Pass, name: str, cells: Cells, column: str, *, written: bool) -> str:
     """One column of some cells."""
     if written:
-        step.writes[name] = cells.mirror or cells.memory
+        step.writes[name] = cells.given or cells.mirror or cells.memory
     else:
-        step.reads[name] = cells.mirror or cells.memory
+        step.reads[name] = cells.given or cells.mirror or cells.memory
     if cells.stride is None:
         step.reads[f"{name}_starts"] = cells.starts
         start = f"{name}_starts[row]"
@@ -39,13 +40,26 @@ def hand_bases(step: Pass, write: BoundWrite, target: Target) -> None:
 
 def hand_keepers(step: Pass, write: BoundWrite, target: Target) -> list[str]:
     """The arrays that remember a write's results, by name."""
-    keepers = {
-        "running": target.running if write in target.chained else None,
-        "baseline": target.baseline if write.at_reset else None,
-    }
-    kept = {name: values for name, values in keepers.items() if values is not None}
-    step.writes |= kept
-    return list(kept)
+    kept = target.keepers(write) | (
+        {"running": target.running} if write in target.chained and target.running is not None else {}
+    )
+    step.writes |= {f"kept_{name}": array for name, array in kept.items()}
+    return [f"kept_{name}" for name in kept]
+
+
+def load_current(step: Pass, field: Field, values: str) -> list[str]:
+    """Read the live `values` of one `item` that is encoded."""
+    assert field.encoding is not None
+    name, size = f"decode_{field.encoding.name}", field.encoding.stored
+    step.helpers[name] = block(
+        f"INLINE void {name}(const float* stored, float* value)", [field.encoding.decode_kernel]
+    )
+    live = locate(step, "live", field.cells, f"item * {size} + k", written=True)
+    return [
+        f"float now[{size}];",
+        f"for (int k = 0; k < {size}; ++k) now[k] = {live};",
+        f"{name}(now, {values});",
+    ]
 
 
 def store_encoded(step: Pass, write: BoundWrite, values: str) -> list[str]:

@@ -88,8 +88,6 @@ def _wrap(attribute: str, given: Any, reporters: WeakSet[Reporter]) -> Field:
 
 def _checked_layout(given: Any) -> Layout:
     layout = layout_of(given)
-    if isinstance(given, np.ndarray):
-        layout = Layout("cpu", given.ctypes.data, str(given.dtype), given.shape, given.strides)
     if layout is None:
         raise JostleTypeError(f"expected a NumPy, torch or Warp array, got {type(given).__name__}")
     if not layout.device.startswith(("cpu", "cuda")):

@@ -5,6 +5,8 @@ import numpy as np
 from jostle.nodes.value import Array
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+GLOBAL_EPISODE = 2**32 - 1
+"""Stands for the episode in the keys of a clock that ignores resets."""
 
 
 def seed_key(seed: int) -> int:
@@ -30,6 +32,16 @@ def random_bits(keys: Array, stream: int, draw_index: Array) -> Array:
     x = (x ^ x >> 16) * np.uint32(0x7FEB352D)
     x = (x ^ x >> 15 ^ key_high ^ salt_high) * np.uint32(0x846CA68B)
     return np.asarray(x ^ x >> 16)
+
+
+def gate_bits(keys: Array, stream: int) -> Array:
+    """32 bits for each env."""
+    return random_bits(keys, stream, np.zeros(1))[:, 0]
+
+
+def episode_picks(keys: Array) -> Array:
+    """From the keys of episodes' first steps, the 32 bits that say which bound each is pinned to."""
+    return _halves(_mix64(keys))[0]
 
 
 def _halves(words: Array) -> tuple[Array, Array]:

@@ -74,32 +74,41 @@ class Mirror:
         )
 
     def download(self) -> Array:
-        import warp as wp
-
         for reporter in list(self.reporters):
             reporter.report()
-        with ordered_with_torch(self.array.device):
-            wp.copy(self._on_host, self.array)
-            wp.synchronize_device(self.array.device)
+        transfer(self._on_host, self.array, self.array.device, wait=True)
         return self.host
 
     def upload(self) -> None:
-        import warp as wp
-
-        with ordered_with_torch(self.array.device):
-            wp.copy(self.array, self._on_host)
+        transfer(self.array, self._on_host, self.array.device)
         self.was_uploaded = True
+
+
+def refuse_capture(device: Any, what: str) -> None:
+    if device.is_capturing:
+        raise JostleError(f"{what} cannot be captured in a graph. Do it before the capture")
+
+
+def transfer(target: Any, source: Any, device: Any, wait: bool = False) -> None:
+    """A copy between the host and a device."""
+    import warp as wp
+
+    refuse_capture(device, "a copy between the host and the device, as in a getter or a setter,")
+    with ordered_with_torch(device):
+        wp.copy(target, source)
+        if wait:
+            wp.synchronize_device(device)
 
 
 @contextmanager
 def ordered_with_torch(device: Any) -> Iterator[None]:
     """Warp's work in the block follows what torch has queued, and precedes what torch queues next.
 
-    The streams wait for each other and the host for neither. That also draws the block into a capture that
-    torch began. In a capture that Warp began, torch's stream must be left alone.
+    The streams wait for each other and the host for neither. A capture must not wait for a stream outside it.
     """
     torch = sys.modules.get("torch")
-    if not (device.is_cuda and torch and torch.cuda.is_initialized()) or device.is_capturing:
+    in_use = device.is_cuda and torch and torch.cuda.is_initialized()
+    if not (torch and in_use) or (device.is_capturing and not torch.cuda.is_current_stream_capturing()):
         yield
         return
     own, torchs = device.stream, _as_warp_stream(torch.cuda.current_stream(device.ordinal))

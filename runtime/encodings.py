@@ -12,12 +12,13 @@ class Encoding(ABC):
     """Turns an item of three values into `stored` floats. NumPy methods take one item per row.
 
     `kernel` is the body of a C function of `value` (which it may correct), `initial` (the stored form of
-    the default) and `stored`.
+    the default) and `stored`. `decode_kernel` goes from `stored` back to `value`.
     """
 
     name: str
     stored: int
     kernel: str
+    decode_kernel: str
     rule = correction = ""
     """What `correct` upholds, for the manual, and what it guards against, for a warning."""
 
@@ -47,6 +48,13 @@ stored[0] = sx * cy * cz - cx * sy * sz;
 stored[1] = cx * sy * cz + sx * cy * sz;
 stored[2] = cx * cy * sz - sx * sy * cz;
 stored[3] = cx * cy * cz + sx * sy * sz;"""
+    # From half the sum and half the difference of roll and yaw, which stay exact at a pitch of 90 degrees.
+    decode_kernel = """const float x = stored[0], y = stored[1], z = stored[2], w = stored[3];
+const float a = w - y, b = x + z, c = w + y, d = z - x, sum = atan2f(b, a), difference = atan2f(d, c);
+value[0] = sum - difference;
+value[1] = 2.f * atan2f(root(c * c + d * d), root(a * a + b * b)) - 1.57079633f;
+value[2] = sum + difference;
+for (int k = 0; k < 3; k += 2) value[k] -= 6.28318531f * whole_below(value[k] * .159154943f + .5f);"""
 
     def decode(self, stored: Array) -> Array:
         from scipy.spatial.transform import Rotation
@@ -86,6 +94,7 @@ for (int a = 0; a < 3; ++a) {
 for (int a = 0; a < 3; ++a)
     for (int b = 0; b < 3; ++b)
         stored[3 * a + b] = a == b ? value[a] : initial[3 * a + b] * (ratio[a] * ratio[b]);"""
+    decode_kernel = "for (int a = 0; a < 3; ++a) value[a] = stored[4 * a];"
 
     def decode(self, stored: Array) -> Array:
         return stored[:, ::4]
@@ -110,6 +119,7 @@ class _AsWritten(Encoding):
     """Three values that are stored as they are, once corrected."""
 
     stored = 3
+    decode_kernel = "for (int a = 0; a < 3; ++a) value[a] = stored[a];"
 
     def decode(self, stored: Array) -> Array:
         return stored

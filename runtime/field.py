@@ -15,6 +15,13 @@ from jostle.runtime.encodings import ENCODINGS, Encoding
 ALL: Any = slice(None)
 
 
+@dataclass(frozen=True)
+class Given:
+    """Floats whose address comes with each call of a kernel."""
+
+    place: int
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """Values in someone else's memory. Column j of env e is `memory[starts[e] + columns[j]]`."""
@@ -24,6 +31,7 @@ class Cells:
     columns: Array
     mirror: Mirror | None = None
     """Where the values are on a device. `memory` is then the mirror's copy."""
+    given: Given | None = None
 
     @property
     def device(self) -> str | None:

@@ -13,9 +13,12 @@ from jostle.nodes.attributes import ARRAY
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.addressing import locate, mark_changed
-from jostle.runtime.binding import BoundWrite, check_alike
+from jostle.runtime.binding import BoundWrite
 from jostle.runtime.field import Field
-from jostle.runtime.passes import ItemPass, Pass
+from jostle.runtime.firing import Firing
+from jostle.runtime.passes import Pass
+from jostle.runtime.targets import check_alike
+from jostle.runtime.work import ItemPass
 
 _OF_A_BODY = ("scale", "density", "mass", "center_of_mass", "inertia")
 
@@ -34,7 +37,11 @@ class Reweighing:
         assert inertia is not None
         return inertia
 
-    def lower(self) -> ItemPass:
+    @property
+    def outputs(self) -> list[Field]:
+        return [self.inertia]
+
+    def lower(self, firing: Firing) -> ItemPass:
         write, inertia = self.cause, self.inertia
         step = Pass("scale_inertia", f"{write.spec.when}: scale the inertia with {write.spec.id}")
         step.reads |= {"bodies": self.bodies, "width": write.field.width}
@@ -51,7 +58,7 @@ class Reweighing:
         touched = np.column_stack(
             [write.field.element_addresses, inertia.cells.first_addresses.reshape(-1, 9)]
         )
-        return ItemPass(step, write.spec.gate, write.part, touched[self.bodies])
+        return ItemPass(step, firing, write.part, touched[self.bodies])
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,12 @@ class Resizing:
     def field(self, name: str) -> Field:
         return self.body.part.fields[name]
 
-    def lower(self) -> ItemPass:
+    @property
+    def outputs(self) -> list[Field]:
+        """Those that may follow."""
+        return [self.field(name) for name in _OF_A_BODY[2:]]
+
+    def lower(self, firing: Firing) -> ItemPass:
         step = Pass("resize", f"{self.cause.spec.when}: mass properties follow {self.cause.spec.id}")
 
         def use(name: str, column: str, *, written: bool) -> tuple[str, str]:
@@ -101,7 +113,7 @@ class Resizing:
         ]
         step.body = "\n".join([*lines, *marks])
         touched = np.concatenate([self.field(name).cells.first_addresses for name in _OF_A_BODY])
-        return ItemPass(step, self.cause.spec.gate, self.cause.part, touched[None])
+        return ItemPass(step, firing, self.cause.part, touched[None])
 
 
 # Stretching an axis by s multiplies the second moment along it by s squared.

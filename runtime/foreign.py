@@ -1,9 +1,11 @@
-"""Torch tensors and Warp arrays, recognized without importing either library."""
+"""NumPy, torch and Warp arrays, recognized without importing the last two."""
 
 import sys
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from jostle.nodes.value import Array
 
 
 def is_tensor(given: Any) -> bool:
@@ -25,7 +27,9 @@ class Layout(NamedTuple):
 
 
 def layout_of(given: Any) -> Layout | None:
-    """For a tensor or a Warp array. It reads no values, so a device need not be waited for."""
+    """None for what is no array. It reads no values, so a device need not be waited for."""
+    if isinstance(given, np.ndarray):
+        return Layout("cpu", given.ctypes.data, str(given.dtype), given.shape, given.strides)
     if is_tensor(given):
         strides = tuple(step * given.element_size() for step in given.stride())
         dtype = str(given.dtype).removeprefix("torch.")
@@ -35,3 +39,11 @@ def layout_of(given: Any) -> Layout | None:
         dtype = np.dtype(facts["typestr"]).name
         return Layout(str(given.device), facts["data"][0], dtype, facts["shape"], facts["strides"])
     return None
+
+
+def to_numpy(given: Any) -> Array:
+    """From a device, that is a copy."""
+    if is_tensor(given):
+        tensor = given.detach().cpu()
+        given = (tensor.float() if str(tensor.dtype) == "torch.bfloat16" else tensor).numpy()
+    return np.asarray(given.numpy() if is_warp_array(given) else given)

@@ -1,12 +1,13 @@
-"""Reads the ways in which users name some of their envs."""
+"""Reads the ways in which users name some of their envs, and give a number for each."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from jostle.nodes.errors import JostleError, JostleTypeError, show
 from jostle.nodes.value import Array
-from jostle.runtime.foreign import is_tensor, is_warp_array
+from jostle.runtime.foreign import is_tensor, is_warp_array, to_numpy
 
 NONE = np.zeros(0, dtype=np.int64)
 _FORMS = "a list, range or array of integers, or a boolean mask"
@@ -36,6 +37,41 @@ def checked_indices(name: str, given: Any, count: int) -> Array:
     return indices
 
 
+def checked_scores(env_ids: Any, scores: Any, count: int) -> tuple[Array, Array]:
+    """A score for each id, or one for all. With a mask, there may be one for every env."""
+    envs = checked_indices("env_ids", env_ids, count)
+    values = _numbers("scores", scores, "biuf").astype(np.float64)
+    if values.shape == (count,) and not isinstance(env_ids, range) and to_numpy(env_ids).dtype == bool:
+        values = values[envs]
+    if values.shape not in ((), envs.shape):
+        raise JostleError(
+            f"scores must have one number for each of {len(envs)} envs, got shape {values.shape}"
+        )
+    if not np.isfinite(values).all():
+        raise JostleError(f"scores must be finite, got {show(values.tolist())}")
+    return envs, np.broadcast_to(values, envs.shape)
+
+
+def checked_episodes(given: Any, count: int) -> Array:
+    episodes = _numbers("episode", given, "iu")
+    if episodes.shape not in ((), (count,)):
+        raise JostleError(
+            f"episode must be one number, or one for each of {count} envs, got shape {episodes.shape}"
+        )
+    if episodes.min() < 1 or episodes.max() > 2**32 - 2:
+        raise JostleError(f"episodes go from 1 to {2**32 - 2}, got {show(episodes.tolist())}")
+    return episodes.astype(np.int64)
+
+
+def _numbers(name: str, given: Any, kinds: str) -> Array:
+    with suppress(ValueError, TypeError, RuntimeError):
+        if (array := to_numpy(given)).dtype.kind in kinds:
+            return array
+    raise JostleTypeError(
+        f"{name} must be {'numbers' if 'f' in kinds else 'whole numbers'}, got {show(given)}"
+    )
+
+
 def out_of_range(name: str, index: Any, count: int) -> JostleError:
     return JostleError(f"{name} holds {index}, which is out of range: valid are 0 to {count - 1}")
 
@@ -51,9 +87,6 @@ def _as_array(name: str, given: Any, count: int) -> Array:
             return np.asarray(given)
         except (ValueError, TypeError, RuntimeError) as error:
             raise JostleError(f"{name} must be {_FORMS}, got {show(given)}") from error
-    if is_tensor(given):
-        tensor = given.detach().float() if given.is_floating_point() else given
-        return np.asarray(tensor.cpu().numpy())
-    if is_warp_array(given):
-        return np.asarray(given.numpy())
+    if is_tensor(given) or is_warp_array(given):
+        return to_numpy(given)
     raise JostleTypeError(f"{name} must be {_FORMS}, got {show(given)}")

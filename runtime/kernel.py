@@ -2,7 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from jostle.graph.shapes import Shapes
@@ -10,39 +10,77 @@ from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.binding import BoundWrite
 from jostle.runtime.device import quiet_warp
-from jostle.runtime.source import Source
+from jostle.runtime.firing import Firing
+from jostle.runtime.passes import Pass
+from jostle.runtime.plan import Plan
+from jostle.runtime.residence import Residence
+from jostle.runtime.source import Form, Source
 
 
 class Kernel(ABC):
     """A plan, compiled."""
 
-    source: Source
+    def __init__(self, plan: Plan, residence: Residence, passes: Sequence[Pass], form: Form) -> None:
+        self.plan, self.source, self._residence = plan, Source(passes, form), residence
+        self._arguments = {step: step.arguments(residence.address) for step in passes}
 
     @abstractmethod
-    def step(self, reset_inds: Any) -> None: ...
+    def step(self, reset_inds: Any) -> None:
+        """Run the plan of a frame."""
 
     @abstractmethod
-    def due(self, when: str) -> Array:
-        """The envs for which a gate fired in the last step, in ascending order."""
+    def apply(self, source: int, result: int) -> None:
+        """Run the plan of a signal, from one address to another."""
 
     @abstractmethod
+    def due(self, firing: Firing) -> Array:
+        """The envs of a firing in the last step, in ascending order."""
+
+    def passing_state(self) -> list[Array]:
+        """The arrays on the host from which `due` answers."""
+        return []
+
+    def report(self) -> None:  # noqa: B027
+        """Raise for what went wrong in earlier steps, if that could not be said at once."""
+
     def prepare_update(self, write: BoundWrite, shapes: Shapes) -> Callable[[], None]:
         """The step that gives a write today's parameters. Its code stays the same."""
+        return functools.partial(self._replace_data, *self._lower_again(write, shapes))
 
-    def fetch(self) -> None:  # noqa: B027
-        """Bring the clock and the baselines on the host up to date."""
+    @abstractmethod
+    def _lower_again(self, write: BoundWrite, shapes: Shapes) -> tuple[Pass, Pass]:
+        """The pass that holds a write's parameters, and a new one."""
+
+    def _replace_data(self, step: Pass, fresh: Pass) -> None:
+        """The arguments stay where they are, so a captured graph sees the change."""
+        replaced = [value for name, value in step.reads.items() if fresh.reads[name] is not value]
+        step.reads = fresh.reads
+        self._arguments[step][:] = step.arguments(self._residence.address)
+        self._residence.upload(self._arguments[step])
+        for value in replaced:
+            self._residence.evict(value)
+
+    def _stage(self, step: Pass) -> list[int]:
+        """The words by which a driver calls a pass."""
+        return [self.source.function_of[step], self._residence.address(self._arguments[step])]
+
+
+_LOADED: list[Any] = []
+"""Kernels and helper threads hold bare addresses of this code, so it stays until the process ends."""
 
 
 @functools.cache
 def compiled(define: Callable[[str], Any], source: str, device: str) -> Any:
-    """`define` wraps the source in a function for Warp. The result stays loaded until the process ends."""
+    """`define` wraps the source in a function for Warp."""
     import warp as wp
 
     with quiet_warp():
         options = {"fuse_fp": False}
         kernel = wp.kernel(define(source), enable_backward=False, module="unique", module_options=options)
         try:
-            kernel.module.load(wp.get_device(device), block_dim=1 if device == "cpu" else None)
+            _LOADED.append(
+                kernel.module.load(wp.get_device(device), block_dim=1 if device == "cpu" else None)
+            )
         except Exception as error:
             raise JostleError(
                 "the kernel did not compile; the compiler's message is on standard error. "

@@ -6,11 +6,9 @@ from textwrap import indent
 
 import numpy as np
 
-from jostle.graph.node import Node
-from jostle.nodes.control import Gate
 from jostle.nodes.value import Array
 from jostle.runtime.device import Mirror
-from jostle.runtime.view import Part
+from jostle.runtime.field import Given
 
 C_TYPES = {
     np.dtype(np.float32): "float",
@@ -33,15 +31,15 @@ class Pass:
 
     role: str
     label: str = ""
-    reads: dict[str, Memory | int] = field(default_factory=dict)
-    writes: dict[str, Memory] = field(default_factory=dict)
+    reads: dict[str, Memory | Given | int] = field(default_factory=dict)
+    writes: dict[str, Memory | Given] = field(default_factory=dict)
     body: str = ""
     helpers: dict[str, str] = field(default_factory=dict)
     """The C functions that the body calls, by name."""
 
     def arguments(self, address_of: Callable[[Memory], int]) -> Array:
         values = (*self.reads.values(), *self.writes.values())
-        words = [value if isinstance(value, int) else address_of(value) for value in values]
+        words = [0 if isinstance(v, Given) else v if isinstance(v, int) else address_of(v) for v in values]
         return np.array(words, dtype=np.uint64)
 
     def code(self) -> str:
@@ -49,24 +47,12 @@ class Pass:
         for index, (name, value) in enumerate((*self.reads.items(), *self.writes.items())):
             if isinstance(value, int):
                 lines.append(f"const uint64_t {name} = args[{index}];")
+            elif isinstance(value, Given):
+                lines.append(f"float* {name} = (float*)given[{value.place}];")
             else:
                 pointer = f"{'const ' if name in self.reads else ''}{C_TYPES[value.dtype]}*"
                 lines.append(f"{pointer} {name} = ({pointer})args[{index}];")
         return "\n".join([*lines, self.body])
-
-
-@dataclass(frozen=True)
-class ItemPass:
-    """A pass whose body works on one `item` of one `row` of a part, in the envs for which a gate fired.
-
-    Each form of the kernel puts its own loop or its own threads around that.
-    """
-
-    step: Pass
-    gate: Node[Gate]
-    part: Part
-    touched: Array
-    """For each item, the addresses in the part's first row that it reads or writes."""
 
 
 def block(head: str, lines: Iterable[str]) -> str:

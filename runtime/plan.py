@@ -1,49 +1,63 @@
-"""What a frame does, whichever form the kernel takes."""
+"""What a kernel does, whichever form it takes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from jostle.graph.graph import Graph
-from jostle.graph.node import Node
-from jostle.graph.streams import assign_streams
-from jostle.nodes.control import OnEnvReset
-from jostle.nodes.errors import JostleError
-from jostle.runtime.binding import BoundWrite, find_targets
-from jostle.runtime.clock import Clock, distinct_gates
+from jostle.graph.shapes import Shapes
+from jostle.nodes.control import Phase
+from jostle.runtime.binding import BoundWrite
+from jostle.runtime.clock import Clock
+from jostle.runtime.firing import Firing
 from jostle.runtime.following import find_followers
 from jostle.runtime.opening import lower_beginning, lower_chain_start
+from jostle.runtime.passes import Pass
+from jostle.runtime.sampling import Context, Sampling
 from jostle.runtime.settling import bounded_writes, lower_bounding
+from jostle.runtime.targets import Target
+from jostle.runtime.timeline import Timeline
+from jostle.runtime.work import ItemPass
 
 
+@dataclass
 class Plan:
-    """After the clock and the gates, an env goes through `opening`, `writes` and `closing`, in order."""
+    """First the `firings`, each after its parent, then the passes that run `once`, then the `work`."""
 
-    def __init__(self, graph: Graph, writes: Sequence[BoundWrite], clock: Clock) -> None:
-        self.clock, self.writes = clock, writes
-        self.device = _common_device(writes)
-        self.targets = targets = find_targets(writes)
-        self.streams = assign_streams(graph.writes)
+    clock: Clock
+    context: Context
+    firings: Sequence[Firing]
+    work: Sequence[ItemPass | BoundWrite]
+    targets: Mapping[BoundWrite, Target]
+    firing_of: Mapping[BoundWrite, Firing]
+    once: Sequence[Pass] = field(default_factory=list)
 
-        self.every_reset = every_reset = Node(OnEnvReset(), {}, {"when": [graph._trigger]})
-        self.gates = distinct_gates([every_reset, *(write.spec.gate for write in writes)])
-        views = dict.fromkeys(write.registered for write in writes)
-        self.opening = [
-            *(lower_beginning(part, every_reset) for view in views for part in view.parts if part.began),
-            *(
-                lower_chain_start(write, targets[write])
-                for write in writes
-                if write.reads_base and write in targets[write].chained
-            ),
-        ]
-        self.closing = [
-            *(lower_bounding(write, targets[write]) for write in bounded_writes(writes)),
-            *(follower.lower() for follower in find_followers(writes)),
-        ]
+    def sampling(self, write: BoundWrite, shapes: Shapes, lanes: int) -> Sampling:
+        return Sampling(write, self.context, shapes, lanes)
 
 
-def _common_device(writes: Sequence[BoundWrite]) -> str | None:
-    """None for the host."""
-    devices = {write.field.cells.device: write.spec.id for write in writes}
-    if len(devices) > 1:
-        places = " and ".join(f"{name!r} on {device or 'the host'}" for device, name in devices.items())
-        raise JostleError(f"a graph writes to one device, but it has {places}. Make a graph for each")
-    return next(iter(devices), None)
+def plan_frame(
+    timeline: Timeline, context: Context, targets: Mapping[BoundWrite, Target], marks: Sequence[ItemPass]
+) -> Plan:
+    """The plan of a step. `marks` are the passes that note what signals must do."""
+    firing_of = {write: timeline.firing_of[write.spec.gate] for write in targets}
+    followers = find_followers(list(targets))
+
+    def in_phase(phase: Phase) -> Iterator[ItemPass | BoundWrite]:
+        writes = [write for write in targets if write.spec.phase is phase]
+        for write in writes:
+            if write.reads_base and write in targets[write].chained:
+                yield lower_chain_start(write, targets[write], firing_of[write])
+        yield from writes
+        for write in bounded_writes(writes):
+            yield lower_bounding(write, targets[write], firing_of[write])
+        for follower in followers:
+            if follower.cause.spec.phase is phase:
+                yield follower.lower(firing_of[follower.cause])
+
+    views = dict.fromkeys(write.registered for write in targets)
+    work = [
+        *(lower_beginning(part, timeline.resets) for view in views for part in view.parts if part.began),
+        *marks,
+        *(entry for phase in Phase for entry in in_phase(phase)),
+    ]
+    firings = [timeline.resets, *timeline.firings.values()]
+    return Plan(timeline.clock, context, firings, work, targets, firing_of, timeline.lower_levels())

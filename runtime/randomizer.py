@@ -5,26 +5,26 @@ import secrets
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from jostle.graph.graph import Graph
+from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution
-from jostle.graph.shapes import Shapes
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning, show
+from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
-from jostle.runtime.binding import BoundWrite, bind
-from jostle.runtime.clock import Clock
-from jostle.runtime.grid.kernel import GridKernel
-from jostle.runtime.kernel import Kernel
-from jostle.runtime.plan import Plan
+from jostle.runtime import checkpoint, readback
+from jostle.runtime.applying import apply_signal
+from jostle.runtime.device import refuse_capture
+from jostle.runtime.indices import checked_episodes, checked_scores
 from jostle.runtime.ranges import find_surprises
-from jostle.runtime.tiles.kernel import TileKernel
+from jostle.runtime.recording import record_all
+from jostle.runtime.run import Run
 from jostle.runtime.view import Registered, View
 
 Views = Iterable[View | Registered] | Mapping[str, View | Registered]
-Key = TypeVar("Key")
+_STEPS = Integer(minimum=0, maximum=2**32 - 2)
 
 
 class Randomizer:
@@ -36,100 +36,161 @@ class Randomizer:
     def __init__(self, graph: Graph, views: Views) -> None:
         if not isinstance(graph, Graph):
             raise JostleTypeError(f"graph must come from on_rl_frame or load_graph, got {show(graph)}")
-        self._graph = graph
         seed = secrets.randbits(63) if graph.seed is None else graph.seed
-        writes = bind(graph, register_all(views))
-        self._clock = Clock(graph, seed)
-        plan = Plan(graph, writes, self._clock)
-        for surprise in dict.fromkeys(find_surprises(graph, plan.targets)):
+        self._run = run = Run(graph, register_all(views), seed)
+        for surprise in dict.fromkeys(find_surprises(graph, run.targets)):
             warnings.warn(surprise, JostleWarning, stacklevel=_levels_to_user())
-        self._adopt(plan)
+        run.compile()
+        self._notified: dict[tuple[View, str], list[WriteSpec]] = {}
+        for write in run.targets:
+            if write.registered.view._on_write:
+                self._notified.setdefault((write.registered.view, write.spec.attribute), []).append(
+                    write.spec
+                )
         graph._watchers.add(self)
 
     @property
     def graph(self) -> Graph:
-        return self._graph
+        return self._run.graph
 
     @property
     def seed(self) -> int:
-        """The graph's seed, or the fresh one that was drawn because it has none."""
-        return self._clock.seed
+        """The graph's seed, or the fresh one that was drawn because it has none, or a checkpoint's."""
+        return self._run.clock.seed
 
     @property
     def source(self) -> str:
         """The generated C++ of the kernel."""
-        return self._kernel.source.text
+        return self._run.kernel.source.text
 
     @property
     def plan(self) -> str:
         """What a frame does, one line per pass, each with the function in `source` that does it."""
-        return self._kernel.source.plan
+        return self._run.kernel.source.plan
+
+    @property
+    def steps(self) -> int:
+        """The number of steps taken, by which schedules and global clocks go."""
+        self._run.fetch([self._run.clock.frame])
+        return int(self._run.clock.frame[0])
+
+    @property
+    def episodes(self) -> Array:
+        """Each env's episode: the number of its resets."""
+        self._run.fetch([self._run.clock.episodes])
+        return self._run.clock.episodes.astype(np.int64)
+
+    @property
+    def ranges(self) -> dict[str, float]:
+        """The bounds of the adaptive distributions, as "name/lower" and "name/upper"."""
+        return self._run.adaptation.ranges
 
     def step(self, reset_inds: Any = None) -> None:
         """Advance one frame. `reset_inds` holds the envs that reset, as indices or as a boolean mask."""
-        for play in self._plays:
+        run = self._run
+        for play in run.plays:
             if play.over:
-                self._rebind()
+                self._follow_world()
                 break
-        self._kernel.step(reset_inds)
-        if self._notified:
-            self._notify()
+        if not self._notified:
+            run.kernel.step(reset_inds)
+            return
+        if run.device and run.residence.device.is_capturing:
+            raise JostleError("a step that calls `on_write` cannot be captured in a graph")
+        run.kernel.step(reset_inds)
+        due = functools.cache(run.kernel.due)
+        self._notify(lambda spec: due(run.timeline.firing_of[spec.gate]))
+        run.kernel.report()
 
     def fired(self) -> dict[str, Array]:
         """The envs for which each write fired in the last step, by the write's id."""
-        by_id: dict[str, list[BoundWrite]] = {}
-        for write in self._plan.writes:
-            by_id.setdefault(write.spec.id, []).append(write)
-        return self._fired(by_id)
+        run = self._run
+        run.kernel.report()
+        due, rows = functools.cache(run.kernel.due), dict[WriteSpec, list[Array]]()
+        for write in run.targets:
+            rows.setdefault(write.spec, []).append(write.part.rows)
+        fired = {}
+        for spec in run.graph.writes:
+            envs = due(run.timeline.firing_of[spec.gate])
+            whole = spec not in rows or sum(map(len, rows[spec])) == run.clock.num_envs
+            fired[spec.id] = envs.copy() if whole else envs[np.isin(envs, np.concatenate(rows[spec]))]
+        return fired
+
+    def apply(self, name: str, x: Any) -> Any:
+        """A copy of `x`, of shape (num_envs, ...), with the delay and the noise of a signal."""
+        return apply_signal(self._run, name, x)
+
+    def values(self, view_name: str, attribute: str) -> Array:
+        """What each env was last given, of shape (num_envs, width). Before that, its default."""
+        return readback.last_written(self._run, view_name, attribute)
+
+    def privileged(self) -> readback.Privileged:
+        """A matrix of what each env was last given, with a column per written element, and their names."""
+        return readback.privileged(self._run)
+
+    def report(self, env_ids: Any, scores: Any) -> None:
+        """Give the scores of some envs' episodes to the adaptive ranges, before the step that resets them."""
+        run = self._run
+        envs, checked = checked_scores(env_ids, scores, run.clock.num_envs)
+        run.fetch(run.clock.state.values())
+        run.adaptation.report(envs, checked)
+        run.residence.upload(*run.adaptation.tables())
+
+    def sync(self) -> None:
+        """Pool the scores of all ranks, and move the ranges alike on each. Every rank must call it."""
+        run = self._run
+        run.fetch([run.clock.frame])
+        run.adaptation.sync()
+        run.residence.upload(*run.adaptation.tables())
+
+    def seek(
+        self, episode: Any, *, steps: int | None = None, ranges: Mapping[str, float] | None = None
+    ) -> None:
+        """Make each env's next reset begin an episode: one number for all, or one for each.
+
+        `steps` and `ranges` take what the properties of those names gave just before that episode began.
+        """
+        run = self._run
+        episodes = checked_episodes(episode, run.clock.num_envs)
+        taken = None if steps is None else _STEPS.parse("steps", steps)
+        ends = run.adaptation.checked({} if ranges is None else ranges)
+        record_all(run)
+        run.fetch()
+        run.timeline.seek(episodes, taken)
+        run.adaptation.seek(ends)
+        for signal in run.signals.values() if taken is not None else ():
+            signal.forget_recent()
+        run.residence.upload(*run.state.values(), *run.adaptation.tables())
+
+    def state_dict(self) -> dict[str, Any]:
+        """All that it takes to go on bit for bit, as a copy."""
+        self._follow_world()
+        return checkpoint.save(self._run)
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        """Go on from a `state_dict` of the same graph and size, and write its parameters to the views."""
+        self._follow_world()
+        checkpoint.load(self._run, state)
+        self._notify(lambda spec: np.arange(self._run.clock.num_envs))
 
     def _read_back(self, write_id: str, envs: Array) -> Array:
         """What the elements of a write hold now, where all envs are alike."""
-        (write,) = (write for write in self._plan.writes if write.spec.id == write_id)
+        (write,) = (write for write in self._run.targets if write.spec.id == write_id)
         return write.field.read(envs)
 
-    def _adopt(self, plan: Plan) -> None:
-        self._kernel: Kernel = GridKernel(plan) if plan.device else TileKernel(plan)
-        self._plan = plan
-        self._plays = list({write.registered.play for write in plan.writes if write.registered.play})
-        self._notified: dict[tuple[Registered, str], list[BoundWrite]] = {}
-        for write in plan.writes:
-            if write.registered.view._on_write is not None:
-                self._notified.setdefault((write.registered, write.spec.attribute), []).append(write)
+    def _follow_world(self) -> None:
+        if any(play.over for play in self._run.plays):
+            refuse_capture(self._run.residence.device, "a randomizer's first step after the world stopped")
+            self._run.rebind()
 
-    def _rebind(self) -> None:
-        """Go on in physics that stopped and plays again. Baselines start over, and episodes do not."""
-        before = self._plan
-        self._kernel.fetch()
-        views = {write.spec.view: write.registered for write in before.writes}
-        plan = Plan(self._graph, bind(self._graph, views), self._clock)
-        kept = {(write.spec, write.part): before.targets[write].baseline for write in before.writes}
-        for write in plan.writes:
-            baseline = plan.targets[write].baseline
-            if baseline is not None and (write.spec, write.part) in kept:
-                baseline[:] = kept[write.spec, write.part]
-        self._adopt(plan)
-
-    def _fired(self, groups: Mapping[Key, list[BoundWrite]]) -> dict[Key, Array]:
-        """The envs for which any write of each group fired."""
-        due = functools.cache(self._kernel.due)
-
-        def envs_of(write: BoundWrite) -> Array:
-            envs = due(write.spec.when)
-            return np.asarray(envs[write.part.locate(envs)[0]])
-
-        return {key: functools.reduce(np.union1d, map(envs_of, writes)) for key, writes in groups.items()}
-
-    def _notify(self) -> None:
-        for (registered, attribute), env_ids in self._fired(self._notified).items():
-            if len(env_ids) and registered.view._on_write is not None:
-                registered.view._on_write(attribute, env_ids)
+    def _notify(self, envs_of: Callable[[WriteSpec], Array]) -> None:
+        for (view, attribute), specs in self._notified.items():
+            env_ids = functools.reduce(np.union1d, map(envs_of, specs))
+            if len(env_ids) and view._on_write:
+                view._on_write(attribute, env_ids.copy())
 
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
-        shapes, fed = Shapes(), set(self._graph._downstream(node))
-        writes = [write for write in self._plan.writes if write.spec.id in fed]
-        for write in writes:
-            write.check_value(shapes)
-        return [self._kernel.prepare_update(write, shapes) for write in writes]
+        return self._run.prepare_update(node)
 
 
 def register_all(views: Views) -> dict[str, Registered]:

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from jostle.graph.gates import can_skip
 from jostle.graph.graph import Graph
 from jostle.graph.shapes import Shapes
 from jostle.nodes.arithmetic import span_of
 from jostle.nodes.attributes import UNLIMITED
+from jostle.nodes.control import Phase
 from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
-from jostle.runtime.binding import BoundWrite, Target
+from jostle.runtime.binding import BoundWrite
+from jostle.runtime.targets import Target
 
 
 def find_surprises(graph: Graph, targets: Mapping[BoundWrite, Target]) -> Iterator[str]:
@@ -22,14 +25,27 @@ def find_surprises(graph: Graph, targets: Mapping[BoundWrite, Target]) -> Iterat
             steps = list(_follow(target, shapes))
             for write, base, result in steps:
                 results[write] = result
-                if write.spec.operation == "scaling" and not np.any(base):
+                if write.spec.operation == "scaling" and write.reads_base and not np.any(base):
                     yield f"write {write.spec.id!r} scales a default of all zeros, which changes nothing"
                 if write.reads_base and write.field.attribute.is_limit and np.abs(base).min() >= UNLIMITED:
                     yield f"write {write.spec.id!r} works on a limit that the asset lacks. Use 'direct'"
             yield from _ignored(steps)
+    for spec in graph.writes:
+        if (
+            spec.schedule
+            and spec.phase is Phase.STARTUP
+            and spec.schedule.kind.level(spec.schedule.params, 0) == 0
+        ):
+            yield f"write {spec.id!r} fires in the first step only, where its schedule gives it no effect"
     for write in results:
         for problem in _clamps(graph, write, results):
             yield f"write {write.spec.id!r} will be clamped: {problem}"
+
+
+def _is_sure(write: BoundWrite) -> bool:
+    """Whether it has had its full effect by the time of any write that follows it."""
+    spec = write.spec
+    return spec.phase is not Phase.INTERVAL and not can_skip(spec.gate) and spec.schedule is None
 
 
 def _has_limits(write: BoundWrite) -> bool:
@@ -40,14 +56,13 @@ def _has_limits(write: BoundWrite) -> bool:
 def _follow(target: Target, shapes: Shapes) -> Iterator[tuple[BoundWrite, Span, Span]]:
     """The range that each write starts from and ends in, by env and element."""
     low, high = target.default.astype(np.float64), target.default.astype(np.float64)
-    for write in sorted(target.writes, key=lambda write: not write.at_reset):
+    for write in sorted(target.writes, key=lambda write: write.spec.phase):
         at = np.s_[:, target.columns[write.field]]
         base = Span(low[at], high[at])
         sample = shapes.span(write.spec.value, tails=not write.spec.params["num_buckets"])
         result = span_of(OPERATIONS[write.spec.operation].evaluate, base, write.spread(sample))
         yield write, base, result
-        # Every reset write fires before the next one. An interval write may not have.
-        low[at], high[at] = result if write.at_reset else Span.around([*base, *result])
+        low[at], high[at] = result if _is_sure(write) else Span.around([*base, *result])
         low[at] = np.maximum(low[at], write.minimum)
 
 
@@ -99,8 +114,8 @@ def _range_of(write: BoundWrite, name: str | None, results: Mapping[BoundWrite, 
         if not len(own):
             continue
         ends = [np.where(np.isfinite(end[:, theirs]), end[:, theirs], default[:, own]) for end in span]
-        # At a reset, a bound that resets too no longer has its earlier value.
-        if not (write.at_reset and other.at_reset):
+        # A bound that is sure to be written first no longer has its earlier value.
+        if not (_is_sure(other) and other.spec.phase <= write.spec.phase):
             ends += [low[:, own], high[:, own]]
         low[:, own], high[:, own] = Span.around(ends)
     return Span(low, high)

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jostle.graph.node import Distribution
+from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
 from jostle.graph.streams import Streams
 from jostle.nodes.value import Array
@@ -19,22 +20,28 @@ _Place = tuple[Distribution, tuple[tuple[Distribution, int], ...]]
 """A node, and the parts of the nodes above it through which its elements are rearranged."""
 
 
+class Context(NamedTuple):
+    streams: Streams
+    live_tables: Mapping[Node[Any], Mapping[str, Array]]
+    """For schedules and adaptive distributions, tables that change as the randomizer runs."""
+
+
 class Sampling:
     """`lines` compute the `result` of lane `i`. The write's elements repeat over the lanes.
 
-    They see the `base` if the write reads one, the `origin` if it has any, the env's `key_low` and
-    `key_high` if `is_random`, and the gate's `turn` if `follows_turn`.
+    They see the `base` if the write has one, the `origin` if it has any, and the env's `columns`, which a
+    Firing defines.
     """
 
-    def __init__(self, bound: BoundWrite, streams: Streams, shapes: Shapes, lanes: int) -> None:
+    def __init__(self, bound: BoundWrite, context: Context, shapes: Shapes, lanes: int) -> None:
         write = bound.spec
         self.tables: dict[str, Array] = {}
         self.lookups: set[str] = set()
         """The tables that are seen whole. The others have an entry per lane."""
         self.helpers: dict[str, str] = {}
         self.lines: list[str] = []
-        self.is_random = self.follows_turn = False
-        self._when, self._streams, self._shapes, self._lanes = write.when, streams, shapes, lanes
+        self.columns: set[str] = set()
+        self._when, self._context, self._shapes, self._lanes = write.when, context, shapes, lanes
         self._results: dict[_Place, str] = {}
 
         sample = self._lower((write.value, ()), bound.elements)
@@ -42,6 +49,10 @@ class Sampling:
             tables = bucket_tables(bound.spread(shapes.span(write.value, tails=False)), count)
             sample = self._call("snap_to_buckets", BUCKET_KERNEL, {"float sample": sample}, tables)
         result = OPERATIONS[write.operation].kernel
+        if write.schedule:
+            result = OPERATIONS[write.operation].ramped_kernel
+            level = self._table("level", context.live_tables[write.schedule]["level"], whole=True)
+            self.lines.append(f"const float level = *{level};")
         if bound.origins is not None:
             result = f"{result.replace('base', '(base - origin)')} + origin"
         if math.isfinite(bound.field.attribute.minimum):
@@ -59,15 +70,21 @@ class Sampling:
             below = above if part is elements else (*above, (node, index))
             arguments[f"float {operand_names[index]}"] = self._lower((node.operands[index], below), part)
         if kind.random:
-            self.is_random = True
-            low, high = element_salts(self._streams[self._when, node], kind.draw_index(node.params, lanes))
+            self.columns |= {"key_low", "key_high"}
+            low, high = element_salts(
+                self._context.streams[self._when, node], kind.draw_index(node.params, lanes)
+            )
             salts = f"{self._table('salt_low', low)}, {self._table('salt_high', high)}"
             arguments["uint32_t bits"] = f"random_bits(key_low, key_high, {salts})"
         if kind.follows_turn:
-            self.follows_turn = True
+            self.columns.add("turn")
             arguments["uint32_t turn"] = "turn"
-        tables = kind.tables(node.params, lanes)
-        self._results[place] = self._call(f"node_{name}", body, arguments, tables, kind.lookups)
+        if kind.adapts:
+            self.columns.add("pick")
+            arguments["uint32_t pick"] = "pick"
+        live = self._context.live_tables.get(node, {})
+        tables = {**kind.tables(node.params, lanes), **live}
+        self._results[place] = self._call(f"node_{name}", body, arguments, tables, [*kind.lookups, *live])
         return self._results[place]
 
     def _call(

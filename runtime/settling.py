@@ -1,6 +1,6 @@
 """The passes that keep attributes within the bounds that other attributes set.
 
-They run after all of a frame's writes. A limit clamped at its own write would be held by the other
+They run after all the writes of a phase. A limit clamped at its own write would be held by the other
 limit's value from the episode before, and the draws would no longer replay.
 """
 
@@ -10,8 +10,11 @@ import numpy as np
 
 from jostle.nodes.attributes import Attribute
 from jostle.runtime.addressing import locate, remembered
-from jostle.runtime.binding import BoundWrite, Target
-from jostle.runtime.passes import ItemPass, Pass
+from jostle.runtime.binding import BoundWrite
+from jostle.runtime.firing import Firing
+from jostle.runtime.passes import Pass
+from jostle.runtime.targets import Target
+from jostle.runtime.work import ItemPass
 
 
 def bounded_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
@@ -24,7 +27,7 @@ def bounded_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
     return sorted(bounded, key=lambda write: order(write.field.attribute))
 
 
-def lower_bounding(write: BoundWrite, target: Target) -> ItemPass:
+def lower_bounding(write: BoundWrite, target: Target, firing: Firing) -> ItemPass:
     attribute = write.field.attribute
     step = Pass("bound", f"{write.spec.when}: keep {write.spec.id} within its bounds")
     live = locate(step, "live", write.field.cells, "item", written=True)
@@ -35,8 +38,8 @@ def lower_bounding(write: BoundWrite, target: Target) -> ItemPass:
             lines.append(f"value = {clamp}(value, {limit} {sign} {attribute.clearance!r}f);")
             touched.append(bound.element_addresses)
     lines.append(f"{live} = value;")
-    if write.at_reset and target.baseline is not None:
-        step.writes["baseline"] = target.baseline
-        lines.append(f"baseline[{remembered(step, write.field, target, 'item')}] = value;")
+    for name, array in target.keepers(write).items():
+        step.writes[f"kept_{name}"] = array
+        lines.append(f"kept_{name}[{remembered(step, write.field, target, 'item')}] = value;")
     step.body = "\n".join(lines)
-    return ItemPass(step, write.spec.gate, write.part, np.stack(touched, axis=1))
+    return ItemPass(step, firing, write.part, np.stack(touched, axis=1))

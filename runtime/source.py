@@ -21,7 +21,7 @@ class Form(NamedTuple):
 
     package: str
     parameters: dict[str, str]
-    """Those of each pass beside `args`, with their C types."""
+    """Those of each pass beside `args` and the addresses `given` in this call, with their C types."""
     entry: str
     macros: str = ""
 
@@ -42,9 +42,13 @@ class Source:
         self.plan = "\n".join(f"{names[code]:<16}{step.label}" for step, code in codes.items())
 
         declared = ", ".join(
-            ["const uint64_t* args", *(f"{t} {name}" for name, t in form.parameters.items())]
+            [
+                "const uint64_t* args",
+                "const uint64_t* given",
+                *(f"{t} {name}" for name, t in form.parameters.items()),
+            ]
         )
-        given = ", ".join(["args", *form.parameters])
+        given = ", ".join(["args", "given", *form.parameters])
         cases = [f"case {number}: return {name}({given});" for number, name in enumerate(names.values())]
         members = [
             _header("jostle.runtime", "prelude.h"),

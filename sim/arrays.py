@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.nodes.errors import JostleError, JostleTypeError, show
 from jostle.nodes.value import Array
-from jostle.runtime.foreign import is_tensor, is_warp_array
+from jostle.runtime.foreign import to_numpy
 
 BACKENDS = ("numpy", "torch", "warp")
 
@@ -34,11 +34,9 @@ def to_backend(values: Array, backend: str, device: str) -> Any:
 
 def as_floats(name: str, given: Any, shape: tuple[int, ...], *, finite: bool = True) -> Array:
     """Float32 values, broadcast to a shape."""
-    if is_tensor(given) or is_warp_array(given):
-        given = (given.detach().cpu() if is_tensor(given) else given).numpy()
     try:
         with np.errstate(over="ignore"):
-            values = np.asarray(given, dtype=np.float32)
+            values = np.asarray(to_numpy(given), dtype=np.float32)
     except (TypeError, ValueError) as error:
         raise JostleTypeError(f"{name} must be numbers, got {show(given)}") from error
     if finite and not np.isfinite(values).all():

@@ -39,8 +39,12 @@ def compile_for_cuda(tmp_path):
     """Takes a randomizer on a device, or a module of kernels."""
 
     def compile_(source):
-        module = source._kernel._launches[0].kernel.module if isinstance(source, dr.Randomizer) else source
-        (built,) = wp.compile_aot_module(module, arch=[80], module_dir=tmp_path, use_ptx=False)
-        assert built.read_bytes().startswith(b"\x7fELF")
+        modules = [source]
+        if isinstance(source, dr.Randomizer):
+            kernels = [source._run.kernel, *source._run._signal_kernels.values()]
+            modules = [compiled._launches[0].kernel.module for compiled in kernels]
+        for module in modules:
+            (built,) = wp.compile_aot_module(module, arch=[80], module_dir=tmp_path, use_ptx=False)
+            assert built.read_bytes().startswith(b"\x7fELF")
 
     return compile_

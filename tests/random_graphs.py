@@ -1,5 +1,7 @@
 """Seeded random graphs, views for them and reset patterns."""
 
+import itertools
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -135,6 +137,50 @@ def random_graph(shape_rng, rng, view, skipped):
                     operation = str(shape_rng.choice(["direct", "additive", "scaling"]))
                     buckets = int(rng.integers(1, 9)) if shape_rng.random() < 0.2 else None
                     write("v", operation, buckets, **options, **{name: earlier[shape]})
+    return graph
+
+
+def random_training_graph(shape_rng, rng, view, skipped):
+    """With every kind of gate, schedules, pushes, adaptive ranges and a signal of shape (4, 3)."""
+    fields = {name: field for name, field in view._parts()[0].fields.items() if name != skipped}
+    write = dr.physics_view.randomize_view
+    if view._kind == ARTICULATION:
+        write = dr.physics_view.randomize_articulation_view
+    gates = [
+        dr.gate.on_startup,
+        dr.gate.on_env_reset,
+        lambda: dr.gate.on_env_reset(min_interval=int(rng.integers(2, 6))),
+        lambda: dr.gate.on_interval((1, int(rng.integers(2, 6)))),
+        lambda: dr.gate.on_interval((2, int(rng.integers(3, 6))), clock="global"),
+        lambda: dr.gate.on_interval(int(rng.integers(1, 4)), clock="global"),
+    ]
+    ramps = [dr.schedule.linear(9), dr.schedule.step(4), dr.schedule.piecewise([(3, 1), (8, 0), (15, 0.5)])]
+
+    def operands(number, width, item):
+        operation = str(shape_rng.choice(["direct", "additive", "scaling"]))
+        value = random_value(shape_rng, rng, width, item, depth=2)
+        if number >= 3 and shape_rng.random() < 0.3:
+            value = value * d.adaptive((0.5, 1), (0, 2), 0.1, f"range {next(names)}")
+        return operation, value, ramps[rng.integers(3)] if number and shape_rng.random() < 0.4 else None
+
+    def add_writes(number):
+        for name in map(str, shape_rng.choice(list(fields), 2)):
+            operation, value, ramp = operands(number, fields[name].width, fields[name].attribute.item)
+            pushes = operation == "additive" and shape_rng.random() < 0.5
+            write("v", operation, relative_to="current" if pushes else "base", schedule=ramp, **{name: value})
+        if shape_rng.random() < 0.6:
+            operation, noise, ramp = operands(number, 12, 3)
+            delay = (0, int(rng.integers(5))) if shape_rng.random() < 0.5 else None
+            ramp = None if operation == "direct" and number < 3 else ramp
+            dr.physics_view.randomize_signal("s", operation, noise, delay, schedule=ramp)
+
+    names = itertools.count()
+    with dr.trigger.on_rl_frame(view.count, int(rng.integers(2**63)), int(rng.integers(2**40))) as graph:
+        for number in shape_rng.permutation(len(gates)):
+            with gates[number]():
+                add_writes(number)
+                with dr.gate.with_probability(rng.uniform(0.2, 0.8)):
+                    add_writes(number)
     return graph
 
 

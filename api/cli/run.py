@@ -13,7 +13,7 @@ from rich.progress import track
 
 from jostle.cli.report import Tally, envs_table, writes_table
 from jostle.graph.graph import read_graph
-from jostle.nodes.attributes import ATTRIBUTES
+from jostle.nodes.attributes import ATTRIBUTES, SIGNAL
 from jostle.nodes.errors import JostleError, JostleWarning, located
 from jostle.runtime import Randomizer
 
@@ -44,13 +44,16 @@ def run(args: Namespace) -> None:
 
     steps, reset_every = args.steps, args.reset_every
     # Positions are shown relative to their env, or the grid would drown what was drawn.
-    relative = {w.id: ATTRIBUTES[graph.views[w.view].kind][w.attribute].has_frame for w in graph.writes}
-    tallies = [Tally(write) for write in graph.writes]
+    writes = [write for write in graph.writes if graph.views[write.view].kind != SIGNAL]
+    relative = {w.id: ATTRIBUTES[graph.views[w.view].kind][w.attribute].has_frame for w in writes}
+    tallies = [Tally(write) for write in writes]
     origins, everyone, started = world.env_origins, np.arange(graph.num_envs), time.perf_counter()
     for step in _progress(log, steps):
         randomizer.step(None if step % reset_every else everyone)
-        for tally, (write_id, envs) in zip(tallies, randomizer.fired().items(), strict=True):
-            if len(envs):
+        fired = randomizer.fired()
+        for tally in tallies:
+            write_id = tally.write.id
+            if len(envs := fired[write_id]):
                 values = randomizer._read_back(write_id, envs)
                 if not np.isfinite(values).all():
                     raise JostleError(f"write {write_id!r} left values that are not finite, in step {step}")
@@ -64,6 +67,10 @@ def run(args: Namespace) -> None:
     out.print(
         f"Ran {steps:,} steps of {graph.num_envs:,} envs in {seconds:.1f} s with seed {randomizer.seed}."
     )
+    if signals := [name for name, view in graph.views.items() if view.kind == SIGNAL]:
+        out.print(
+            f"Signals are left out, since only a program can apply them: {', '.join(signals)}.", markup=False
+        )
     out.print("Positions are relative to each env's origin. A write fires once per env that is due.\n")
     out.print(envs_table(tallies, graph.num_envs), "", writes_table(tallies))
 

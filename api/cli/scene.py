@@ -68,7 +68,7 @@ def find_patterns(graph: Graph, options: SceneOptions) -> dict[str, str]:
                 f"view {name!r} is an array view, which only a program can supply. "
                 f"A scene has views of kind {SIMULATION}, {RIGID_PRIM} and {ARTICULATION}"
             )
-    of_prims = {name: spec for name, spec in graph.views.items() if spec.kind != SIMULATION}
+    of_prims = {name: spec for name, spec in graph.views.items() if spec.kind in _VIEW_CLASSES}
     for name in options.patterns.keys() - of_prims.keys():
         with located("--view"):
             raise unknown("view", name, of_prims)

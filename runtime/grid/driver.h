@@ -37,9 +37,9 @@ INLINE void read_resets(const Program* program, int thread, const char* given, i
     }
 }
 
-INLINE void frame(const Program* program, int launch, int env, int strand, const char* given, int64_t count,
-                  int64_t stride, int64_t size) {
-    if (launch == READ_RESETS) return read_resets(program, env, given, count, stride, size);
+// A step is `given` the address, count, stride and size of its reset ids, and a signal its two arrays.
+INLINE void frame(const Program* program, int launch, int env, int strand, const uint64_t* given) {
+    if (launch == READ_RESETS) return read_resets(program, env, (const char*)given[0], given[1], given[2], given[3]);
     // Both lists go through one call, so that each pass is inlined once.
     const int first = launch == WRITE ? program->strand_starts[strand] : 0;
     const int end = launch == WRITE ? program->strand_starts[strand + 1] : int(program->gate_count);
@@ -48,6 +48,6 @@ INLINE void frame(const Program* program, int launch, int env, int strand, const
         const Stage* stage = program->stages + task.stage;
         if (stage->due && !stage->due[env]) continue;
         const int row = stage->row_of ? stage->row_of[env] : env;
-        if (row >= 0) call(stage->function, stage->args, env, row, task.item);
+        if (row >= 0) call(stage->function, stage->args, given, env, row, task.item);
     }
 }

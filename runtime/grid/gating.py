@@ -1,52 +1,47 @@
 """The passes that count steps and pick the envs that are due, with a thread for each `env`."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from jostle.nodes.value import Array
-from jostle.runtime.clock import describe
-from jostle.runtime.passes import Pass
+from jostle.runtime.firing import Firing, Resets, Sieve, TimerFiring
+from jostle.runtime.passes import Pass, block
 from jostle.runtime.plan import Plan
 
 
 class Gating:
-    """`due` has a flag per env for each gate. `resetting` has one for the envs that the caller named."""
+    """`due` has a flag per env for each firing. `resetting` has one for the envs that the caller named."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, clock = plan, plan.clock
-        self.resetting = clock.per_env(np.uint8)
-        self.keys = {name: clock.per_env(np.uint32) for name in ("keys_low", "keys_high")}
-        self.due: dict[str, Array] = {when: clock.per_env(np.uint8) for when in plan.gates}
-        self._resets = self.due[describe(plan.every_reset)]
-        self.passes = [self._lower_advance(), *map(self._lower_timer, clock.timers)]
+        self._plan, self.resetting = plan, plan.clock.per_env(np.uint8)
+        self.due = {firing: plan.clock.per_env(np.uint8) for firing in plan.firings}
+        once = [replace(step, body=block("if (env == 0)", [step.body])) for step in plan.once]
+        self.passes = [*filter(None, map(self._lower, plan.firings)), *once]
 
-    def _lower_advance(self) -> Pass:
-        clock = self._plan.clock
-        return Pass(
-            "advance",
-            "advance the counters, and hash the key of each env",
-            reads={**clock.key_data(), "frame": clock.frame},
-            writes={
-                "resetting": self.resetting,
-                "start": clock.start,
-                "episodes": clock.episodes,
-                "due": self._resets,
-                **self.keys,
-            },
-            body="""due[env] = resetting[env];
-resetting[env] = 0;
-if (due[env]) start[env] = *frame, ++episodes[env];
-const uint64_t key = env_key(seed_key, env_offset + env, episodes[env], *frame - start[env]);
-keys_low[env] = uint32_t(key);
-keys_high[env] = uint32_t(key >> 32);""",
-        )
-
-    def _lower_timer(self, when: str) -> Pass:
-        clock, gate = self._plan.clock, self._plan.gates[when]
-        return Pass(
-            "gate",
-            f"find the envs due under {when}",
-            reads={"frame": clock.frame, "resets": self._resets, **gate.kind.data(gate.params)},
-            writes={"timers": clock.timers[when], "due": self.due[when]},
-            body="""due[env] = !resets[env] && timers[env] == *frame;
-if (due[env] || resets[env]) timers[env] = *frame + uint32_t(interval);""",
-        )
+    def _lower(self, firing: Firing) -> Pass | None:
+        clock = firing.clock
+        step = Pass("gate", f"find the envs due under {firing.label}", writes={"due": self.due[firing]})
+        if isinstance(firing, Resets):
+            step.reads["frame"] = clock.frame
+            step.writes |= {"resetting": self.resetting, "start": clock.start, "episodes": clock.episodes}
+            lines = [
+                "due[env] = resetting[env];",
+                "resetting[env] = 0;",
+                "if (due[env]) start[env] = *frame, ++episodes[env];",
+            ]
+        elif isinstance(firing, TimerFiring):
+            step.reads |= {"resets": self.due[self._plan.firings[0]], "restarts": int(firing.restarts)}
+            lines = [
+                "const uint32_t now = *frame;",
+                "const bool restarted = restarts && resets[env];",
+                "due[env] = !restarted && timers[env] == now;",
+                block("if (due[env] || restarted)", firing.rewind(step, "due[env]")),
+            ]
+        elif isinstance(firing, Sieve):
+            step.reads["parent"] = self.due[firing.parent]
+            lines = ["due[env] = 0;", block("if (parent[env])", [*firing.test(step), "due[env] = fires;"])]
+        else:
+            self.due[firing][:] = 1
+            return None
+        step.body = "\n".join(lines)
+        return step

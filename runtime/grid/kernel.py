@@ -1,6 +1,5 @@
 """Lays a plan out for driver.h on a device, and records its three launches."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,63 +9,49 @@ from jostle.graph.shapes import Shapes
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.binding import BoundWrite
-from jostle.runtime.clock import describe
-from jostle.runtime.device import Mirror, ordered_with_torch, quiet_warp
+from jostle.runtime.device import Mirror, ordered_with_torch
+from jostle.runtime.firing import Firing
 from jostle.runtime.foreign import layout_of
 from jostle.runtime.grid.gating import Gating
-from jostle.runtime.grid.residence import Residence
 from jostle.runtime.grid.strands import find_strands
 from jostle.runtime.grid.writing import lower_write
 from jostle.runtime.indices import checked_indices, out_of_range
 from jostle.runtime.kernel import Kernel, compiled
 from jostle.runtime.passes import Pass
 from jostle.runtime.plan import Plan
-from jostle.runtime.sampling import Sampling
-from jostle.runtime.source import Form, Source
+from jostle.runtime.residence import Residence
+from jostle.runtime.source import Form
+from jostle.runtime.work import ItemPass
 
 _FORM = Form(
     "jostle.runtime.grid",
     {"env": "int64_t", "row": "int64_t", "item": "int"},
-    "frame((const Frame::Program*)program, launch, env, strand, "
-    "(const char*)given[0], given[1], given[2], given[3])",
+    "frame((const Frame::Program*)program, launch, env, strand, (const uint64_t*)&given)",
 )
 _GIVEN, _NOBODY = 2, (0, 0, 0, 0)
-"""The place of `given` among a launch's parameters. It holds an address, a count, a stride and a size."""
+"""The place of `given` among a launch's parameters."""
 _SIZES = {"bool": 0} | {
     f"{sign}int{8 * size}": size if sign else -size for sign in ("", "u") for size in (1, 2, 4, 8)
 }
 
 
 class GridKernel(Kernel):
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, residence: Residence) -> None:
         import warp as wp
 
-        with quiet_warp():
-            self._plan, self._device = plan, wp.get_device(plan.device)
-        self._gating = gating = Gating(plan)
-        shapes, num_envs = Shapes(), plan.clock.num_envs
-        self._writes = {write: lower_write(write, plan, gating, shapes) for write in plan.writes}
-        works = [*plan.opening, *self._writes.values(), *plan.closing]
+        self._device, self._gating = residence.device, Gating(plan)
+        gating, shapes, num_envs = self._gating, Shapes(), plan.clock.num_envs
+        self._writes = {write: lower_write(write, plan, shapes) for write in plan.targets}
+        works = [entry if isinstance(entry, ItemPass) else self._writes[entry] for entry in plan.work]
         passes = [*gating.passes, *(work.step for work in works)]
-        self.source = Source(passes, _FORM)
+        super().__init__(plan, residence, passes, _FORM)
         kernel = compiled(_define, self.source.text, str(self._device))
 
-        self._residence = residence = Residence(self._device)
-        self._arguments = {step: step.arguments(residence.address) for step in passes}
         rows = {work.part: work.part.row_of(num_envs) for work in works if len(work.part.rows) < num_envs}
-        filters: list[tuple[Array | None, Array | None]] = [(None, None)] * len(gating.passes)
-        filters += [(gating.due[describe(work.gate)], rows.get(work.part)) for work in works]
-        stages = [
-            word
-            for step, arrays in zip(passes, filters, strict=True)
-            for word in (
-                self.source.function_of[step],
-                *(
-                    0 if array is None else residence.address(array)
-                    for array in (self._arguments[step], *arrays)
-                ),
-            )
-        ]
+        stages = [word for step in gating.passes for word in (*self._stage(step), 0, 0)]
+        for work in works:
+            row_of = residence.address(rows[work.part]) if work.part in rows else 0
+            stages += [*self._stage(work.step), residence.address(gating.due[work.firing]), row_of]
         tasks, starts = find_strands([work.touched for work in works])
         tasks[:, 0] += len(gating.passes)
         self._bad_index, self._mask = np.zeros(2, dtype=np.int64), np.zeros(num_envs, dtype=np.uint8)
@@ -81,11 +66,10 @@ class GridKernel(Kernel):
             )
             for launch, width in enumerate([1, 1, len(starts) - 1])
         ]
-        for mirror in (
-            memory for step in passes for memory in step.writes.values() if isinstance(memory, Mirror)
-        ):
-            mirror.has_writer = True
-            mirror.reporters.add(self)
+        for memory in (memory for step in passes for memory in step.writes.values()):
+            if isinstance(memory, Mirror):
+                memory.has_writer = True
+                memory.reporters.add(self)
 
     def step(self, reset_inds: Any) -> None:
         with ordered_with_torch(self._device):
@@ -94,32 +78,34 @@ class GridKernel(Kernel):
             for recorded in self._launches:
                 recorded.launch()
 
-    def due(self, when: str) -> Array:
-        self.report()
-        return np.flatnonzero(self._residence.download(self._gating.due[when]))
+    def apply(self, source: int, result: int) -> None:
+        with ordered_with_torch(self._device):
+            self._launches[2].set_param_at_index(_GIVEN, self._given_type(source, result, 0, 0))
+            for recorded in self._launches[1:]:
+                recorded.launch()
+
+    def due(self, firing: Firing) -> Array:
+        self._residence.download(self._gating.due[firing])
+        return np.flatnonzero(self._gating.due[firing])
 
     def report(self) -> None:
-        found, index = self._residence.download(self._bad_index).tolist()
+        self._residence.download(self._bad_index)
+        found, index = self._bad_index.tolist()
         if found:
             self._bad_index[:] = 0
             self._residence.upload(self._bad_index)
-            error = out_of_range("reset_inds", index, self._plan.clock.num_envs)
-            raise JostleError(f"in an earlier step, {error}. That step ran without this index")
+            error = out_of_range("reset_inds", index, self.plan.clock.num_envs)
+            raise JostleError(f"in a step since the last read, {error}. That step ran without this index")
 
-    def prepare_update(self, write: BoundWrite, shapes: Shapes) -> Callable[[], None]:
-        tables = Sampling(write, self._plan.streams, shapes, write.field.width).tables
-        return functools.partial(self._replace_tables, self._writes[write].step, tables)
-
-    def fetch(self) -> None:
-        self.report()
-        clock, targets = self._plan.clock, set(self._plan.targets.values())
-        baselines = [target.baseline for target in targets if target.baseline is not None]
-        for state in (clock.frame, clock.start, clock.episodes, *clock.timers.values(), *baselines):
-            self._residence.download(state)
+    def _lower_again(self, write: BoundWrite, shapes: Shapes) -> tuple[Pass, Pass]:
+        return self._writes[write].step, lower_write(write, self.plan, shapes).step
 
     def _find(self, reset_inds: Any) -> tuple[int, int, int, int]:
         """What is on the device stays there, unread. Anything else is checked here, and sent as a mask."""
-        num_envs, layout = len(self._mask), layout_of(reset_inds)
+        num_envs, layout = (
+            len(self._mask),
+            None if isinstance(reset_inds, np.ndarray) else layout_of(reset_inds),
+        )
         if layout and layout.device == str(self._device) and layout.dtype in _SIZES:
             is_flat = layout.shape == (num_envs,) if layout.dtype == "bool" else len(layout.shape) == 1
             if is_flat:
@@ -135,15 +121,6 @@ class GridKernel(Kernel):
         self._mask[ids] = 1
         self._residence.upload(self._mask)
         return self._own_mask
-
-    def _replace_tables(self, step: Pass, tables: dict[str, Array]) -> None:
-        """The arguments stay where they are, so a captured graph sees the change."""
-        replaced = [step.reads[name] for name in tables]
-        step.reads |= tables
-        self._arguments[step][:] = step.arguments(self._residence.address)
-        self._residence.upload(self._arguments[step])
-        for table in replaced:
-            self._residence.evict(table)
 
 
 def _define(source: str) -> Callable[..., None]:

@@ -1,30 +1,34 @@
 """The pass of one write, for one element, or for one item where those are encoded as a whole."""
 
 from jostle.graph.shapes import Shapes
-from jostle.runtime.addressing import hand_bases, hand_keepers, locate, remembered, store_encoded
+from jostle.runtime.addressing import (
+    hand_bases,
+    hand_keepers,
+    load_current,
+    locate,
+    remembered,
+    store_encoded,
+)
 from jostle.runtime.binding import BoundWrite
-from jostle.runtime.grid.gating import Gating
-from jostle.runtime.passes import ItemPass, Pass, block
+from jostle.runtime.passes import Pass, block
 from jostle.runtime.plan import Plan
-from jostle.runtime.sampling import Sampling
+from jostle.runtime.work import ItemPass
 
 
-def lower_write(write: BoundWrite, plan: Plan, gating: Gating, shapes: Shapes) -> ItemPass:
-    spec, field, target, clock = write.spec, write.field, plan.targets[write], plan.clock
-    sampling = Sampling(write, plan.streams, shapes, field.width)
+def lower_write(write: BoundWrite, plan: Plan, shapes: Shapes) -> ItemPass:
+    spec, field, target, firing = write.spec, write.field, plan.targets[write], plan.firing_of[write]
+    sampling = plan.sampling(write, shapes, field.width)
     label = f"{spec.when}: {spec.operation} {spec.id}, width {field.width}"
     step = Pass("write", label, dict(sampling.tables), helpers=sampling.helpers)
     size = field.attribute.item if field.encoding else 1
-    lines, inputs = [f"float values[{size}];"], []
+    lines, inputs = [f"float values[{size}];", *firing.columns(step, sorted(sampling.columns))], []
 
-    if sampling.is_random:
-        step.reads |= gating.keys
-        lines.append("const uint32_t key_low = keys_low[env], key_high = keys_high[env];")
-    if sampling.follows_turn:
-        step.reads |= {"frame": clock.frame, "start": clock.start, "episodes": clock.episodes}
-        step.reads |= spec.gate.kind.data(spec.gate.params)
-        lines.append("const uint32_t counter = *frame - start[env], episode = episodes[env];")
-        lines.append(f"const uint32_t turn = {spec.gate.kind.turn_kernel};")
+    if write.reads_current:
+        if field.encoding:
+            lines += load_current(step, field, "values")
+        else:
+            lines.append(f"values[0] = {locate(step, 'live', field.cells, 'item', written=True)};")
+        inputs.append("const float base = values[e];")
     if write.reads_base:
         hand_bases(step, write, target)
         inputs.append(f"const float base = bases[{remembered(step, field, target, 'i')}];")
@@ -41,4 +45,4 @@ def lower_write(write: BoundWrite, plan: Plan, gating: Gating, shapes: Shapes) -
     for name in hand_keepers(step, write, target):
         lines.append(f"{each_element} {name}[{remembered(step, field, target, 'i')}] = values[e];")
     step.body = "\n".join(lines)
-    return ItemPass(step, spec.gate, write.part, field.cells.first_addresses.reshape(field.width // size, -1))
+    return ItemPass(step, firing, write.part, field.cells.first_addresses.reshape(field.width // size, -1))

@@ -6,7 +6,7 @@ struct Tile {
     const int* rows;
     int64_t lanes;
     bool is_first, in_a_run;  // in a run, the rows follow each other and their lanes fill whole groups
-    uint32_t *key_low, *key_high, *turn;
+    uint32_t *key_low, *key_high, *turn, *pick;
     float *base_scratch, *origin_scratch, *result_scratch;
     const float *base, *origin;
     float* results;
@@ -22,6 +22,7 @@ struct Program {
     int64_t num_envs, gate_count, job_count, helper_count, scratch_lanes;
     const Stage* gates;
     const Job* jobs;
+    const uint64_t* given;
     const int64_t* refused;
     float* scratch;
     Crew* crew;
@@ -79,12 +80,13 @@ INLINE int count_below(const int* envs, int count, int64_t limit) {
 
 // All jobs, for the envs from `low` to `high`.
 static __attribute__((noinline)) void run(const Program* program, int64_t low, int64_t high, int64_t thread) {
-    const int64_t lanes = program->scratch_lanes;
-    float* scratch = program->scratch + thread * SCRATCH_ARRAYS * lanes;
+    alignas(64) float on_stack[SCRATCH_ARRAYS * MOST_LANES];
+    const int64_t lanes = program->scratch_lanes ? program->scratch_lanes : MOST_LANES;
+    float* scratch = program->scratch_lanes ? program->scratch + thread * SCRATCH_ARRAYS * lanes : on_stack;
     Tile tile;
     tile.key_low = (uint32_t*)scratch, tile.key_high = tile.key_low + lanes, tile.turn = tile.key_high + lanes;
     tile.base_scratch = scratch + 3 * lanes, tile.origin_scratch = scratch + 4 * lanes;
-    tile.result_scratch = scratch + 5 * lanes;
+    tile.result_scratch = scratch + 5 * lanes, tile.pick = tile.key_low + 6 * lanes;
     SERIAL for (const Job* job = program->jobs; job < program->jobs + program->job_count; ++job) {
         const int due = *job->count;
         const int begin = low == 0 ? 0 : count_below(job->envs, due, low);
@@ -98,7 +100,7 @@ static __attribute__((noinline)) void run(const Program* program, int64_t low, i
             tile.lanes = tile.count * job->width;
             tile.in_a_run = follow && tile.lanes % GROUP == 0;
             SERIAL for (const Stage* stage = job->stages; stage < job->stages + job->stage_count; ++stage)
-                call(stage->function, stage->args, tile);
+                call(stage->function, stage->args, program->given, tile);
         }
     }
 }
@@ -151,7 +153,7 @@ static void share(const Program* program, int64_t helpers, int64_t chunks, int64
 static void frame(const Program* program) {
     Tile none;
     SERIAL for (int64_t i = 0; i < program->gate_count; ++i) {
-        call(program->gates[i].function, program->gates[i].args, none);
+        call(program->gates[i].function, program->gates[i].args, program->given, none);
         if (*program->refused) return;
     }
     int64_t work = 0;

@@ -12,28 +12,30 @@ from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.binding import BoundWrite
 from jostle.runtime.clock import SCAN
-from jostle.runtime.device import quiet_warp
+from jostle.runtime.firing import Firing
 from jostle.runtime.indices import as_indices, out_of_range
 from jostle.runtime.kernel import Kernel, compiled
 from jostle.runtime.memory import aligned_zeros
-from jostle.runtime.passes import Memory, Pass
+from jostle.runtime.passes import Pass
 from jostle.runtime.plan import Plan
-from jostle.runtime.source import Form, Source
+from jostle.runtime.residence import Residence
+from jostle.runtime.source import Form
 from jostle.runtime.tiles import crew
 from jostle.runtime.tiles.schedule import Schedule
-from jostle.runtime.tiles.writing import GROUP, INTERLEAVE, VECTOR, lower_loop, tile_lanes
+from jostle.runtime.tiles.writing import GROUP, INTERLEAVE, MOST_LANES, VECTOR, lower_loop, tile_lanes
 
-_SCRATCH_ARRAYS = 6
+_SCRATCH_ARRAYS = 7
 _FORM = Form(
     "jostle.runtime.tiles",
     {"tile": "Tile&"},
     "give_entry(entry.data)",
     f"""#define LANES _Pragma("clang loop vectorize(assume_safety) vectorize_width({VECTOR})") \\
               _Pragma("clang loop interleave_count({INTERLEAVE})")
+#define VECTORS _Pragma("clang loop vectorize(assume_safety)")
 // Left alone, the compiler vectorizes a loop over rows with gathers and scatters, which is far slower.
 #define SERIAL _Pragma("clang loop vectorize(disable) unroll(disable)")
 enum {{ GROUP = {GROUP}, SCAN = {SCAN} }};
-enum {{ SCRATCH_ARRAYS = {_SCRATCH_ARRAYS}, MOST_HELPERS = {crew.MOST_HELPERS} }};
+enum {{ SCRATCH_ARRAYS = {_SCRATCH_ARRAYS}, MOST_HELPERS = {crew.MOST_HELPERS}, MOST_LANES = {MOST_LANES} }};
 // In drawn values: a chunk of envs, and the least that is worth a thread. Then the turns of a short wait.
 enum {{ CHUNK_WORK = 1 << 15, THREAD_WORK = 1 << 18, PATIENCE = 1 << 17 }};
 """,
@@ -41,37 +43,36 @@ enum {{ CHUNK_WORK = 1 << 15, THREAD_WORK = 1 << 18, PATIENCE = 1 << 17 }};
 
 
 class TileKernel(Kernel):
-    def __init__(self, plan: Plan) -> None:
-        import warp as wp
-
-        with quiet_warp():
-            self._cpu = wp.get_device("cpu")
+    def __init__(self, plan: Plan, residence: Residence) -> None:
+        self._cpu = residence.device
         self._refuse_capture()
         self._schedule = schedule = Schedule(plan)
-        passes = [*schedule.gates, *(stage for job in schedule.jobs for stage in job.stages)]
-        self.source = Source(passes, _FORM)
-        # The kernel holds bare addresses, so the schedule and these keep the memory behind them alive.
-        self._arguments = {step: step.arguments(_address) for step in passes}
-        self._memory: list[Array] = []
+        super().__init__(
+            plan, residence, [*schedule.gates, *(s for job in schedule.jobs for s in job.stages)], _FORM
+        )
 
-        lanes = max((tile_lanes(write.field.width) for write in plan.writes), default=0)
-        # Any thread of the crew may claim a chunk. Scratch that none touches costs no memory.
-        self._scratch = aligned_zeros((crew.MOST_HELPERS + 1) * _SCRATCH_ARRAYS * lanes, np.float32)
-        jobs = [
+        def stages(passes: Iterable[Pass]) -> int:
+            return residence.words(word for step in passes for word in self._stage(step))
+
+        jobs = residence.words(
             word
             for job in schedule.jobs
             for word in (
-                *map(_address, (job.due.count, job.due.envs, job.due.rows)),
-                *(*job.tile_rows, job.width, job.cost, len(job.stages), self._stages(job.stages)),
+                *map(residence.address, (job.due.count, job.due.envs, job.due.rows)),
+                *(*job.tile_rows, job.width, job.cost, len(job.stages), stages(job.stages)),
             )
-        ]
+        )
+        lanes = max((tile_lanes(write.field.width) for write in plan.targets), default=0)
+        lanes = lanes if lanes > MOST_LANES else 0  # others fit on a thread's stack
+        scratch = aligned_zeros((crew.MOST_HELPERS + 1) * _SCRATCH_ARRAYS * lanes, np.float32)
+        given = np.zeros(2, dtype=np.uint64)
         counts = [plan.clock.num_envs, len(schedule.gates), len(schedule.jobs), crew.helper_count(), lanes]
-        arrays = map(_address, (schedule.refused, self._scratch, crew.CREW))
-        program = self._words([*counts, self._stages(schedule.gates), self._words(jobs), *arrays])
+        arrays = map(residence.address, (given, schedule.refused, scratch, crew.CREW))
+        program = residence.words([*counts, stages(schedule.gates), jobs, *arrays])
         self._launch = functools.partial(_entry(self.source.text), ctypes.c_void_p(program))
         # A memoryview reads and writes one number in half the time of an array.
-        self._given, self._num_envs = schedule.given, plan.clock.num_envs
-        self._count, self._refused = schedule.given_count.data, schedule.refused.data
+        self._ids, self._num_envs = schedule.ids, plan.clock.num_envs
+        self._count, self._refused, self._given = schedule.id_count.data, schedule.refused.data, given.data
 
     def step(self, reset_inds: Any) -> None:
         if self._cpu.is_capturing:
@@ -88,42 +89,31 @@ class TileKernel(Kernel):
                 raise out_of_range("reset_inds", ids[0] if ids[0] < 0 else ids[-1], self._num_envs)
         self._count[0] = count = len(ids)
         if count:
-            self._given[:count] = ids
+            self._ids[:count] = ids
         self._launch()
         if self._refused[0]:
             raise out_of_range("reset_inds", ids[self._refused[0] - 1], self._num_envs)
 
-    def due(self, when: str) -> Array:
-        due = self._schedule.due[when]
+    def apply(self, source: int, result: int) -> None:
+        self._refuse_capture()
+        self._given[0], self._given[1] = source, result
+        self._launch()
+
+    def due(self, firing: Firing) -> Array:
+        due = self._schedule.due[firing]
         return due.envs[: due.count[0]].astype(np.int64)
 
-    def prepare_update(self, write: BoundWrite, shapes: Shapes) -> Callable[[], None]:
-        fresh = lower_loop(write, self._schedule.sampling(write, shapes))
-        return functools.partial(self._replace_data, self._schedule.loops[write], fresh)
+    def passing_state(self) -> list[Array]:
+        return [array for due in self._schedule.due.values() for array in (due.count, due.envs)]
+
+    def _lower_again(self, write: BoundWrite, shapes: Shapes) -> tuple[Pass, Pass]:
+        return self._schedule.loops[write], lower_loop(write, self._schedule.sampling(write, shapes))
 
     def _refuse_capture(self) -> None:
         if self._cpu.is_capturing:
             raise JostleError(
                 "a randomizer on the CPU cannot be captured in a graph. One on a CUDA device can"
             )
-
-    def _replace_data(self, step: Pass, fresh: Pass) -> None:
-        step.reads = fresh.reads
-        self._arguments[step][:] = step.arguments(_address)
-
-    def _stages(self, passes: Iterable[Pass]) -> int:
-        pairs = [(self.source.function_of[step], _address(self._arguments[step])) for step in passes]
-        return self._words([word for pair in pairs for word in pair])
-
-    def _words(self, words: list[int]) -> int:
-        self._memory.append(np.array(words, dtype=np.uint64))
-        return _address(self._memory[-1])
-
-
-def _address(memory: Memory) -> int:
-    assert isinstance(memory, np.ndarray)
-    assert memory.flags.c_contiguous
-    return memory.ctypes.data
 
 
 @functools.cache

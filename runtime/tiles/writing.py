@@ -13,21 +13,24 @@ import numpy as np
 from jostle.runtime.addressing import (
     hand_bases,
     hand_keepers,
+    load_current,
     locate,
     mark_changed,
     remembered,
     store_encoded,
 )
-from jostle.runtime.binding import BoundWrite, Target
+from jostle.runtime.binding import BoundWrite
+from jostle.runtime.field import Field
 from jostle.runtime.memory import aligned_copy, round_up
 from jostle.runtime.passes import Pass, block
 from jostle.runtime.sampling import Sampling
+from jostle.runtime.targets import Target
 from jostle.runtime.tiles.gating import Due
 
 VECTOR, INTERLEAVE = 16, 4
 GROUP = VECTOR * INTERLEAVE
 """The lanes of one loop iteration. A hash is a long chain, so several vectors must be in flight."""
-_RUN_LANES, _MOST_LANES = 1536, 2048
+_RUN_LANES, MOST_LANES = 1536, 1856
 """A tile is long enough to hide its stages' start-up, and short enough to keep its keys in the cache."""
 _SCATTERED_LANES = 384
 """Where each env has its own bases to fetch, a shorter tile overlaps more of that with the work."""
@@ -40,7 +43,7 @@ _ROW_BYTES = "WIDTH * sizeof(float)"
 def run_rows(width: int) -> int:
     unpadded = math.lcm(width, GROUP)
     lanes = unpadded * max(1, _RUN_LANES // unpadded)
-    return max(1, min(lanes, _MOST_LANES) // width)
+    return max(1, min(lanes, MOST_LANES) // width)
 
 
 def scattered_rows(width: int, reads_own_bases: bool) -> int:
@@ -54,10 +57,6 @@ def tile_lanes(width: int) -> int:
 def table_lanes(width: int) -> int:
     """After so many lanes, a group begins with the first element again."""
     return min(math.lcm(width, GROUP), tile_lanes(width))
-
-
-def columns_read(sampling: Sampling) -> list[str]:
-    return ["key_low", "key_high"] * sampling.is_random + ["turn"] * sampling.follows_turn
 
 
 def lower_spreading(due: Due, width: int, columns: list[str]) -> Pass:
@@ -84,7 +83,7 @@ def lower_loop(write: BoundWrite, sampling: Sampling) -> Pass:
             step.reads |= {f"{name}_table": table, f"{name}_mask": 2**64 - 1 if varies else 0}
             group.append(f"const auto* {name} = {name}_table + (phase & {name}_mask);")
 
-    inputs = columns_read(sampling) + ["base"] * write.reads_base + ["origin"] * (write.origins is not None)
+    inputs = sorted(sampling.columns) + ["base"] * write.has_base + ["origin"] * (write.origins is not None)
     lane = [f"const auto {name} = {name}_lanes[first + i];" for name in inputs]
     lane += [*sampling.lines, "results[first + i] = result;"]
     group += [
@@ -136,6 +135,8 @@ def lower_gathering(write: BoundWrite, target: Target) -> Pass:
             np.resize(np.float32(0) if common is None else common, tile_lanes(field.width))
         )
         lines += ["tile.base = common_base;", block("if (!has_common_base)", own)]
+    if write.reads_current:
+        lines += _gather_current(step, field)
     if write.origins is not None:
         step.reads["origins"] = write.origins
         lines += _gather_rows("origin", "origins")
@@ -154,11 +155,14 @@ def lower_scattering(write: BoundWrite, target: Target) -> Pass:
             block("if (results == tile.result_scratch)", _each_row(_store_row(live, field.cells.is_dense)))
         ]
     whole = target.is_whole(field)
-    copies = [
-        _store_row(f"{name}[{remembered(step, field, target, '0' if whole else 'j')}]", whole)
-        for name in hand_keepers(step, write, target)
-    ]
-    lines += _each_row(*copies, *mark_changed(step, field))
+    for name in hand_keepers(step, write, target):
+        copy = _each_row(
+            _store_row(f"{name}[{remembered(step, field, target, '0' if whole else 'j')}]", whole)
+        )
+        if name == "kept_written":
+            step.reads["recording"], copy = target.recording, [block("if (*recording)", copy)]
+        lines += copy
+    lines += _each_row(*mark_changed(step, field))
     return _with_body(step, field.width, ["float* results = tile.results;", *lines])
 
 
@@ -178,6 +182,18 @@ def _gather_rows(name: str, source: str) -> list[str]:
         f"tile.{name} = tile.in_a_run ? {source} + int64_t(tile.rows[0]) * WIDTH : tile.{name}_scratch;",
         block("if (!tile.in_a_run)", _each_row(copy)),
     ]
+
+
+def _gather_current(step: Pass, field: Field) -> list[str]:
+    if field.encoding:
+        size = field.attribute.item
+        load = load_current(step, field, f"tile.base_scratch + r * WIDTH + item * {size}")
+        copy = block(f"SERIAL for (int item = 0; item < WIDTH / {size}; ++item)", load)
+    else:
+        live = locate(step, "live", field.cells, "j", written=True)
+        copy = f"{_EACH_ELEMENT} tile.base_scratch[r * WIDTH + j] = {live};"
+    gather = ["tile.base = tile.base_scratch;", *_each_row(copy)]
+    return ["tile.base = tile.results;", block("if (tile.results == tile.result_scratch)", gather)]
 
 
 def _store_row(place: str, dense: bool) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import warp as wp
 
 from jostle.nodes.errors import JostleError, JostleWarning
-from jostle.runtime.device import quiet_warp
+from jostle.runtime.device import ordered_with_torch, quiet_warp
 from jostle.runtime.field import Field
 from jostle.sim.engine import Bodies, Settings
 from jostle.sim.newton.changes import Changes
@@ -57,12 +57,18 @@ class Batch:
         on_host = not self._storage.mirrors
         if on_host and self.solver.device.is_capturing:
             raise JostleError("a World on the CPU cannot be captured in a graph. One on a CUDA device can")
-        self.refresh()
-        self._step.run()
+        with ordered_with_torch(self.solver.device):
+            self.refresh()
+            self._step.run()
         if on_host:
             self.report()
 
     def restore(self) -> None:
+        for reporter in list(self._storage.reporters):
+            try:
+                reporter.report()
+            except JostleError as error:  # of a run that is over, and no reason to refuse the next
+                warnings.warn(str(error), JostleWarning, stacklevel=5)
         if flags := sum(self._changes.take()) | self._storage.restore():
             self._refresher.refresh_all(flags)
 

@@ -54,7 +54,8 @@ class Changes:
         for name, mirror in self._storage.mirrors.items():
             if mirror.has_writer or mirror.was_uploaded:
                 works += SPECS[name].works
-            mirror.was_uploaded = False
+            # In a capture the refresh is only recorded, so it is still owed.
+            mirror.was_uploaded &= bool(self._storage.device.is_capturing)
         return dict.fromkeys(works, np.ones(self._storage.layout.worlds, dtype=bool))
 
     def _translate(self, translation: Translation, worlds: Array) -> None:

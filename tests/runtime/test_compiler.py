@@ -30,8 +30,8 @@ def test_parameters_intervals_and_env_counts_compile_nothing():
 def test_a_frame_is_one_call():
     x, y, calls = full(4, 24), full(4, 24), []
     randomizer = randomizer_of([(RESET, "direct", {"x": 2}), (1, "direct", {"y": 3})], x=x, y=y)
-    launch = randomizer._kernel._launch
-    randomizer._kernel._launch = lambda: (
+    launch = randomizer._run.kernel._launch
+    randomizer._run.kernel._launch = lambda: (
         calls.append(x[0, 0] + y[1, 0]),
         launch(),
         calls.append(x[0, 0] + y[1, 0]),

@@ -16,7 +16,7 @@ from jostle.nodes.custom import CustomDistribution
 from jostle.nodes.kind import KINDS
 from jostle.nodes.value import ValueKind
 from jostle.runtime import device
-from random_graphs import kind_of, random_graph
+from random_graphs import kind_of, random_graph, random_training_graph
 
 pytestmark = pytest.mark.usefixtures("cpu_as_device")
 NUM_ENVS = 10
@@ -95,7 +95,7 @@ def test_a_bad_index_on_the_device_is_skipped_and_reported_by_the_next_read(bad,
     built.randomizer.step(None)
     assert np.flatnonzero(built.x[:, 0] != 1).tolist() == [1, 5]
     with pytest.raises(
-        dr.JostleError, match=f"in an earlier step, reset_inds holds {bad}, which is out of range"
+        dr.JostleError, match=f"in a step since the last read, reset_inds holds {bad}, which is out of range"
     ):
         read(built)
     assert_same_bits(built.view.get("x"), built.x)
@@ -149,6 +149,17 @@ def test_on_write_gets_the_envs():
     assert_same_bits(x[6], draw(d.uniform(0, 1), NUM_ENVS, 24)[6])
 
 
+def test_on_write_gets_the_good_envs_before_a_bad_index_is_reported_and_is_never_captured():
+    touched = []
+    view = dr.ArrayView("v", lambda name, envs: touched.extend(envs.tolist()), x=torch.ones(NUM_ENVS, 24))
+    randomizer = dr.Randomizer(graph_of([(RESET, "direct", {"x": d.uniform(0, 1)})], NUM_ENVS), [view])
+    with pytest.raises(dr.JostleError, match="holds 99"):
+        randomizer.step(torch.tensor([1, 99]))
+    with wp.ScopedCapture(device="cpu"), pytest.raises(dr.JostleError, match="`on_write` cannot be captured"):
+        randomizer.step(torch.tensor([2]))
+    assert touched == [1]
+
+
 def test_a_view_keeps_its_tensor_alive_and_takes_vectors_as_items():
     view = dr.ArrayView("v", x=wp.full((NUM_ENVS, 8), wp.vec3(1, 2, 3), device="cpu"))
     gc.collect()
@@ -163,27 +174,36 @@ def test_a_graph_over_two_devices_is_refused():
         randomizer_of([(RESET, "direct", {"x": 1, "y": 2})], x=full(3), y=torch.ones(3))
 
 
-class TestOrderWithTorch:
+@pytest.mark.parametrize(("capturing", "waits"), [("", True), ("warp", False), ("warp and torch", True)])
+def test_the_streams_wait_for_each_other_unless_only_warps_is_in_a_capture(capturing, waits, monkeypatch):
     """Streams need a GPU, so this checks only which waits are asked for."""
 
-    @pytest.mark.parametrize(
-        ("capturing", "expected"),
-        [(False, ["warp waits for torch", "work", "torch waits for warp"]), (True, ["work"])],
-    )
-    def test_the_streams_wait_for_each_other_outside_a_capture(self, capturing, expected, monkeypatch):
-        def stream(name):
-            return SimpleNamespace(
-                name=name, wait_stream=lambda other: log.append(f"{name} waits for {other.name}")
-            )
+    def stream(name):
+        return SimpleNamespace(
+            name=name, wait_stream=lambda other: log.append(f"{name} waits for {other.name}")
+        )
 
-        log = []
-        monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
-        monkeypatch.setattr(torch.cuda, "current_stream", {1: "torch"}.get)
-        monkeypatch.setattr(device, "_as_warp_stream", stream)
-        gpu = SimpleNamespace(is_cuda=True, ordinal=1, is_capturing=capturing, stream=stream("warp"))
-        with device.ordered_with_torch(gpu):
-            log.append("work")
-        assert log == expected
+    log = []
+    monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
+    monkeypatch.setattr(torch.cuda, "is_current_stream_capturing", lambda: "torch" in capturing)
+    monkeypatch.setattr(torch.cuda, "current_stream", {1: "torch"}.get)
+    monkeypatch.setattr(device, "_as_warp_stream", stream)
+    gpu = SimpleNamespace(is_cuda=True, ordinal=1, is_capturing="warp" in capturing, stream=stream("warp"))
+    with device.ordered_with_torch(gpu):
+        log.append("work")
+    assert log == (["warp waits for torch", "work", "torch waits for warp"] if waits else ["work"])
+
+
+@pytest.mark.parametrize("shape_seed", range(2))
+def test_training_graphs_and_their_signals_compile_for_cuda(shape_seed, compile_for_cuda):
+    (make_view, skipped), rng = kind_of(shape_seed), np.random.default_rng(0)
+    view, _ = make_view(rng, 3, on_device=True)
+    with warnings.catch_warnings(action="ignore", category=dr.JostleWarning):
+        randomizer = dr.Randomizer(
+            random_training_graph(np.random.default_rng(shape_seed), rng, view, skipped), [view]
+        )
+    randomizer.apply("s", torch.ones(3, 4, 3))
+    compile_for_cuda(randomizer)
 
 
 @pytest.mark.parametrize("shape_seed", range(4))
@@ -203,7 +223,12 @@ def test_every_kind_of_value_compiles_for_cuda(compile_for_cuda):
         + d.normal(0, 1)
         - d.truncated_normal(0, 1, 0, 1) * d.choice([1, 2]) / d.log_uniform(1, 2)
     )
-    value = (value + d.combine([d.sequence([1, 2]), 2, own(1)]) + d.uniform_orientation()).clip(0, 1)
+    value = (
+        value
+        + d.combine([d.sequence([1, 2]), 2, own(1)])
+        + d.uniform_orientation()
+        + d.adaptive((0, 1), (0, 2), 1, "a")
+    ).clip(0, 1)
     randomizer = randomizer_of([(2, "scaling", {"x": value, "num_buckets": 4})], x=torch.ones(3, 3))
     built_in = [
         name

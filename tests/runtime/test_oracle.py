@@ -11,7 +11,7 @@ from helpers import assert_same_bits
 from jostle.runtime.evaluator import Evaluator
 from jostle.runtime.grid import kernel as grid
 from jostle.runtime.grid.strands import Strands, find_strands
-from random_graphs import kind_of, random_graph, random_resets
+from random_graphs import kind_of, random_graph, random_resets, random_training_graph
 
 GRAPHS, RUNS_PER_GRAPH, STEPS = 8, 4, 25
 
@@ -63,6 +63,41 @@ def run_beside_the_evaluator(shape_seed, on_device=False, convert=lambda resets:
         history.append(np.concatenate([array.ravel() for array in memory if array.dtype == np.float32]))
     assert (history[0] != history[-1]).any()
     return np.array(history)
+
+
+@pytest.mark.parametrize("shape_seed", range(4))
+def test_training_graphs_in_both_forms(shape_seed, cpu_as_device, monkeypatch, tmp_path):
+    """The device's randomizer comes from the saved graph, and is replaced halfway through a checkpoint."""
+    monkeypatch.setattr(grid, "find_strands", reversed_strands)
+    make_view, skipped = kind_of(shape_seed)
+    for num_envs in (3, 150):
+        rng = np.random.default_rng([shape_seed, num_envs])
+
+        def fresh(on_device=False, num_envs=num_envs):
+            return make_view(np.random.default_rng(0), num_envs, on_device)
+
+        (view, memory), (oracle_view, expected), (device_view, on_device) = fresh(), fresh(), fresh(True)
+        graph = random_training_graph(np.random.default_rng(shape_seed), rng, view, skipped)
+        graph.save(tmp_path / "graph.json")
+        evaluator = Evaluator(graph, [oracle_view], graph.seed)
+        with warnings.catch_warnings(action="ignore", category=dr.JostleWarning):
+            tiles = dr.Randomizer(graph, [view])
+            threads = dr.Randomizer(dr.load_graph(tmp_path / "graph.json"), [device_view])
+            successor = dr.Randomizer(dr.load_graph(tmp_path / "graph.json", seed=1), [device_view])
+        for step in range(STEPS):
+            resets, x = random_resets(rng, num_envs), rng.uniform(1, 2, (num_envs, 4, 3)).astype(np.float32)
+            if step == STEPS // 2:
+                successor.load_state_dict(threads.state_dict())
+                threads = successor
+            for stepper in (tiles, evaluator, threads):
+                stepper.step(resets)
+            for actual, oracle in zip(memory, expected, strict=True):
+                np.testing.assert_allclose(actual, oracle, rtol=1e-4, atol=1e-4, equal_nan=False)
+            for actual, from_grid in zip(memory, on_device, strict=False):
+                assert_same_bits(from_grid, actual)
+            np.testing.assert_allclose(tiles.apply("s", x), evaluator.apply("s", x), rtol=1e-4, atol=1e-4)
+            assert_same_bits(threads.apply("s", torch.from_numpy(x)), tiles.apply("s", x))
+            assert_same_bits(threads.privileged().values, tiles.privileged().values)
 
 
 def reversed_strands(touched):

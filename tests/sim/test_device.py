@@ -113,7 +113,7 @@ def test_a_frame_reads_nothing_back_and_the_next_getter_reports_a_bad_index(cpu_
                 patch.setattr(wp.array, "numpy", None)
                 patch.setattr(wp.array, "__init__", None)
                 patch.delattr(wp, "copy")
-    with pytest.raises(dr.JostleError, match="in an earlier step, reset_inds holds 3"):
+    with pytest.raises(dr.JostleError, match="in a step since the last read, reset_inds holds 3"):
         scene.tray.get_world_poses()
     assert (scene.sled.get_masses() > 1.5).ravel().tolist() == [False, True, False]
 
@@ -144,6 +144,43 @@ def test_envs_that_differ(cpu_as_device):
     world.step()
     assert things.get_velocities()[:, 0] == pytest.approx([1, 0.5, 0.5, 1], rel=1e-4)
     assert heavier.fired()["things.mass"].tolist() == [1, 2]
+
+
+class TestAroundACapture:
+    @pytest.fixture
+    def ball(self, cpu_as_device):
+        world = start()
+        DynamicSphere(f"{ENV}/ball", position=(0, 0, 5), mass=1)
+        scene = finish(world, ball=(RigidPrimView, "ball"))
+        world.reset()
+        return world, scene.ball
+
+    def test_a_setter_before_it_still_reaches_the_physics(self, ball):
+        world, view = ball
+        view.set_masses(2)
+        with wp.ScopedCapture(device="cpu"):
+            world.step()
+        view.apply_forces([60, 0, 0])
+        world.step()
+        assert view.get_velocities()[:, 0] == pytest.approx(0.5, rel=1e-4)
+
+    def test_what_needs_the_host_is_refused_in_it(self, ball):
+        world, view = ball
+        heavier = randomizer(view, ("direct", {"mass": d.uniform(1, 2)}))
+        world.reset()
+        with wp.ScopedCapture(device="cpu"):
+            with pytest.raises(dr.JostleError, match="first step after the world stopped cannot be captured"):
+                heavier.step()
+            with pytest.raises(dr.JostleError, match="as in a getter or a setter, cannot be captured"):
+                view.get_masses()
+
+    def test_a_bad_index_does_not_stop_a_reset(self, ball):
+        world, view = ball
+        randomizer_ = randomizer(view, ("direct", {"mass": d.uniform(1, 2)}))
+        randomizer_.step(torch.tensor([0, 99]))
+        with pytest.warns(dr.JostleWarning, match="holds 99"):
+            world.reset()
+        assert world.is_playing()
 
 
 def test_a_world_on_the_host_refuses_a_capture():

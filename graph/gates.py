@@ -1,0 +1,34 @@
+"""Gates, as they nest."""
+
+from jostle.graph.node import Node
+from jostle.nodes.control import Filter, Gate, Phase
+
+
+def parent_of(gate: Node[Gate]) -> Node[Gate] | None:
+    (source,) = gate.sources
+    return source if isinstance(source.kind, Gate) else None
+
+
+def lineage(gate: Node[Gate]) -> list[Node[Gate]]:
+    """From the outermost gate to this one."""
+    gates = [gate]
+    while parent := parent_of(gates[-1]):
+        gates.append(parent)
+    return gates[::-1]
+
+
+def describe(gate: Node[Gate]) -> str:
+    return ".".join(each.kind.describe(each.params) for each in lineage(gate))
+
+
+def phase_of(gate: Node[Gate]) -> Phase:
+    phase = lineage(gate)[0].kind.phase
+    assert phase is not None
+    return phase
+
+
+def can_skip(gate: Node[Gate]) -> bool:
+    """Whether it can leave out an env that starts up or resets."""
+    return any(
+        isinstance(each.kind, Filter) and not each.kind.passes_all(each.params) for each in lineage(gate)
+    )

@@ -1,0 +1,43 @@
+"""What becomes of a signal, from all of its history."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jostle.graph.graph import WriteSpec
+from jostle.graph.node import Node
+from jostle.nodes.attributes import NOISE
+from jostle.nodes.control import Phase
+from jostle.nodes.value import Array
+from jostle.runtime.evaluator.gates import Fired, Gates
+from jostle.runtime.evaluator.values import Values
+from jostle.runtime.signals import DelayView
+
+
+class SignalHistory:
+    """It must be applied in every step."""
+
+    def __init__(self, view: DelayView, writes: Sequence[WriteSpec]) -> None:
+        self._view, self._seen = view, list[Array]()
+        self._noises = sorted(
+            (spec for spec in writes if spec.attribute == NOISE), key=lambda spec: spec.phase
+        )
+        self._lasting: dict[WriteSpec, dict[int, Callable[[Array], Array]]] = {
+            spec: {} for spec in self._noises
+        }
+
+    def apply(self, x: Array, gates: Gates, values: Values, fired: Mapping[Node[Any], Fired]) -> Array:
+        width = math.prod(x.shape[1:])
+        self._seen.append(x.reshape(len(x), width).astype(np.float64))
+        back = np.minimum(np.floor(self._view.delays + 0.5), np.minimum(gates.counter, len(self._seen) - 1))
+        result = np.array([self._seen[-1 - int(steps)][env] for env, steps in enumerate(back)])
+        for spec in self._noises:
+            operate = values.operation(spec, fired[spec.gate], np.arange(width), width)
+            operations = {} if spec.phase is Phase.INTERVAL else self._lasting[spec]
+            operations.update(dict.fromkeys(np.flatnonzero(fired[spec.gate].due).tolist(), operate))
+            results = {own: own(result) for own in set(operations.values())}
+            for env, own in operations.items():
+                result[env] = results[own][env]
+        return result.reshape(x.shape)
