@@ -27,6 +27,7 @@ check: $(DEV)
 bench: $(DEV)
 	$(if $(wildcard $(PEERS)),$(PEERS)/bin,$(BIN))/python benchmarks/speed.py --device $(DEVICE) --docs docs
 	$(BIN)/python benchmarks/overheads.py
+	$(BIN)/python benchmarks/signals.py
 	$(BIN)/python benchmarks/refresh.py
 	$(BIN)/python benchmarks/cloning.py
 

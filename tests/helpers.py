@@ -1,6 +1,7 @@
 """Short ways to build graphs. Parameters, intervals and env counts are data, so tests that differ only in
 those share a compiled kernel."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,18 @@ def as_warp(array):
 def randomizer_of(writes, seed=1, env_offset=0, **arrays):
     view = dr.ArrayView("v", **arrays)
     return dr.Randomizer(graph_of(writes, view.count, seed, env_offset), [view])
+
+
+def under(writes, **arrays):
+    """Each write is (gates from the outermost in, operation, keywords)."""
+    view = dr.ArrayView("v", **arrays)
+    with dr.trigger.on_rl_frame(view.count, seed=1) as graph:
+        for gates, operation, keywords in writes:
+            with ExitStack() as stack:
+                for block in gates:
+                    stack.enter_context(block)
+                dr.physics_view.randomize_view("v", operation, **keywords)
+    return dr.Randomizer(graph, [view])
 
 
 def draw(value, num_envs, *shape, seed=1, **options):

@@ -110,6 +110,17 @@ def test_counts_must_be_positive(flag, capsys):
     assert "at least 1" in capsys.readouterr().err
 
 
+def test_signals_are_named_and_left_out(tmp_path, capsys):
+    with dr.trigger.on_rl_frame(4, seed=0) as graph, dr.gate.on_env_reset():
+        dr.physics_view.randomize_signal("actions", delay=(0, 2))
+        dr.physics_view.randomize_simulation_context("scaling", gravity=2)
+    graph.save(tmp_path / "graph.json")
+    assert main(["run", str(tmp_path / "graph.json"), "--steps", "2"]) == 0
+    output = capsys.readouterr().out
+    assert "only a program can apply them: actions" in output
+    assert list(rows(output)) == ["world.gravity"]
+
+
 def test_the_example_builds_the_shipped_graph(tmp_path):
     command = [sys.executable, ROOT / "examples/franka_sphere.py", tmp_path / "saved.json"]
     assert "After 600 steps" in subprocess.check_output(command, text=True)

@@ -17,7 +17,7 @@ from jostle import distribution as d
 from jostle.graph.schema import graph_schema
 
 VERSION_1 = ROOT / "tests/graph/data/version_1.json"
-FILES = [VERSION_1, *sorted((ROOT / "graphs").glob("*.json"))]
+FILES = [*sorted(VERSION_1.parent.glob("*.json")), *sorted((ROOT / "graphs").glob("*.json"))]
 SCHEMA = json.loads(resources.files("jostle.graph").joinpath("graph.schema.json").read_text())
 
 
@@ -57,7 +57,29 @@ def test_a_version_1_file_opens_whole():
     )
     grip = graph.distributions["Greifkraft ü"]
     assert dr.utils.get_distribution_params(grip, ["lower", "upper", "shared"]) == [0.5, 2, True]
-    assert {kind for _, kind in graph.dag.nodes(data="kind")} == set(SCHEMA["$defs"])
+
+
+def test_so_does_one_with_random_gates_schedules_and_signals():
+    graph = dr.load_graph(VERSION_1.with_stem("version_1_training"))
+    assert [(write.id, write.schedule and write.schedule.kind.name) for write in graph.writes] == [
+        ("ball.scale", None),
+        ("ball.mass", "step_schedule"),
+        ("obs.noise", "linear_schedule"),
+        ("obs.delay", "linear_schedule"),
+        ("world.gravity", None),
+        ("ball.linear_velocity", "piecewise_schedule"),
+    ]
+    assert graph.writes[4].when == "on_env_reset(min_interval=50)"
+    assert dr.utils.get_distribution_params(graph.distributions["mass"], ["delta", "queue_length"]) == [
+        0.05,
+        64,
+    ]
+
+
+def test_the_stored_files_hold_every_kind_of_node():
+    assert {kind for path in FILES for _, kind in dr.load_graph(path).dag.nodes(data="kind")} == set(
+        SCHEMA["$defs"]
+    )
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
