@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.nodes.errors import unknown
+from jostle.nodes.attributes import NOISE
+from jostle.nodes.errors import JostleError, unknown
 from jostle.nodes.value import Array
 from jostle.runtime.binding import BoundWrite
+from jostle.runtime.device import refuse_capture
 from jostle.runtime.recording import record_all
 from jostle.runtime.run import Run
+from jostle.runtime.signals import Signal
 
 
 class Privileged(NamedTuple):
@@ -19,14 +22,15 @@ class Privileged(NamedTuple):
 
 
 def last_written(run: Run, view_name: str, attribute: str) -> Array:
-    of_view = [write for write in run.targets if write.spec.view == view_name]
-    if not of_view:
-        raise unknown("view", view_name, dict.fromkeys(write.spec.view for write in run.targets))
-    writes = [write for write in of_view if write.spec.attribute == attribute]
-    if not writes:
-        raise unknown(
-            "written attribute", attribute, dict.fromkeys(write.spec.attribute for write in of_view)
-        )
+    views = dict.fromkeys(spec.view for spec in run.graph.writes)
+    if not isinstance(view_name, str) or view_name not in views:
+        raise unknown("view", view_name, views)
+    attributes = dict.fromkeys(spec.attribute for spec in run.graph.writes if spec.view == view_name)
+    if not isinstance(attribute, str) or attribute not in attributes:
+        raise unknown("written attribute", attribute, attributes)
+    if view_name in run.signals and attribute == NOISE:
+        return _bias(run, run.signals[view_name])
+    writes = [w for w in run.targets if (w.spec.view, w.spec.attribute) == (view_name, attribute)]
     _fetch(run, writes)
     parts = [part for part in writes[0].registered.parts if attribute in part.fields]
     width = max(part.fields[attribute].width for part in parts)
@@ -52,6 +56,23 @@ def privileged(run: Run) -> Privileged:
         rows = write.part.rows
         table[slice(None) if len(rows) == len(table) else rows[:, None], own] = _record(run, write)
     return Privileged(table, list(places))
+
+
+def _bias(run: Run, signal: Signal) -> Array:
+    if not signal.has_bias:
+        raise JostleError(f"the signal {signal.name!r} has no bias, and noise under an interval is not kept")
+    if signal.shape is None:
+        raise JostleError(f"the bias of the signal {signal.name!r} has no width before the first `apply`")
+    refuse_capture(run.residence.device, "a read")
+    run.fetch(signal.pending_biases)
+    pending = [(array, array.copy()) for array in signal.pending_biases]
+    run.bias_kernel(signal).apply(0, 0)
+    run.fetch(signal.bias_state)
+    # `apply` draws them again, so that a run is the same whether or not it is read.
+    for array, before in pending:
+        array[:] = before
+    run.residence.upload(*signal.pending_biases)
+    return signal.total_bias()
 
 
 def _fetch(run: Run, writes: Iterable[BoundWrite]) -> None:

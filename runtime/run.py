@@ -73,12 +73,18 @@ class Run:
         residence = Residence(self.device)
         self.kernel = _kernel(plan_frame(self.timeline, self._context, self.targets, marks), residence)
         self.residence, self._signal_kernels = residence, dict[Signal, Kernel]()
+        self._bias_kernels: dict[Signal, Kernel] = {}
         self.plays = list({write.registered.play for write in self.targets if write.registered.play})
 
     def signal_kernel(self, signal: Signal) -> Kernel:
         if signal not in self._signal_kernels:
             self._signal_kernels[signal] = _kernel(signal.plan(self._context), self.residence)
         return self._signal_kernels[signal]
+
+    def bias_kernel(self, signal: Signal) -> Kernel:
+        if signal not in self._bias_kernels:
+            self._bias_kernels[signal] = _kernel(signal.bias_plan(self._context), self.residence)
+        return self._bias_kernels[signal]
 
     def fetch(self, arrays: Iterable[Array] | None = None) -> None:
         """Bring some of the state on the host up to date, or all of it."""
@@ -109,7 +115,7 @@ class Run:
             if signal.shape is not None:
                 signal.check_fits(signal.shape, shapes)
         steps: list[Callable[[], None]] = [functools.partial(record_all, self)]
-        for kernel in (self.kernel, *self._signal_kernels.values()):
+        for kernel in (self.kernel, *self._signal_kernels.values(), *self._bias_kernels.values()):
             for write in kernel.plan.targets:
                 if write.spec.id in fed:
                     write.check_value(shapes)

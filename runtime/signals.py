@@ -104,6 +104,20 @@ class Signal:
         self._biases: dict[_Marks, Array] = {}
 
     @property
+    def has_bias(self) -> bool:
+        return any(marks.lasts for marks in self._marks)
+
+    @property
+    def pending_biases(self) -> list[Array]:
+        """For each bias, the envs that have yet to draw it."""
+        return [marks.state["pending"] for marks in self._biases]
+
+    @property
+    def bias_state(self) -> list[Array]:
+        """The arrays from which `total_bias` answers."""
+        return [array for marks, bias in self._biases.items() for array in (bias, marks.state["fired"])]
+
+    @property
     def state(self) -> dict[str, Array]:
         state = {
             f"{marks.spec.id}/{name}": array for marks in self._marks for name, array in marks.state.items()
@@ -148,6 +162,17 @@ class Signal:
         if self.line:
             self.line.state["frames"][:] = 0
 
+    def total_bias(self) -> Array:
+        """What the biases make of 0, or of 1 if the first one scales."""
+        count, first = self._view.count, next(iter(self._biases))
+        total = np.full_like(self._biases[first], first.spec.operation == "scaling").reshape(count, -1)
+        for marks, bias in self._biases.items():
+            envs = np.flatnonzero(marks.state["fired"])
+            total[envs] = OPERATIONS[marks.spec.operation].evaluate(
+                total[envs], bias.reshape(count, -1)[envs]
+            )
+        return total
+
     def lower_marking(self) -> Iterator[ItemPass]:
         for marks in self._marks:
             yield marks.lower_marking(self._timeline.firing_of[marks.spec.gate], self.registered.parts[0])
@@ -178,6 +203,17 @@ class Signal:
         targets |= dict.fromkeys(fresh, Target(fresh, remembers=False)) if fresh else {}
         firings = [self._everyone, *self._marks, *([self.line] if self.line else [])]
         return Plan(self._timeline.clock, context, firings, [*biases, passing, *fresh], targets, writes)
+
+    def bias_plan(self, context: Context) -> Plan:
+        """Draws the biases that are due, for a read that comes before the step's `apply`."""
+        assert self.shape is not None
+        writes = {
+            self._write(marks, self.shape, _rows(bias, self._view.count)): marks
+            for marks, bias in self._biases.items()
+        }
+        targets = {write: Target([write], remembers=False) for write in writes}
+        firings = [self._everyone, *self._biases]
+        return Plan(self._timeline.clock, context, firings, list(writes), targets, writes)
 
     def _write(self, marks: _Marks, shape: tuple[int, ...], cells: Cells | None) -> BoundWrite:
         """A bias is what the noise makes of the value that its operation leaves alone."""

@@ -56,6 +56,46 @@ def test_an_env_has_no_bias_before_its_first_reset():
     assert np.flatnonzero(first.any(axis=1)).tolist() == [2]
 
 
+@pytest.mark.parametrize("on_device", [False, True])
+def test_the_bias_reads_back_at_once_and_a_read_changes_nothing(on_device, request):
+    if on_device:
+        request.getfixturevalue("cpu_as_device")
+    spread = d.normal(0, 1)
+    calls = (RESET, {"noise": spread, "delay": 2}), (RESET, {"operation": "scaling", "noise": 2})
+    randomizer, twin, first = signal(*calls), signal(*calls), torch.eye(1, WIDTH).repeat(N, 1)
+    for step, resets in enumerate([[2], range(N), None, [3], None, [4]]):
+        randomizer.step(resets)
+        twin.step(resets)
+        if step == 5:
+            dr.utils.set_distribution_params(spread, {"mean": 50})
+        bias = randomizer.values("obs", "noise") if step else None
+        result = randomizer.apply("obs", step * first)
+        assert_same_bits(result, twin.apply("obs", step * first))
+        if bias is None:
+            bias = randomizer.values("obs", "noise")
+            assert np.flatnonzero(bias.any(axis=1)).tolist() == [2]
+        assert_same_bits(bias[:, 1:], result[:, 1:])
+    assert np.flatnonzero(bias[:, 0] > 50).tolist() == [4]
+
+    randomizer.step([5])
+    twin.step([5])
+    randomizer.values("obs", "noise")
+    dr.utils.set_distribution_params(spread, {"mean": 0})
+    assert_same_bits(randomizer.apply("obs", first), twin.apply("obs", first))
+
+
+def test_a_factor_reads_back_as_1_until_it_is_drawn():
+    randomizer = signal((RESET, {"operation": "scaling", "noise": 3}), (1, {"noise": 7}))
+    with pytest.raises(dr.JostleError, match="no width before the first `apply`"):
+        randomizer.values("obs", "noise")
+    list(outputs(randomizer, [[1], None]))
+    assert randomizer.values("obs", "noise")[:3].tolist() == [[1] * WIDTH, [3] * WIDTH, [1] * WIDTH]
+    with pytest.raises(dr.JostleError, match="Did you mean 'noise'"):
+        randomizer.values("obs", "nois")
+    with pytest.raises(dr.JostleError, match="has no bias"):
+        signal((1, {"noise": 7})).values("obs", "noise")
+
+
 def test_the_bias_comes_before_the_fresh_noise_whatever_the_order_written():
     randomizer = signal((1, {"operation": "scaling", "noise": 3}), (RESET, {"noise": [1, 2, 3, 4, 5]}))
     _, second = outputs(randomizer, [range(N), None])
