@@ -152,7 +152,8 @@ class Signal:
             m: aligned_zeros(self._view.count * width, np.float32) for m in self._marks if m.lasts and width
         }
         if self.line:
-            self.line.take_width(width, depth)
+            # Envs may hold delays from a range that has shrunk since.
+            self.line.take_width(width, depth or self.line.depth)
 
     def forget_recent(self) -> None:
         """For a jump in time, after which frames that were noted mean nothing."""

@@ -159,6 +159,17 @@ def test_a_delay_can_grow_during_a_run():
     assert np.transpose(late).tolist() == [[0, 0, 1, 2, 4, 4, 4, 4, 4, 5], [0, 0, 1, 2, 3, 4, 5, 6, 7, 8]]
 
 
+def test_a_delay_that_was_drawn_holds_when_its_range_shrinks_before_the_first_apply():
+    delay = d.choice([4])
+    randomizer, late = signal((RESET, {"delay": delay})), []
+    randomizer.step(range(N))
+    dr.utils.set_distribution_params(delay, {"choices": [1]})
+    for step in range(7):
+        late.append(randomizer.apply("obs", full(N, WIDTH, value=step))[0, 0])
+        randomizer.step()
+    assert late == [0, 0, 0, 0, 0, 1, 2]
+
+
 @pytest.mark.parametrize(
     ("name", "x", "message"),
     [
