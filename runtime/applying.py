@@ -24,8 +24,9 @@ def apply_signal(run: Run, name: str, x: Any) -> Any:
         if signal.shape is None:
             refuse_capture(run.residence.device, "the first `apply` of a signal")
             signal.check_fits(layout.shape[1:], Shapes())
-            _settle_device(run, device)
             signal.take_shape(layout.shape[1:])
+        if not run.has_settled:
+            _settle_device(run, device)
     kernel = run.signal_kernel(signal)
     ready = device == run.device and layout.dtype == "float32" and _is_dense(layout)
     source = x if ready else _staged(x, device == run.device, run.device)
@@ -51,11 +52,12 @@ def _checked_layout(x: Any, signal: Signal, num_envs: int) -> Layout:
 
 def _settle_device(run: Run, device: str | None) -> None:
     """A graph of signals alone runs where the first of them is."""
-    undecided = not run.viewed_writes and all(signal.shape is None for signal in run.signals.values())
-    if undecided and device != run.device and (device is None or device.startswith(("cpu", "cuda"))):
+    refuse_capture(run.residence.device, "the first `apply` of a signal")
+    if device != run.device and (device is None or device.startswith(("cpu", "cuda"))):
         run.fetch()
         run.device = device
         run.compile()
+    run.has_settled = True
 
 
 def _is_dense(layout: Layout) -> bool:

@@ -47,6 +47,8 @@ class Run:
             bind(graph, {**views, **{name: s.registered for name, s in self.signals.items()}})
         )
         self.device = _common_device(self.viewed_writes)
+        self.has_settled = bool(self.viewed_writes)
+        """Whether `device` is final. With no view, the first `apply` decides it."""
         record_what_cannot_wait(self)
 
     @property

@@ -170,6 +170,20 @@ def test_a_delay_that_was_drawn_holds_when_its_range_shrinks_before_the_first_ap
     assert late == [0, 0, 0, 0, 0, 1, 2]
 
 
+@pytest.mark.usefixtures("cpu_as_device")
+def test_signals_alone_move_to_the_device_of_their_arrays_after_a_checkpoint_too():
+    first, resumed = (signal((RESET, {"noise": d.normal(0, 1), "delay": 2})) for _ in range(2))
+    first.step(range(N))
+    first.apply("obs", torch.zeros(N, WIDTH))
+    resumed.load_state_dict(first.state_dict())
+    for step, resets in enumerate([None, [3], None, None], 1):
+        first.step(resets)
+        resumed.step(resets)
+        x = torch.full((N, WIDTH), float(step))
+        assert_same_bits(resumed.apply("obs", x), first.apply("obs", x))
+    assert resumed._run.device == first._run.device == "cpu"
+
+
 @pytest.mark.parametrize(
     ("name", "x", "message"),
     [
