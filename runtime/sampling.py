@@ -9,6 +9,7 @@ import numpy as np
 from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
 from jostle.graph.streams import Streams
+from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
 from jostle.nodes.write import BUCKET_KERNEL, OPERATIONS, bucket_tables
 from jostle.runtime.binding import BoundWrite
@@ -51,8 +52,10 @@ class Sampling:
         result = OPERATIONS[write.operation].kernel
         if write.schedule:
             result = OPERATIONS[write.operation].ramped_kernel
-            level = self._table("level", context.live_tables[write.schedule]["level"], whole=True)
-            self.lines.append(f"const float level = *{level};")
+            level = context.live_tables[write.schedule]["level"]
+            if write.phase is Phase.STARTUP:  # a replay starts up in a later step, and must get the same
+                level = np.array([write.schedule.kind.level(write.schedule.params, 0)], np.float32)
+            self.lines.append(f"const float level = *{self._table('level', level, whole=True)};")
         if bound.origins is not None:
             result = f"{result.replace('base', '(base - origin)')} + origin"
         if math.isfinite(bound.field.attribute.minimum):

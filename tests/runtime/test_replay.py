@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import jostle as dr
-from helpers import RESET, ROOT, assert_same_bits, full, randomizer_of
+from helpers import RESET, ROOT, assert_same_bits, full, randomizer_of, under
 from training import SAVED_AT, STEPS, SYNC_EVERY, Training
 
 
@@ -34,6 +34,19 @@ def test_each_env_can_seek_an_episode_of_its_own():
     lived = [run.step(range(3))[:, :3] for _ in range(4)]
     run.randomizer.seek([4, 1, 2])
     assert_same_bits(run.step(range(3))[:, :3], [lived[3][0], lived[0][1], lived[1][2]])
+
+
+def test_a_replay_starts_up_at_the_level_of_the_first_step():
+    ramp = dr.schedule.piecewise([(0, 0.25), (10, 1)])
+    x, y = full(2, value=0), full(2, value=0)
+    writes = [
+        ([dr.gate.on_startup()], "additive", {"x": 8, "schedule": ramp}),
+        ([dr.gate.on_env_reset()], "additive", {"y": 8, "schedule": ramp}),
+    ]
+    randomizer = under(writes, x=x, y=y)
+    randomizer.seek(5, steps=40)
+    randomizer.step([0, 1])
+    assert (x.tolist(), y.tolist()) == ([2, 2], [8, 8])
 
 
 @pytest.mark.parametrize("episode", [0, -1, 1.5, [1, 2], 2**40, "4"])
