@@ -9,7 +9,7 @@ import numpy as np
 from jostle.graph.graph import Graph
 from jostle.graph.node import Distribution
 from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
-from jostle.nodes.parameters import Number, Pair
+from jostle.nodes.parameters import Number
 from jostle.nodes.value import Array
 from jostle.runtime import ranks
 from jostle.runtime.bits import episode_picks
@@ -42,6 +42,11 @@ class Range:
         place = picks.astype(np.int64) - first
         return np.stack([(place >= side * size) & (place < (side + 1) * size) for side in (0, 1)])
 
+    def reach(self, side: int) -> tuple[float, float]:
+        """The least and the most that a bound can be."""
+        ends = self.params["limits"][side], self.params["init_range"][side]
+        return min(ends), max(ends)
+
     def note(self, side: int, scores: Array) -> None:
         news = self.news[side]
         news[_COUNT] += len(scores)
@@ -56,8 +61,7 @@ class Range:
             queue[:] = _latest(queue, news[:, side, _LATEST].ravel())
             mean = total / count if count > len(queue) else queue.mean()
             step = outwards * self.params["delta"] * (int(mean > high) - int(mean < low))
-            reach = sorted((self.params["limits"][side], self.params["init_range"][side]))
-            end = np.clip(self.ends[side] + step, *reach)
+            end = np.clip(self.ends[side] + step, *self.reach(side))
             if end != self.ends[side]:
                 self.ends[side], self.moved[side], queue[:] = end, frame, np.nan
         self.news[:, :2], self.news[:, _LATEST] = 0, np.nan
@@ -142,12 +146,9 @@ class Adaptation:
             if key not in bounds:
                 raise unknown("bound", key, bounds)
             of, side = bounds[key]
-            least, most = of.params["limits"]
+            least, most = of.reach(side)
             ends[of][side] = Number(minimum=least, maximum=most).parse(key, value)
-        return {
-            of: np.array(Pair().parse(f"the range of {of.params['name']!r}", pair))
-            for of, pair in ends.items()
-        }
+        return ends
 
     def seek(self, ends: Mapping[Range, Array]) -> None:
         """Episodes under way give no score."""
@@ -155,6 +156,7 @@ class Adaptation:
         for of, pair in ends.items():
             changed = pair != of.ends
             of.ends[:], of.moved[:], of.queues[changed] = pair, self._clock.frame, np.nan
+            of.news[changed, :2], of.news[changed, _LATEST] = 0, np.nan
 
     def _bounds(self) -> dict[str, tuple[Range, int]]:
         return {

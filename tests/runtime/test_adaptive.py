@@ -88,6 +88,25 @@ def test_an_episode_under_moved_ranges_replays_from_the_ranges_of_its_time():
     assert_same_bits(alone[1:], [x, y])
 
 
+@pytest.mark.parametrize("ranges", [{"x/lower": 1}, {"x/upper": 1}, {"x/lower": -1}, {"x/upper": 3}])
+def test_a_seek_refuses_a_bound_where_none_can_be(ranges):
+    randomizer, *_ = adapting()
+    with pytest.raises(dr.JostleError, match=f"{next(iter(ranges))} must be at least"):
+        randomizer.seek(9, ranges={"y/upper": 1.5} | ranges)
+    assert list(randomizer.ranges.values()) == [0.9, 1.1, 0.9, 1.1]
+    assert not randomizer.episodes.any()
+
+
+def test_a_seek_drops_the_scores_of_a_bound_that_it_moves_before_ranks_pool_them(monkeypatch):
+    monkeypatch.setattr("jostle.runtime.ranks.process_group", lambda: True)
+    monkeypatch.setattr("jostle.runtime.ranks.gather", lambda numbers: numbers[None])
+    randomizer, *_ = adapting()
+    play(randomizer, 1, lambda: 1)
+    randomizer.seek(9, ranges={"x/upper": 1.5})
+    randomizer.sync()
+    assert list(randomizer.ranges.values()) == pytest.approx([0.85, 1.5, 0.85, 1.15])
+
+
 @pytest.mark.parametrize(
     ("envs", "scores", "message"),
     [([0, 1], [1], "score"), ([N], [1], "out of range"), ([0], [np.nan], "finite"), ([0], ["a"], "numbers")],
