@@ -3,7 +3,12 @@
 from jostle.cloner.cloners import Cloner, GridCloner
 from jostle.cloner.collisions import filter_collisions
 from jostle.cloner.grid import grid_transforms
-from jostle.cloner.physics import NewtonReplicateContext, newton_physics_replicate
+from jostle.cloner.physics import (
+    NewtonReplicateContext,
+    PhysxReplicateContext,
+    newton_physics_replicate,
+    physx_replicate,
+)
 from jostle.cloner.plan import ClonePlan
 from jostle.cloner.planning import make_clone_plan
 from jostle.cloner.replication import ReplicateSession, replicate
@@ -16,12 +21,14 @@ __all__ = [
     "Cloner",
     "GridCloner",
     "NewtonReplicateContext",
+    "PhysxReplicateContext",
     "ReplicateSession",
     "UsdReplicateContext",
     "filter_collisions",
     "grid_transforms",
     "make_clone_plan",
     "newton_physics_replicate",
+    "physx_replicate",
     "replicate",
     "usd_replicate",
 ]

@@ -11,7 +11,7 @@ from pxr import UsdGeom
 from jostle.cloner.arguments import Array, as_count, as_quaternions, as_rows, as_strings, prim_path
 from jostle.cloner.collisions import filter_collisions
 from jostle.cloner.grid import checked_spacing, grid_positions
-from jostle.cloner.physics import NewtonReplicateContext
+from jostle.cloner.physics import physics_context
 from jostle.cloner.plan import ClonePlan
 from jostle.cloner.replication import run_contexts
 from jostle.cloner.stage import record_of
@@ -72,7 +72,7 @@ class Cloner:
         )
         record = record_of(self._stage)
         with record.all_or_nothing():
-            run_contexts({NewtonReplicateContext(): [0], UsdReplicateContext(copy=copy): [0]}, plan, record)
+            run_contexts({physics_context(record)(): [0], UsdReplicateContext(copy=copy): [0]}, plan, record)
 
 
 class GridCloner(Cloner):

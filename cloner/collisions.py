@@ -20,35 +20,47 @@ def filter_collisions(
 ) -> None:
     """Author a group for each path that collides only with itself and with the global paths.
 
-    Newton keeps envs apart by itself, and ignores these groups. A second call replaces them.
+    On PhysX they decide what collides. Newton keeps envs apart by itself, and ignores them.
+    A second call replaces them.
     """
     stage, root = record_of(stage).stage, prim_path(collision_root_path)
     envs = [prim_path(path) for path in as_strings("prim_paths", prim_paths)]
     shared = [prim_path(path) for path in as_strings("global_paths", global_paths)]
-    scene, taken = stage.GetPrimAtPath(prim_path(physicsscene_path)), stage.GetPrimAtPath(root)
+    scene = stage.GetPrimAtPath(prim_path(physicsscene_path))
     if not (scene and scene.IsA(UsdPhysics.Scene)):
         raise ValueError(f"there is no physics scene at {physicsscene_path}. A World defines one")
-    if taken and taken.GetChildren() and not taken.HasAttribute(ISOLATION_MARK):
-        raise ValueError(f"{root} holds other prims. Give the collision groups a path of their own")
     for path in (*envs, *shared):
         if not stage.GetPrimAtPath(path):
             raise ValueError(f"{path} is not on the stage")
+    author_groups(stage, root, envs, shared)
 
+
+def author_groups(stage: Any, root: Any, envs: Sequence[Any], shared: Sequence[Any] | None) -> None:
+    """With None for the shared paths, all that is in no env is shared."""
+    taken = stage.GetPrimAtPath(root)
+    if taken and taken.GetChildren() and not taken.HasAttribute(ISOLATION_MARK):
+        raise ValueError(f"{root} holds other prims. Give the collision groups a path of their own")
     stage.DefinePrim(root, "Scope").CreateAttribute(ISOLATION_MARK, Sdf.ValueTypeNames.Bool).Set(True)
     with Sdf.ChangeBlock():
         scope = Sdf.CreatePrimInLayer(stage.GetRootLayer(), root)
         scope.nameChildren.clear()
-        everyone = [_group(scope, "global_group", shared).path] if shared else []
+        everyone = [_group(scope, "global_group", shared or ())] if shared or shared is None else []
+        if shared is None:
+            _switch_on(everyone[0], "collection:colliders:includeRoot")
         for index, env in enumerate(envs):
             group = _group(scope, f"group{index}", [env])
-            Sdf.AttributeSpec(group, "physics:invertFilteredGroups", Sdf.ValueTypeNames.Bool).default = True
-            _relate(group, "physics:filteredGroups", [group.path, *everyone])
+            _switch_on(group, "physics:invertFilteredGroups")
+            _relate(group, "physics:filteredGroups", [spec.path for spec in (group, *everyone)])
 
 
 def _group(scope: Any, name: str, members: Sequence[Any]) -> Any:
     group = Sdf.PrimSpec(scope, name, Sdf.SpecifierDef, "PhysicsCollisionGroup")
     _relate(group, "collection:colliders:includes", members)
     return group
+
+
+def _switch_on(spec: Any, name: str) -> None:
+    Sdf.AttributeSpec(spec, name, Sdf.ValueTypeNames.Bool).default = True
 
 
 def _relate(spec: Any, name: str, targets: Sequence[Any]) -> None:

@@ -4,21 +4,74 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from jostle.cloner.plan import ClonePlan
-from jostle.cloner.stage import check_sources, record_of, retire_prototypes
+import numpy as np
+
+from jostle.cloner.plan import ClonePlan, lies_within
+from jostle.cloner.stage import StageRecord, check_sources, record_of, retire_prototypes
 
 
-class NewtonReplicateContext:
-    """Gives each env a world of its own. It takes all rows at once, in place of any earlier ones."""
+class _PhysicsReplicateContext:
+    """What one engine's context registered, the other engine can build from too."""
 
     priority = 0
 
     def replicate(self, rows: ClonePlan, stage: Any) -> None:
         record, plan = record_of(stage), replace(rows)
         check_sources(record.stage, plan)
+        whole = self._whole(record.physics_plan, plan) if record.makes_envs(plan) else record.physics_plan
         retire_prototypes(record.stage.GetRootLayer(), plan)
-        if record.makes_envs(plan):
-            record.physics_plan = plan
+        record.physics_plan = whole
+
+    def _whole(self, earlier: ClonePlan | None, plan: ClonePlan) -> ClonePlan:
+        return plan
+
+
+class NewtonReplicateContext(_PhysicsReplicateContext):
+    """Gives each env a world of its own. It takes all rows at once, in place of any earlier ones."""
+
+
+class PhysxReplicateContext(_PhysicsReplicateContext):
+    """Registers rows, which are replayed when the simulation comes up.
+
+    They may come asset by asset: in the same envs, an earlier row stays wherever no new one takes its place.
+    """
+
+    def _whole(self, earlier: ClonePlan | None, plan: ClonePlan) -> ClonePlan:
+        if earlier is None or earlier.env_paths != plan.env_paths:
+            return plan
+        overlaps = [
+            [lies_within(old, new) or lies_within(new, old) for new in plan.destinations]
+            for old in earlier.destinations
+        ]
+        mask = earlier.clone_mask & ~(np.array(overlaps) @ plan.clone_mask)
+        kept = np.flatnonzero(mask.any(axis=1)).tolist()
+        return replace(
+            plan,
+            sources=[*(earlier.sources[row] for row in kept), *plan.sources],
+            destinations=[*(earlier.destinations[row] for row in kept), *plan.destinations],
+            clone_mask=np.vstack([mask[kept], plan.clone_mask]),
+            positions=earlier.positions if plan.positions is None else plan.positions,
+            quaternions=earlier.quaternions if plan.quaternions is None else plan.quaternions,
+        )
+
+
+def physics_context(record: StageRecord) -> type[_PhysicsReplicateContext]:
+    """That of the stage's engine."""
+    return PhysxReplicateContext if record.engine == "physx" else NewtonReplicateContext
+
+
+def physx_replicate(
+    stage: Any,
+    sources: Sequence[str],
+    destinations: Sequence[str],
+    env_ids: Any,
+    mask: Any,
+    positions: Any = None,
+    quaternions: Any = None,
+) -> None:
+    """Replicate in the physics only, beside earlier calls. The arguments are those of a ClonePlan."""
+    plan = ClonePlan(sources, destinations, mask, env_ids, positions, quaternions)
+    PhysxReplicateContext().replicate(plan, stage)
 
 
 def newton_physics_replicate(

@@ -6,7 +6,7 @@ from dataclasses import replace
 from types import TracebackType
 from typing import Any
 
-from jostle.cloner.physics import NewtonReplicateContext
+from jostle.cloner.physics import physics_context
 from jostle.cloner.plan import ClonePlan, lies_within, split_destination
 from jostle.cloner.planning import destination_of, make_clone_plan
 from jostle.cloner.stage import REPLICATION_QUEUE, StageRecord, check_sources, made_current, record_of
@@ -29,7 +29,7 @@ def replicate(plan: ClonePlan, stage: Any = None) -> None:
     claimed = set().union(*rows.values())
     for row, destination in enumerate(checked.destinations):
         if row not in claimed or not split_destination(destination)[1]:
-            for context in (NewtonReplicateContext, UsdReplicateContext):
+            for context in (physics_context(record), UsdReplicateContext):
                 rows.setdefault(context, set()).add(row)
     with record.all_or_nothing():
         run_contexts({context(): sorted(own) for context, own in rows.items() if own}, checked, record)

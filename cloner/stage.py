@@ -22,6 +22,8 @@ class StageRecord:
     def __init__(self, stage: Any) -> None:
         self.stage = stage
         self.world: Any = None
+        self.engine: str | None = None
+        """Its World's."""
         self.plan: ClonePlan | None = None
         """The last one that was replicated."""
         self.physics_plan: ClonePlan | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import NOISE, SIGNAL
+from jostle.nodes.control import Phase
 from jostle.nodes.errors import JostleError, located, unknown
 from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
@@ -105,6 +106,11 @@ def _bind_write(spec: WriteSpec, registered: Registered) -> list[BoundWrite]:
         if piece.field.refusal:
             where = f" in env {piece.part.rows[0]}" if len(registered.parts) > 1 else ""
             raise view._refusal(spec.attribute, piece.field.refusal + where)
+        if piece.field.startup_only and spec.phase is not Phase.STARTUP:
+            raise JostleError(
+                f"{spec.attribute} of view {view.name!r} can only be written under on_startup() on the "
+                f"{view._engine_name()} engine: {piece.field.startup_only}"
+            )
         if spec.params["frame"] == "env" and piece.field.origins is None:
             raise JostleError("frame='env' applies to the position of a simulator view only")
     return [BoundWrite(**vars(piece), spec=spec, registered=registered) for piece in slices]

@@ -94,6 +94,8 @@ class Field:
     """The cells' memory as it was when the physics was built."""
     stand_in: tuple[int, int, str] | None = None
     """An element of each item that the engine ignores, the one that it uses instead, and words for that."""
+    startup_only: str | None = None
+    """Why only a write under `on_startup` is taken."""
 
     @property
     def encoding(self) -> Encoding | None:

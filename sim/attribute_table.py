@@ -7,10 +7,15 @@ from pathlib import Path
 
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, RIGID_PRIM, SIMULATION, Attribute
 from jostle.runtime.encodings import ENCODINGS
-from jostle.sim.newton.support import NOTES
+from jostle.sim.newton import support as newton
+from jostle.sim.physx import support as physx
 
 _VIEWS = {SIMULATION: "world", RIGID_PRIM: "rigid", ARTICULATION: "articulation"}
-_ENGINES = {"Newton": NOTES}
+_ROOT, _FREE = "Not for a link that hangs on a joint", "Free bodies and floating bases"
+_ON_ALL_ENGINES = dict.fromkeys(["position", "orientation"], _ROOT) | dict.fromkeys(
+    ["linear_velocity", "angular_velocity", "velocity"], _FREE
+)
+_ENGINES = {"Newton": newton.NOTES, "PhysX": physx.NOTES}
 
 
 def with_table(page: str) -> str:
@@ -23,7 +28,7 @@ def with_table(page: str) -> str:
     lines = [head, ["---"] * len(head)]
     for row, kinds in views.items():
         width = f"{row.item} per {row.per}" if row.per else str(row.item)
-        engines = [notes.get(row.name, "Yes") for notes in _ENGINES.values()]
+        engines = [(_ON_ALL_ENGINES | notes).get(row.name, "Yes") for notes in _ENGINES.values()]
         lines.append([f"`{row.name}`", ", ".join(kinds), width, row.unit or "none", _range(row), *engines])
     table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
     return re.sub(r"(?m)^\| Attribute \|.*\n(\|.*\n)*", lambda _: table, page)

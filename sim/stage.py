@@ -76,7 +76,7 @@ def add_reference_to_stage(
         raise JostleError(
             f"{file} is not a USD file (.usd, .usda, .usdc, .usdz), URDF (.urdf) or MJCF (.xml)"
         )
-    from jostle.sim.newton.importing import import_robot
+    from jostle.sim.model.importing import import_robot
 
     links = import_robot(file, str(path), fixed_base).links
     prim = stage.DefinePrim(path, prim_type)

@@ -18,6 +18,7 @@ from jostle.runtime.device import checked_device
 from jostle.runtime.view import Part, Play, View
 from jostle.sim.arrays import BACKENDS, as_positive, import_torch, to_backend
 from jostle.sim.engine import Engine, Settings
+from jostle.sim.engines import ENGINES, check_engine, engine_class
 from jostle.sim.formats.usd import check_conventions
 from jostle.sim.overlay import PoseOverlay
 from jostle.sim.scene import Scene
@@ -26,7 +27,7 @@ _MAX_CONTACTS = Integer(minimum=1, maximum=2**16)
 
 
 class World(View):
-    """Simulates the current stage, with each cloned env in a world of its own.
+    """Simulates the current stage, on the engine "newton" or "physx".
 
     While it is stopped, the stage is the truth. While it plays or is paused, the engine's arrays are.
     If another World has the current stage already, this one starts a new stage. `backend` is the array
@@ -51,15 +52,16 @@ class World(View):
         contacts = None if max_contacts is None else _MAX_CONTACTS.parse("max_contacts", max_contacts)
         self._settings = Settings(as_positive("physics_dt", physics_dt), checked_device(device), contacts)
         self._backend = Option(options=BACKENDS).parse("backend", backend)
-        self._engine_choice = Option(options=("newton",)).parse("engine", engine)
+        self._engine_choice = Option(options=ENGINES).parse("engine", engine)
         if stage_units_in_meters != 1:
             raise JostleError(f"stage_units_in_meters must be 1, got {show(stage_units_in_meters)}")
         scene_path = prim_path(physics_prim_path)
         if backend == "torch":
             import_torch()
+        check_engine(self._engine_choice, self._settings)
 
         self._record = current_record() if current_record().world is None else new_record()
-        self._record.world = self
+        self._record.world, self._record.engine = self, self._engine_choice
         self._physics_scene = UsdPhysics.Scene.Define(self.stage, scene_path)
         self.scene = Scene(self._record)
         self._overlay = PoseOverlay(self.stage)
@@ -168,14 +170,15 @@ class World(View):
     def _build(self) -> Engine:
         check_conventions(self.stage, "the stage")
         with _collector_paused():
-            from jostle.sim.newton.engine import NewtonEngine
-
+            build = engine_class(self._engine_choice)
             try:
-                return NewtonEngine(self._record, self._physics_scene, self._settings)
+                return build(self._record, self._physics_scene, self._settings)
             except JostleError:
                 raise
             except (ValueError, RuntimeError) as error:
-                raise JostleError(f"the newton engine cannot simulate this stage: {error}") from error
+                raise JostleError(
+                    f"the {self._engine_choice} engine cannot simulate this stage: {error}"
+                ) from error
 
     def _running(self) -> Engine:
         if self._engine is None or self._playing is None:

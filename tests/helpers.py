@@ -10,10 +10,12 @@ import warp as wp
 import jostle as dr
 
 ROOT = Path(__file__).parents[1]
-RESET = "reset"
+RESET, STARTUP = "reset", "startup"
 
 
 def gate(when):
+    if when == STARTUP:
+        return dr.gate.on_startup()
     return dr.gate.on_env_reset() if when == RESET else dr.gate.on_interval(when)
 
 

@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 import jostle as dr
 from helpers import RESET, ROOT, gate
@@ -11,13 +12,16 @@ from jostle.sim import World, create_new_stage, define_prim
 
 DATA = ROOT / "tests/sim/data"
 ARM = DATA / "arm_description/urdf/arm.urdf"
-ENV = "/World/envs/env_0"
+ENV, GROUND = "/World/envs/env_0", "/World/defaultGroundPlane"
 DT, G = 1 / 500, 9.81
 WRITERS = {
     "simulation": lambda name, *args, **values: dr.physics_view.randomize_simulation_context(*args, **values),
     "rigid_prim": dr.physics_view.randomize_rigid_prim_view,
     "articulation": dr.physics_view.randomize_articulation_view,
 }
+
+
+ENGINES = ["newton", "physx"]
 
 
 def start(physics_dt=1 / 60, **options):
@@ -28,10 +32,21 @@ def start(physics_dt=1 / 60, **options):
     return world
 
 
+def only_on(engine):
+    return pytest.mark.parametrize("engine", [engine])
+
+
+def engine_of(world):
+    return world._engine_name()
+
+
 def finish(world, count=3, **views):
     """Each view is its class, and a path within the env."""
     cloner = GridCloner(spacing=4)
-    origins = cloner.clone(ENV, cloner.generate_paths("/World/envs/env", count))
+    envs = cloner.generate_paths("/World/envs/env", count)
+    origins = cloner.clone(ENV, envs)
+    if engine_of(world) == "physx":
+        cloner.filter_collisions("/physicsScene", "/World/collisions", envs, [GROUND])
     views = {
         name: world.scene.add(kind(f"/World/envs/*/{path}", name)) for name, (kind, path) in views.items()
     }
@@ -57,7 +72,7 @@ def step(world, count):
 
 
 def snapshot(world):
-    state = world._engine.batches[0]._state
+    state = world._engine.batches[0].storage.state
     return np.hstack([values.numpy().reshape(world.count, -1) for values in (state.joint_q, state.joint_qd)])
 
 

@@ -50,6 +50,7 @@ def _parser() -> argparse.ArgumentParser:
         help="steps between resets of all envs, the first step included (default: %(default)s)",
     )
     scene = run.add_argument_group("the scene")
+    scene.add_argument("--engine", choices=("newton", "physx"), default="newton", help="default: %(default)s")
     scene.add_argument("--scene", metavar="FILE", help="a USD, URDF or MJCF file to put in each env")
     scene.add_argument(
         "--view",

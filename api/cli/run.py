@@ -30,13 +30,17 @@ def run(args: Namespace) -> None:
         from jostle.cli import scene  # loads USD, which a bad file need not wait for
 
         options = scene.SceneOptions(
-            args.scene, dict(args.view), args.floating, not args.no_ground, args.physics_dt
+            args.scene, dict(args.view), args.floating, not args.no_ground, args.physics_dt, args.engine
         )
         with located(args.graph):
             patterns = scene.find_patterns(graph, options)
         world, views = scene.build_scene(graph, patterns, options)
-        first_run = "A first run compiles the physics kernels, which takes a minute or two"
-        with located(args.graph), _working(log, f"Building {graph.num_envs} envs. {first_run}"):
+        first_run = (
+            ". A first run compiles the physics kernels, which takes a minute or two"
+            if args.engine == "newton"
+            else ""
+        )
+        with located(args.graph), _working(log, f"Building {graph.num_envs} envs{first_run}"):
             world.reset()
         gc.freeze()  # what is loaded lives until exit, where collecting it would take seconds
         with located(args.graph), _working(log, "Compiling the randomization kernel"):

@@ -22,6 +22,7 @@ from jostle.sim import (
 from jostle.sim.prim_view import PrimView
 
 _SOURCE, _EACH = "/World/envs/env_0", "/World/envs/*"
+_GROUND = "/World/defaultGroundPlane"
 _VIEW_CLASSES = {RIGID_PRIM: RigidPrimView, ARTICULATION: ArticulationView}
 
 
@@ -33,13 +34,14 @@ class SceneOptions:
     floating: bool
     ground: bool
     physics_dt: float
+    engine: str
 
 
 def build_scene(
     graph: Graph, patterns: Mapping[str, str], options: SceneOptions
 ) -> tuple[World, dict[str, World | PrimView]]:
     """The world, not yet reset, and the graph's views of it."""
-    world = World(options.physics_dt)
+    world = World(options.physics_dt, engine=options.engine)
     if options.ground:
         world.scene.add_default_ground_plane()
     cloner = GridCloner(spacing=1.5)
@@ -51,7 +53,9 @@ def build_scene(
     else:
         path = f"{_SOURCE}/{_prim_name(options.file)}"
         add_reference_to_stage(options.file, path, fixed_base=False if options.floating else None)
-    cloner.clone(_SOURCE, cloner.generate_paths("/World/envs/env", graph.num_envs))
+    envs = cloner.generate_paths("/World/envs/env", graph.num_envs)
+    cloner.clone(_SOURCE, envs)
+    cloner.filter_collisions("/physicsScene", "/World/collisions", envs, [_GROUND] * options.ground)
 
     views: dict[str, World | PrimView] = dict.fromkeys(graph.views, world)
     for name, pattern in patterns.items():

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jostle.cloner import REPLICATION_QUEUE, NewtonReplicateContext, UsdReplicateContext
+from jostle.cloner import REPLICATION_QUEUE, UsdReplicateContext
+from jostle.cloner.physics import physics_context
 from jostle.cloner.planning import destination_of, prototypes_of
 from jostle.cloner.stage import current_record
 from jostle.nodes.errors import JostleError, JostleTypeError, located, show
@@ -32,7 +33,7 @@ class AssetBase:
             for path, spawner in prototypes_of(cfg):
                 self._spawn(path, spawner)
         physical = not isinstance(cfg.spawn, _LightCfg | PinholeCameraCfg)
-        contexts = (NewtonReplicateContext, UsdReplicateContext) if physical else (UsdReplicateContext,)
+        contexts = [physics_context(current_record())] * physical + [UsdReplicateContext]
         REPLICATION_QUEUE.extend((cfg, context) for context in contexts)
 
     def _spawn(self, path: str, spawner: Any) -> None:

@@ -3,17 +3,21 @@
 from typing import Any
 
 from jostle.cloner import ClonePlan, ReplicateSession
+from jostle.cloner.collisions import author_groups
 from jostle.cloner.stage import current_record
 from jostle.nodes.errors import JostleTypeError, located, show, unknown
 from jostle.sim.configs.assets import Articulation, AssetBase, AssetBaseCfg, RigidObject
 from jostle.sim.configs.base import Config, configclass
+
+_GROUPS = "/World/collisions"
 
 
 @configclass
 class InteractiveSceneCfg(Config):
     """Subclass it under `@configclass`, with an asset config in each further field.
 
-    Newton keeps envs apart and finds those that differ by itself, so the two flags make no difference to it.
+    `filter_collisions` keeps envs apart on PhysX, as they always are on Newton. Both engines find the envs
+    that differ by themselves, so `replicate_physics` makes no difference.
     """
 
     num_envs: int
@@ -47,6 +51,9 @@ class InteractiveScene:
                 with located(f"asset {name!r}"):
                     self._assets[name] = asset_cfg.class_type(asset_cfg)  # type: ignore[attr-defined]
                 self._assets[name].name = name
+            # A World that comes later may be of either engine.
+            if cfg.filter_collisions and current_record().engine != "newton":
+                author_groups(self.stage, _GROUPS, session.plan.env_paths, None)
         self.clone_plan: ClonePlan = session.plan
 
     def __getitem__(self, name: str) -> Any:

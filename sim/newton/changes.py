@@ -1,6 +1,5 @@
-"""Notes what was written, and puts it into the solver's form."""
+"""Puts what was written into the solver's form."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,23 +7,15 @@ import warp as wp
 
 from jostle.nodes.value import Array
 from jostle.runtime.device import quiet_warp
-from jostle.sim.newton.storage import SPECS, Storage
+from jostle.sim.newton.storage import SPECS, SolverStorage
 from jostle.sim.newton.translations import Translation
 
 
 class Changes:
-    def __init__(self, storage: Storage, shape_body: Any) -> None:
+    def __init__(self, storage: SolverStorage, shape_body: Any) -> None:
         self._storage, self._shape_body = storage, shape_body
-        self._marks: list[tuple[Array, list[str], Array]] = []
         self._worlds = wp.array(np.arange(storage.layout.worlds), dtype=int, device=storage.device)
         self._launches: dict[Translation, Any] = {}
-
-    def marks(self, names: Iterable[str], worlds: Array) -> dict[str, Array]:
-        """For each array whose change needs work, a byte per prim. `worlds` holds the world of each prim."""
-        watched = [name for name in dict.fromkeys(names) if SPECS[name].works and not self._storage.mirrors]
-        marks = np.zeros((len(watched), len(worlds)), dtype=np.uint8)
-        self._marks.append((marks, watched, worlds))
-        return dict(zip(watched, marks, strict=True))
 
     def take(self) -> dict[int, Array]:
         """Translate what was written since the last call, and return a mask of worlds for each flag."""
@@ -35,14 +26,9 @@ class Changes:
 
     def _marked(self) -> dict[Any, Array]:
         masks: dict[Any, Array] = {}
-        for marks, names, worlds in self._marks:
-            if not np.count_nonzero(marks):
-                continue
-            for row in np.flatnonzero(marks.any(axis=1)):
-                changed = worlds[marks[row].view(bool)]
-                for work in SPECS[names[row]].works:
-                    masks.setdefault(work, np.zeros(self._storage.layout.worlds, dtype=bool))[changed] = True
-            marks[:] = 0
+        for name, worlds in self._storage.marks.take():
+            for work in SPECS[name].works:
+                masks.setdefault(work, np.zeros(self._storage.layout.worlds, dtype=bool))[worlds] = True
         return masks
 
     def _on_device(self) -> dict[Any, Array]:

@@ -9,9 +9,10 @@ from newton.solvers import SolverMuJoCo
 
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
+from jostle.sim.model.layout import Layout, has_tendons
+from jostle.sim.model.storage import built_materials
 from jostle.sim.newton import welds
 from jostle.sim.newton.contacts import ContactLaws
-from jostle.sim.newton.layout import Layout, has_tendons
 from jostle.sim.newton.limits import SpeedLimit, TendonStops, cap_efforts
 
 _LEAST_CONTACTS, _CONTACTS_PER_SHAPE, _ROWS_PER_CONTACT = 48, 4, 4
@@ -37,10 +38,7 @@ class Solver(SolverMuJoCo):  # type: ignore[misc]
         super().__init__(model, nconmax=self.max_contacts, njmax=rows, **_OPTIONS)
         welds.follow_joint_frames(self)
 
-        dynamic = model.shape_material_mu.numpy()
-        static = np.fmax(model.shape_material_mu_static.numpy(), dynamic)
-        restitution = model.shape_material_restitution.numpy()
-        self.materials = wp.array(np.stack([static, dynamic, restitution], axis=1), dtype=wp.vec3)
+        self.materials = wp.array(built_materials(model), dtype=wp.vec3)
         self.tendon_stops = None
         if has_tendons(model):
             kept = self.mjc_tendon_to_newton_tendon
@@ -58,6 +56,13 @@ class Solver(SolverMuJoCo):  # type: ignore[misc]
         if flags == newton.ModelFlags.ALL:  # as the constructor does, before it fixes the welds
             welds.place_fixed_roots(self)
         super().notify_model_changed(flags)
+
+    def solid_shapes(self) -> Array:
+        """Those that can touch, of all worlds."""
+        of_geoms = self.mjc_geom_to_newton_shape.numpy()
+        solid = (self.model.shape_flags.numpy()[of_geoms[0]] & newton.ShapeFlags.COLLIDE_SHAPES) != 0
+        solid[np.concatenate([self.mj_model.pair_geom1, self.mj_model.pair_geom2])] = True
+        return np.asarray(of_geoms[:, solid].ravel())
 
     def advance(self, state: Any, control: Any) -> None:
         """One step, after which forces and efforts are spent."""

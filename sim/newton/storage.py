@@ -1,6 +1,5 @@
-"""The arrays behind all fields, and what must happen when one of them changes."""
+"""The solver's arrays, and what must happen when one of them changes."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 from weakref import WeakSet
 
@@ -11,8 +10,10 @@ from newton import ModelFlags
 from jostle.nodes.value import Array
 from jostle.runtime.device import Mirror, Reporter, is_host
 from jostle.runtime.field import Cells
+from jostle.sim.model.marks import Marks
+from jostle.sim.model.storage import Storage, derived_values, flat
+from jostle.sim.model.topology import Topology
 from jostle.sim.newton import translations
-from jostle.sim.newton.layout import Layout
 
 
 class _Array(NamedTuple):
@@ -71,18 +72,18 @@ _ARRAYS = {
     },
 }
 SPECS = {name: spec for specs in _ARRAYS.values() for name, spec in specs.items()}
-LINKS = tuple(_ARRAYS["links"])
 
 
-class Storage:
-    """`arrays` are flat, on the host. On a CPU they are the solver's own memory, elsewhere mirrors."""
+class SolverStorage(Storage):
+    """On a CPU its arrays are the solver's own memory."""
 
-    def __init__(self, solver: Any, state: Any, control: Any, links: Any, volumes: Array) -> None:
-        self.layout, self.device = Layout(solver.model), solver.device
-        self.on_device = _device_arrays(solver, state=state, control=control, links=links)
-        self.on_device |= _own_arrays(self.on_device, volumes, self.device)
+    def __init__(self, solver: Any, topology: Topology) -> None:
+        super().__init__(solver.model)
+        self.device = solver.device
+        self.on_device = _device_arrays(solver, state=self.state, control=self.control, links=self.links)
+        self.on_device |= _own_arrays(self.on_device, derived_values(self.model, topology), self.device)
         self.built_on_device = {name: wp.clone(array) for name, array in self.on_device.items()}
-        self.built = {name: _flat(array) for name, array in self.built_on_device.items()}
+        self.built = {name: flat(array) for name, array in self.built_on_device.items()}
         self.starts = {
             entity: wp.array(starts, dtype=int, device=self.device)
             for entity, starts in self.layout.starts.items()
@@ -93,24 +94,18 @@ class Storage:
         self.reporters = WeakSet[Reporter]()
         self._fresh: tuple[Array, Mirror | None]
         if is_host(self.device):
-            self.mirrors = {}
-            self.arrays = {name: _flat(array) for name, array in self.on_device.items()}
+            self.arrays = {name: flat(array) for name, array in self.on_device.items()}
             self._fresh = self.fresh_worlds.numpy().view(np.uint8), None
         else:
             self.mirrors = {name: Mirror(a, np.float32, self.reporters) for name, a in self.on_device.items()}
             self.arrays = {name: mirror.host for name, mirror in self.mirrors.items()}
             fresh = Mirror(self.fresh_worlds, np.uint8, self.reporters)
             self._fresh = fresh.host, fresh
-
-    def cells(self, name: str, starts: Array, columns: Array) -> Cells:
-        return Cells(self.arrays[name], starts, columns, self.mirrors.get(name))
+        self.marks = Marks(() if self.mirrors else {name for name, spec in SPECS.items() if spec.works})
 
     def began(self, worlds: Array) -> Cells:
         memory, mirror = self._fresh
         return Cells(memory, worlds.astype(np.int64), np.zeros(1, dtype=np.int64), mirror)
-
-    def read(self, name: str) -> Array:
-        return self.mirrors[name].download() if self.mirrors else self.arrays[name]
 
     def restore(self) -> int:
         """Put back the values that the model was built with, and return the flags of what changed."""
@@ -119,18 +114,6 @@ class Storage:
             wp.copy(self.on_device[name], self.built_on_device[name])
         self.fresh_worlds[: self.layout.worlds].fill_(True)
         return sum({SPECS[name].flag for name in changed})
-
-    def update_densities(self) -> None:
-        """Follow masses that were set in other ways. A density that still fits keeps its bits."""
-        mass, volume, scale, density = map(self.read, ("body_mass", "volume", "scale", "density"))
-        actual = _density(mass, volume * scale.reshape(-1, 3).prod(axis=1))
-        np.copyto(density, actual, where=~np.isclose(density, actual, rtol=1e-5, atol=0))
-        if self.mirrors:
-            self.mirrors["density"].upload()
-
-
-def _flat(array: Any) -> Array:
-    return np.asarray(array.numpy().reshape(-1))
 
 
 def _device_arrays(solver: Any, **owners: Any) -> dict[str, Any]:
@@ -147,24 +130,12 @@ def _device_arrays(solver: Any, **owners: Any) -> dict[str, Any]:
     return arrays
 
 
-def _own_arrays(solvers: Mapping[str, Any], volumes: Array, device: Any) -> dict[str, Any]:
-    host = {name: array.numpy() for name, array in solvers.items()}
-    own = {
-        "contact_offset": host["shape_margin"] + host["shape_gap"],
-        "damping": host["joint_target_kd"] + host["joint_damping"],
-        "scale": np.ones((len(volumes), 3)),
-        "volume": volumes,
-        "density": _density(host["body_mass"], volumes),
-    }
-    if "tendon_range" in host:
-        own["tendon_limits"] = host["tendon_range"]
-        own["tendon_rest_length"] = host["solver_tendon_lengthspring"].mean(axis=1)
-        own["tendon_offset"] = np.zeros(len(host["tendon_range"]))
+def _own_arrays(solvers: dict[str, Any], own: dict[str, Array], device: Any) -> dict[str, Any]:
+    if "tendon_range" in solvers:
+        own["tendon_limits"] = solvers["tendon_range"].numpy()
+        own["tendon_rest_length"] = solvers["solver_tendon_lengthspring"].numpy().mean(axis=1)
+        own["tendon_offset"] = np.zeros(len(own["tendon_limits"]))
     types = {"scale": wp.vec3, "tendon_limits": wp.vec2}
     return {
         name: wp.array(values, dtype=types.get(name, float), device=device) for name, values in own.items()
     }
-
-
-def _density(masses: Array, volumes: Array) -> Array:
-    return np.asarray(masses / np.where(volumes > 0, volumes, np.inf), dtype=np.float32)

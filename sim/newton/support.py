@@ -1,15 +1,24 @@
-"""What to know about an attribute on this engine, for the manual. The rest work as their names say."""
+"""What this engine lacks. `NOTES` is for the manual, and attributes that it omits work as their names say."""
 
-_ROOT = "Not for a link that hangs on a joint"
-_FREE = "Free bodies and floating bases"
+from newton import GeoType
+
+from jostle.sim.model.selections import Traits
+
+TRAITS = Traits(
+    # The solver compiles these into meshes that all worlds share.
+    fixed_sizes=(GeoType.MESH, GeoType.CONVEX_MESH, GeoType.CONE, GeoType.HFIELD, GeoType.PLANE),
+    stand_ins={
+        "materials": (
+            1,
+            0,
+            "varies the dynamic friction more than the static one. The newton engine has one friction, "
+            "and takes the static one for it",
+        )
+    },
+)
+
 _NO_BALLS = "Not for ball joints"
-
 NOTES = {
-    "position": _ROOT,
-    "orientation": _ROOT,
-    "linear_velocity": _FREE,
-    "angular_velocity": _FREE,
-    "velocity": _FREE,
     "scale": "Not for meshes and cones",
     "material_properties": "Static friction serves for both",
     "contact_offset": "Widens detection only",

@@ -1,4 +1,6 @@
-"""Two worlds of three envs, shared by the tests and reset before each."""
+"""Two worlds of three envs on each engine, shared by the tests and reset before each."""
+
+import functools
 
 import pytest
 
@@ -10,12 +12,17 @@ from jostle.sim import (
     add_reference_to_stage,
     asset_path,
 )
-from worlds import DATA, DT, ENV, finish, start
+from worlds import DATA, DT, ENGINES, ENV, finish, start
 
 
-@pytest.fixture(scope="session")
-def _lab():
-    world = start(DT)
+@pytest.fixture(params=ENGINES)
+def engine(request):
+    return request.param
+
+
+@functools.cache
+def _lab(engine):
+    world = start(DT, engine=engine)
     DynamicSphere(f"{ENV}/ball", radius=0.1, position=(1, 0, 0.1), mass=2)
     DynamicCuboid(f"{ENV}/brick", scale=(0.2, 0.4, 0.6), position=(0, 1, 50), mass=3)
     DynamicCuboid(f"{ENV}/puck", scale=(0.6, 0.6, 0.1), position=(-2, 2, 0.05), mass=1)
@@ -37,9 +44,9 @@ def _lab():
     )
 
 
-@pytest.fixture(scope="session")
-def _robots():
-    world = start(1 / 60)
+@functools.cache
+def _robots(engine):
+    world = start(1 / 60, engine=engine)
     DynamicSphere(f"{ENV}/object", radius=0.1, position=(0.75, 0, 0.2))
     add_reference_to_stage(asset_path("franka.usda"), f"{ENV}/franka")
     return finish(
@@ -51,14 +58,14 @@ def _robots():
 
 
 @pytest.fixture
-def lab(_lab):
+def lab(engine):
     """A ball and a puck on the ground, a brick high in the air, and the rigs in the data folder."""
-    _lab.world.reset()
-    return _lab
+    _lab(engine).world.reset()
+    return _lab(engine)
 
 
 @pytest.fixture
-def robots(_robots):
+def robots(engine):
     """The demo's Franka and sphere."""
-    _robots.world.reset()
-    return _robots
+    _robots(engine).world.reset()
+    return _robots(engine)

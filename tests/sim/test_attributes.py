@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from helpers import assert_same_bits
+from helpers import STARTUP, assert_same_bits
 from jostle.nodes.attributes import ATTRIBUTES
-from worlds import DT, G, period, randomizer, snapshot
+from worlds import DT, G, engine_of, period, randomizer, snapshot
 
 BRICK_MASS, BRICK_IZ = 3, 3 / 12 * (0.2**2 + 0.4**2)
 DROP = {"position": [0, 4, 1.1]}
@@ -43,7 +43,15 @@ def spin_in_body(view):
 
 def contacts(view):
     """How many each env has with the ground, among shapes that are 0.1 m or more above it."""
-    data = view._world._engine.batches[0].solver.mjw_data
+    engine = view._world._engine
+    if engine_of(view._world) == "physx":
+        bodies = engine.simulation.handovers[0].objects.bodies.reshape(3, -1).tolist()
+        found = engine.simulation.systems[0].get_contacts()
+        return [
+            sum(point.separation > 0.1 for c in found if set(c.bodies) & set(own) for point in c.points)
+            for own in bodies
+        ]
+    data = engine.batches[0].solver.mjw_data
     found = slice(data.nacon.numpy()[0])
     return np.bincount(
         data.contact.worldid.numpy()[found][data.contact.dist.numpy()[found] > 0.1], minlength=3
@@ -317,15 +325,22 @@ ROWS = [
 ]
 
 
+def write_at_startup(view, name, value):
+    """Start-up writes to all envs, so the other two are put back."""
+    before = view.get(name)
+    randomizer(view, ("direct", {name: value}), interval=STARTUP).step()
+    view._write({name: before[[0, 2]]}, [0, 2])
+
+
 def trace(lab, row, writes):
     world, view = lab.world, getattr(lab, row.view)
     world.reset()
-    randomizers = [
-        randomizer(view, ("direct", {name: value} | ({"frame": "env"} if name == "position" else {})))
-        for name, value in writes.items()
-    ]
-    for each in randomizers:
-        each.step([1])
+    for name, value in writes.items():
+        call = ("direct", {name: value} | ({"frame": "env"} if name == "position" else {}))
+        if name.startswith("tendon_") and engine_of(world) == "physx":
+            write_at_startup(view, name, value)
+        else:
+            randomizer(view, call).step([1])
     seen = []
     for _ in range(round(row.seconds / DT)):
         world.step()

@@ -13,7 +13,7 @@ from helpers import RESET, assert_same_bits, full, gate, randomizer_of
 from jostle import cloner
 from jostle import distribution as d
 from jostle.runtime.evaluator import Evaluator
-from jostle.sim.newton import parsing
+from jostle.sim.model import parsing
 from worlds import ENV, G, finish, graph_for, randomizer, start, step
 
 EACH = "/World/envs/env_{}"

@@ -1,7 +1,7 @@
 """Finds a view's prims in the model, and makes the fields of their attributes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -11,22 +11,23 @@ from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIMULATION, Attribut
 from jostle.nodes.value import Array
 from jostle.runtime.field import Cells, Field
 from jostle.sim.engine import POSITION_TARGETS, Names, path_pattern
-from jostle.sim.newton import places
-from jostle.sim.newton.changes import Changes
-from jostle.sim.newton.model import BuiltModel
-from jostle.sim.newton.storage import Storage
-from jostle.sim.newton.topology import Topology, items, members
+from jostle.sim.model import places
+from jostle.sim.model.building import BuiltModel
+from jostle.sim.model.storage import Storage
+from jostle.sim.model.topology import Topology, items, members
 
 Name = TypeVar("Name")
 _TARGETS = Attribute(POSITION_TARGETS, "rad, m", "joint")
-_STAND_INS = {
-    "materials": (
-        1,
-        0,
-        "varies the dynamic friction more than the static one. The newton engine has one friction, "
-        "and takes the static one for it",
-    )
-}
+
+
+class Traits(NamedTuple):
+    """What an engine cannot do."""
+
+    fixed_sizes: Sequence[int] = ()
+    """The types of shape that it cannot scale."""
+    stand_ins: Mapping[str, tuple[int, int, str]] = {}
+    startup_only: Mapping[str, str] = {}
+    """By array, as in a Field."""
 
 
 class Match(NamedTuple):
@@ -37,12 +38,12 @@ class Match(NamedTuple):
     fields: dict[str, Field]
     controls: dict[str, Field]
     names: Names
-    began: Cells
+    began: Cells | None
 
 
 class Selector:
-    def __init__(self, built: BuiltModel, topology: Topology, storage: Storage, changes: Changes) -> None:
-        self._built, self._topology, self._storage, self._changes = built, topology, storage, changes
+    def __init__(self, built: BuiltModel, topology: Topology, storage: Storage, traits: Traits) -> None:
+        self._built, self._topology, self._storage, self._traits = built, topology, storage, traits
         self._starts = storage.layout.starts
 
     def select(self, kind: str, expression: str) -> Iterator[Match]:
@@ -88,7 +89,9 @@ class Selector:
     def _rigid_prim(self, worlds: Array, local: int) -> tuple[places.Places, Names]:
         bodies, transforms = self._starts["body"][worlds] + local, self._storage.built["shape_transform"]
         found = places.of_roots(self._topology, bodies)
-        found |= places.of_rigid_bodies(self._topology, bodies, transforms.reshape(-1, 7))
+        found |= places.of_rigid_bodies(
+            self._topology, bodies, transforms.reshape(-1, 7), self._traits.fixed_sizes
+        )
         return found, Names([], [], [])
 
     def _articulation(self, worlds: Array, local: int) -> tuple[places.Places, Names]:
@@ -114,7 +117,7 @@ class Selector:
 
     def _fields(self, kind: str, found: places.Places, worlds: Array) -> dict[str, Field]:
         storage, fields = self._storage, {}
-        marks = self._changes.marks((place.array for place in found.values()), worlds)
+        marks = storage.marks.add((place.array for place in found.values()), worlds)
         for name, row in (ATTRIBUTES[kind] | {POSITION_TARGETS: _TARGETS}).items():
             if (place := found.get(name)) and place.floats.size:
                 starts = np.ascontiguousarray(place.floats[:, 0], dtype=np.int64)
@@ -130,7 +133,8 @@ class Selector:
                     refused_labels=frozenset(place.refused_labels),
                     idle_labels=frozenset(place.idle_labels),
                     built=storage.built[place.array],
-                    stand_in=_STAND_INS.get(place.array),
+                    stand_in=self._traits.stand_ins.get(place.array),
+                    startup_only=self._traits.startup_only.get(place.array),
                 )
         return fields
 

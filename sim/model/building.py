@@ -13,12 +13,13 @@ from pxr import Usd, UsdPhysics
 from jostle.cloner.stage import StageRecord
 from jostle.nodes.errors import JostleError, JostleWarning
 from jostle.nodes.value import Array
+from jostle.runtime.device import quiet_warp
 from jostle.sim.contents import Env, envs_of
 from jostle.sim.masking import outside_envs, physics_material
-from jostle.sim.newton import parsing
-from jostle.sim.newton.importing import new_builder
-from jostle.sim.newton.layout import has_tendons
-from jostle.sim.newton.preparation import prepare
+from jostle.sim.model import parsing
+from jostle.sim.model.importing import new_builder
+from jostle.sim.model.layout import has_tendons
+from jostle.sim.model.preparation import prepare
 
 _EARTH_GRAVITY = 9.81
 _COMPILED_IN = (
@@ -31,6 +32,8 @@ _COMPILED_IN = (
     "joint_child",
     "joint_dof_dim",
     "joint_target_mode",
+    "joint_mimic_joint",
+    "joint_mimic_coeffs",
     "shape_type",
     "shape_body",
     "shape_flags",
@@ -53,6 +56,9 @@ class BuiltModel:
     origins: Array
     neutral_shapes: Array
     """A mask of the shapes that all envs share and that have no material, such as the default ground."""
+    scenery_paths: list[str]
+    """The whole path of each shape that all envs share. Those come first in the model."""
+    shape_paths: list[str]
     body_paths: list[str]
     articulation_paths: list[str]
     body_names: list[str]
@@ -61,11 +67,16 @@ class BuiltModel:
     tendon_names: list[str]
 
 
-def build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
+def build_models(record: StageRecord, physics_scene: Any, device: str) -> list[BuiltModel]:
     """Each prototype is parsed once. Variants that differ in numbers only, such as sizes, share a model."""
+    with quiet_warp(), wp.ScopedDevice(device):
+        return _build_models(record, physics_scene)
+
+
+def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
     stage, plan, envs = record.stage, record.physics_plan, envs_of(record)
     outside = outside_envs(stage, plan) if plan else stage
-    shared = parsing.parse_shared(outside, envs[0].path) if plan else new_builder()
+    shared = parsing.parse_shared(outside, envs[0].path) if plan else parsing.Parsed(new_builder(), {}, [])
     first = (
         Usd.PrimRange(stage.GetPrimAtPath(piece.prim), Usd.PrimAllPrimsPredicate) for piece in envs[0].pieces
     )
@@ -84,7 +95,7 @@ def build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
 
     def assemble(builders: Sequence[Any], xforms: Sequence[Any]) -> tuple[Any, list[str]]:
         scene = new_builder()
-        scene.add_builder(shared)
+        scene.add_builder(shared.builder)
         if all(builder is builders[0] for builder in builders):
             scene.replicate(builders[0], len(builders), xforms=xforms)
         else:
@@ -95,7 +106,7 @@ def build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
         return model, prepare(model)
 
     def build(indices: list[int], members: list[Env]) -> BuiltModel:
-        prototype, names = contents[members[0].pieces]
+        prototype, names, shape_paths = contents[members[0].pieces]
         frames = [parsing.as_transform(env.frame) for env in members]
         model, lost = assemble([contents[env.pieces].builder for env in members], frames)
         if lost:
@@ -109,6 +120,8 @@ def build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
             env_paths=[env.path for env in members],
             origins=np.array([frame.p for frame in frames], dtype=np.float32),
             neutral_shapes=_neutral_shapes(stage, model, has_envs=plan is not None),
+            scenery_paths=shared.shape_paths,
+            shape_paths=shape_paths,
             body_paths=prototype.body_label,
             articulation_paths=prototype.articulation_label,
             body_names=[names.get(label, [_leaf(label)])[0] for label in prototype.body_label],

@@ -10,7 +10,7 @@ from newton.solvers import SolverMuJoCo
 
 from jostle.nodes.attributes import UNLIMITED
 from jostle.nodes.value import Array
-from jostle.sim.newton.layout import has_tendons
+from jostle.sim.model.layout import has_tendons
 
 _FAR = 1e9
 """No joint gets this far, and the solver still counts it as a limit."""

@@ -8,8 +8,8 @@ from newton import JointType
 
 from jostle.nodes.value import Array
 from jostle.sim.engine import POSITION_TARGETS
-from jostle.sim.newton.geometry import SCALABLE, can_stretch
-from jostle.sim.newton.topology import Topology, items, ranges
+from jostle.sim.model.geometry import can_stretch
+from jostle.sim.model.topology import Topology, items, ranges
 
 
 class Place(NamedTuple):
@@ -32,7 +32,7 @@ _FIRST_THREE, _REST = np.s_[:3], np.s_[3:]
 
 
 def of_roots(topology: Topology, bodies: Array) -> Places:
-    """The solver keeps joint coordinates only, so a body's pose is writable where a joint holds it."""
+    """A model keeps joint coordinates only, so a body's pose is writable where a joint holds it."""
     joints = topology.joint_of_body[bodies]
     types, is_base = topology.joint_type[joints], topology.is_base(joints).all()
     linked = "the body hangs on a joint, which decides where it is"
@@ -53,12 +53,14 @@ def of_roots(topology: Topology, bodies: Array) -> Places:
     }
 
 
-def of_rigid_bodies(topology: Topology, bodies: Array, shape_transforms: Array) -> Places:
+def of_rigid_bodies(
+    topology: Topology, bodies: Array, shape_transforms: Array, fixed_sizes: Sequence[int]
+) -> Places:
     still = None if topology.can_move(bodies) else "the body is kinematic or fixed to the world"
     wrench, shapes = Place("body_f", items(bodies, 6), still), topology.shapes_of(bodies[:, None])
     types = topology.shape_type[shapes]
     hollow = None if shapes.size else "the body has no collision shape"
-    meshed = None if np.isin(types, SCALABLE).all() else "the solver cannot resize a mesh or a cone"
+    meshed = "the solver cannot resize a mesh or a cone" if np.isin(types, fixed_sizes).any() else None
     even = None if hollow or can_stretch(types, shape_transforms[shapes]) else "even_scale"
     return {
         "force": wrench.part(_FIRST_THREE),

@@ -3,14 +3,15 @@
 from typing import Any
 
 import numpy as np
-from newton import BodyFlags, JointType, ShapeFlags
+from newton import BodyFlags, JointType
 
 from jostle.nodes.value import Array
+from jostle.sim.model.layout import has_tendons
 
 
 class Topology:
-    def __init__(self, solver: Any) -> None:
-        model = solver.model
+    def __init__(self, model: Any, solid: Array) -> None:
+        """`solid` lists the shapes that can touch. Those that are only seen have no attributes."""
 
         def read(name: str) -> Array:
             return np.asarray(getattr(model, name).numpy(), dtype=np.int64)
@@ -25,16 +26,11 @@ class Topology:
         self.joint_of_body = np.zeros(model.body_count, dtype=np.int64)
         self.joint_of_body[self.joint_child[order]] = order
 
-        # Shapes that are only seen or that mark a site touch nothing, and have no attributes.
-        compiled = solver.mj_model
-        of_geoms = solver.mjc_geom_to_newton_shape.numpy()
-        touching = (read("shape_flags")[of_geoms[0]] & ShapeFlags.COLLIDE_SHAPES) != 0
-        touching[np.concatenate([compiled.pair_geom1, compiled.pair_geom2])] = True
-        shapes = of_geoms[:, touching].ravel()
         self.shape_body = np.full(model.shape_count, -1)
-        self.shape_body[shapes] = read("shape_body")[shapes]
-        has_tendons = solver.tendon_stops is not None
-        self.tendon_articulation = model.mujoco.tendon_articulation.numpy() if has_tendons else np.zeros(0)
+        self.shape_body[solid] = read("shape_body")[solid]
+        self.tendon_articulation = (
+            model.mujoco.tendon_articulation.numpy() if has_tendons(model) else np.zeros(0)
+        )
 
     def is_base(self, joints: Array) -> Array:
         """Whether each joint stands for a root's place in the world, and is no joint of the robot."""

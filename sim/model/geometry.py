@@ -11,8 +11,6 @@ from scipy.spatial.transform import Rotation
 from jostle.nodes.value import Array
 
 STRETCHABLE = (GeoType.BOX, GeoType.ELLIPSOID)
-SCALABLE = (*STRETCHABLE, GeoType.SPHERE, GeoType.CAPSULE, GeoType.CYLINDER)
-"""The solver compiles every other shape into a mesh that all worlds share."""
 
 
 def body_volumes(model: Any, shapes: Array) -> Array:

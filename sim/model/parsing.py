@@ -12,7 +12,7 @@ from jostle.nodes.errors import JostleError
 from jostle.sim.contents import Piece
 from jostle.sim.formats import stand_ins
 from jostle.sim.masking import alone
-from jostle.sim.newton.importing import import_robot, new_builder
+from jostle.sim.model.importing import import_robot, new_builder
 
 _LABELS = ("body_label", "joint_label", "articulation_label")
 
@@ -21,6 +21,8 @@ class Parsed(NamedTuple):
     builder: Any
     names: dict[str, list[str]]
     """By label, the names of bodies and joint axes that do not go by their prim's."""
+    shape_paths: list[str]
+    """A shape of a URDF or MJCF file has no prim, and goes by its body's, or else by its robot's."""
 
 
 def _parse(stage: Any, path: str) -> Parsed:
@@ -31,22 +33,25 @@ def _parse(stage: Any, path: str) -> Parsed:
     builder.add_usd(stage, root_path=path, schema_resolvers=resolvers)
     _adopt_loose_joints(builder)
     _cancel_gravity_where_disabled(builder, stage)
+    shape_paths = list(builder.shape_label)
     for prim, file, fixed_base in stand_ins.find(stage.GetPrimAtPath(path)):
         robot = import_robot(file, str(prim.GetPath()), fixed_base)
         stand_ins.check_unedited(prim, robot.links)
         builder.add_builder(robot.builder, xform=_frame(prim))
         names |= robot.names
-    return Parsed(builder, names)
+        holders = [*robot.builder.body_label, str(prim.GetPath())]
+        shape_paths += [holders[body] for body in robot.builder.shape_body]
+    return Parsed(builder, names, shape_paths)
 
 
-def parse_shared(masked: Any, first_env: str) -> Any:
-    builder = _parse(masked, "/").builder
-    for label in builder.body_label:
+def parse_shared(masked: Any, first_env: str) -> Parsed:
+    parsed = _parse(masked, "/")
+    for label in parsed.builder.body_label:
         raise JostleError(
             f"the rigid body {label} lies outside all envs, where only static shapes can be. "
             f"The envs are those that were cloned last, from {first_env} on"
         )
-    return builder
+    return parsed
 
 
 def parse_piece(stage: Any, path: str, whole: bool) -> Parsed:
@@ -58,12 +63,12 @@ def parse_piece(stage: Any, path: str, whole: bool) -> Parsed:
     builder.add_builder(
         parsed.builder, xform=wp.transform_inverse(_frame(prim if whole else prim.GetParent()))
     )
-    return Parsed(builder, parsed.names)
+    return parsed._replace(builder=builder)
 
 
 def join(pieces: Sequence[Piece], parse: Callable[[str, bool], Parsed]) -> Parsed:
     """An env in its own frame, with labels that are paths within it."""
-    builder, names = new_builder(), {}
+    builder, names, shape_paths = new_builder(), {}, []
     for piece in pieces:
         parsed = parse(piece.prim, not piece.place)
         starts = {name: len(getattr(builder, name)) for name in _LABELS}
@@ -72,8 +77,9 @@ def join(pieces: Sequence[Piece], parse: Callable[[str, bool], Parsed]) -> Parse
             labels = getattr(builder, name)
             labels[start:] = [_within_env(label, piece) for label in labels[start:]]
         names.update({_within_env(label, piece): own for label, own in parsed.names.items()})
+        shape_paths += [_within_env(path, piece) for path in parsed.shape_paths]
     _gather_root_poses(builder)
-    return Parsed(builder, names)
+    return Parsed(builder, names, shape_paths)
 
 
 def _within_env(label: str, piece: Piece) -> str:

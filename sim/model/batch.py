@@ -1,0 +1,29 @@
+"""Some like envs: a model, its arrays and the fields over them."""
+
+from jostle.runtime.field import Field
+from jostle.sim.engine import Bodies
+from jostle.sim.model.building import BuiltModel
+from jostle.sim.model.selections import Selector, Traits
+from jostle.sim.model.storage import LINKS, Storage
+from jostle.sim.model.topology import Topology
+
+
+class Batch:
+    """Its worlds are some of the stage's envs, which `envs` lists. Its methods are those of an Engine."""
+
+    def __init__(self, built: BuiltModel, topology: Topology, storage: Storage, traits: Traits) -> None:
+        self.built, self.model, self.envs, self.storage = built, built.model, built.envs, storage
+        self.selector = Selector(built, topology, storage, traits)
+
+    def prepare_read(self, read: Field) -> None:
+        arrays = self.storage.arrays
+        if read.cells.memory is arrays["density"]:
+            self.storage.update_densities()
+        elif any(read.cells.memory is arrays[name] for name in LINKS):
+            self.storage.update_links()
+
+    def bodies(self) -> Bodies:
+        self.storage.update_links()
+        built, read = self.built, self.storage.read
+        paths = [env + path for env in built.env_paths for path in built.body_paths]
+        return Bodies(paths, read("body_q").reshape(-1, 7), read("scale").reshape(-1, 3))

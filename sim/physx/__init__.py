@@ -1,0 +1,1 @@
+"""PhysX 5 on the CPU, through the sapien package."""

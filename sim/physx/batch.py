@@ -1,0 +1,45 @@
+"""A model of like envs, with all that PhysX needs to know of it."""
+
+import numpy as np
+from newton import GeoType
+
+from jostle.nodes.errors import JostleError
+from jostle.sim.model.batch import Batch
+from jostle.sim.model.building import BuiltModel
+from jostle.sim.model.topology import Topology
+from jostle.sim.physx.blueprint import Blueprint
+from jostle.sim.physx.frames import link_frames
+from jostle.sim.physx.pairs import find_pairs, solid_shapes
+from jostle.sim.physx.shapes import check_type
+from jostle.sim.physx.staging import Staging
+from jostle.sim.physx.support import TRAITS
+from jostle.sim.physx.tendons import Tendons
+
+
+class PhysxBatch(Batch):
+    storage: Staging
+
+    def __init__(self, built: BuiltModel, dt: float) -> None:
+        model, first, count = built.model, len(built.scenery_paths), len(built.shape_paths)
+        solid = solid_shapes(model)
+        topology = Topology(model, solid)
+        self.blueprint = Blueprint(built, topology)
+        super().__init__(built, topology, Staging(model, topology, dt), TRAITS)
+
+        self.scenery = solid[solid < first]
+        self.shapes = solid[(solid >= first) & (solid < first + count)] - first
+        """The solid ones within an env."""
+        self.shape_bodies = model.shape_body.numpy()[first : first + count]
+        types, paths = (
+            model.shape_type.numpy(),
+            [*built.scenery_paths, *(built.env_paths[0] + path for path in built.shape_paths)],
+        )
+        for shape in solid[solid < first + count]:
+            check_type(types[shape], paths[shape])
+            if types[shape] == GeoType.PLANE and topology.shape_body[shape] >= 0:
+                raise JostleError(f"the physx engine cannot put a plane on a body, as {paths[shape]} is")
+        self.holds_planes = bool(np.isin(GeoType.PLANE, types[first + self.shapes]))
+
+        self.pairs = find_pairs(built, self.blueprint, self.shapes)
+        self.tendons = Tendons(built, self.blueprint, self.storage)
+        self.frames = link_frames(self.blueprint, self.storage, self.tendons.signs)

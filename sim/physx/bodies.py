@@ -1,0 +1,96 @@
+"""Hands the values of bodies and shapes to PhysX."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from jostle.nodes.value import Array
+from jostle.sim.physx.batch import PhysxBatch
+from jostle.sim.physx.library import poses
+from jostle.sim.physx.materials import MaterialPool
+from jostle.sim.physx.objects import Objects
+from jostle.sim.physx.shapes import set_offsets
+
+LEAST_MASS, LEAST_INERTIA = 1e-6, 1e-10
+"""For links that are mere frames. To PhysX, zero is infinite."""
+_OFF_DIAGONAL = 1 - np.eye(3)
+
+
+class BodySetters:
+    def __init__(self, batch: PhysxBatch, objects: Objects, pool: MaterialPool, dt: float) -> None:
+        self._objects, self._pool, self._dt = objects, pool, dt
+        self._tables, self._frames, blueprint = batch.storage.tables, batch.frames, batch.blueprint
+        own = blueprint.link_of_body[:, None]
+        parents = np.array([link.parent for link in blueprint.links])
+        self._joins = ((own == np.arange(len(parents))) | (own == parents)) & (parents >= 0)
+        """For each body, the links whose joints it is an end of."""
+
+        self._drag = np.zeros((len(objects.bodies), 2))
+        """A free joint's own damping, of motion and of spin."""
+        damping, worlds = batch.storage.constant("joint_dof", "joint_damping"), np.arange(len(batch.envs))
+        for tree in filter(lambda tree: tree.floats, blueprint.trees):
+            dofs = batch.storage.rows(
+                "joint_dof", worlds, blueprint.topology.dof_starts[tree.root_joint] + [0, 3]
+            )
+            roots = batch.storage.rows("body", worlds, [blueprint.links[tree.links[0]].body])
+            self._drag[roots] = damping[dofs].reshape(-1, 2)
+        self._has_drag = [bool(column.any()) for column in self._drag.T]
+
+    def masses(self, rows: Array) -> None:
+        masses = np.maximum(self._tables["body_mass"][rows, 0], LEAST_MASS)
+        for body, mass in zip(self._objects.bodies[rows], masses.tolist(), strict=True):
+            body.mass = mass
+        if self._has_drag[0]:
+            self._set_drag("linear_damping", rows, self._drag[rows, 0] / masses)
+
+    def inertias(self, rows: Array) -> None:
+        """A body keeps its principal axes for as long as they still are some."""
+        inertias, axes = self._tables["body_inertia"][rows].reshape(-1, 3, 3), self._objects.principal_axes
+        turns = Rotation.from_quat(axes[rows]).as_matrix()
+        local = turns.transpose(0, 2, 1) @ inertias @ turns
+        moments = local.diagonal(axis1=1, axis2=2).copy()
+        if (tilted := np.abs(local * _OFF_DIAGONAL).max(axis=(1, 2)) > 1e-6 * moments.max(axis=1)).any():
+            moments[tilted], vectors = np.linalg.eigh(inertias[tilted].astype(float))
+            axes[rows[tilted]] = Rotation.from_matrix(
+                vectors * np.linalg.det(vectors)[:, None, None]
+            ).as_quat()
+            self.centers(rows[tilted])
+        moments = np.maximum(moments, LEAST_INERTIA, dtype=np.float32)
+        for body, own in zip(self._objects.bodies[rows], moments, strict=True):
+            body.inertia = own
+        if self._has_drag[1]:
+            self._set_drag("angular_damping", rows, self._drag[rows, 1] / moments.mean(axis=1))
+
+    def centers(self, rows: Array) -> None:
+        frames = np.hstack(
+            [self._tables["body_com"][rows], self._objects.principal_axes[rows]], dtype=np.float32
+        )
+        for body, pose in zip(self._objects.bodies[rows], poses(frames), strict=True):
+            body.cmass_local_pose = pose
+        # PhysX keeps a joint's frames about the centres of mass, so each move leaves its rounding there.
+        worlds, bodies = np.divmod(rows, len(self._joins))
+        moved, links = np.nonzero(self._joins[bodies])
+        self.joint_frames(np.unique(worlds[moved] * self._joins.shape[1] + links))
+
+    def joint_frames(self, links: Array) -> None:
+        in_parent, in_child = (poses(frames[links]) for frames in self._frames)
+        for joint, parent, child in zip(self._objects.link_joints[links], in_parent, in_child, strict=True):
+            joint.pose_in_parent, joint.pose_in_child = parent, child
+
+    def materials(self, rows: Array) -> None:
+        shapes, held, exchange = self._objects.shapes, self._objects.materials, self._pool.exchange
+        for row, values in zip(rows.tolist(), self._tables["materials"][rows].tolist(), strict=True):
+            old = held[row]
+            new = held[row] = exchange(old, tuple(values))
+            if shapes[row] is not None and new.handle is not old.handle:
+                shapes[row].physical_material = new.handle
+
+    def offsets(self, rows: Array) -> None:
+        contact, rest = (self._tables[name][rows, 0] for name in ("contact_offset", "shape_margin"))
+        set_offsets(self._objects.shapes[rows], contact, rest)
+
+    def _set_drag(self, name: str, rows: Array, rates: Array) -> None:
+        """PhysX takes a share of the velocity off in each step. This share is that of an implicit step."""
+        for body, rate in zip(
+            self._objects.bodies[rows], (rates / (1 + rates * self._dt)).tolist(), strict=True
+        ):
+            setattr(body, name, rate)

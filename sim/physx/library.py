@@ -1,0 +1,26 @@
+"""The sapien package, and its form of poses."""
+
+import warnings
+from typing import Any
+
+from jostle.nodes.errors import JostleError
+from jostle.nodes.value import Array
+
+try:
+    with warnings.catch_warnings(action="ignore"):  # of the renderer's drivers, which the physics never loads
+        import sapien
+except (ImportError, OSError) as error:
+    if isinstance(error, ModuleNotFoundError) and error.name == "sapien":
+        raise JostleError(
+            'the physx engine needs the sapien package. In a clone of Jostle, run: pip install ".[physx]"'
+        ) from error
+    raise JostleError(f"the physx engine needs the sapien package, which does not load: {error}") from error
+
+__all__ = ["physx", "poses", "sapien"]
+
+physx = sapien.physx
+
+
+def poses(transforms: Array) -> list[Any]:
+    """From rows of a position and an x-first quaternion."""
+    return list(map(sapien.Pose, transforms[:, :3], transforms[:, [6, 3, 4, 5]].copy()))

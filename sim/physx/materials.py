@@ -1,0 +1,105 @@
+"""PhysX has room for 64K materials in a process, so they are made once and then given new values."""
+
+import ctypes
+import gc
+import sys
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from weakref import WeakSet
+
+from jostle.nodes.errors import JostleError, JostleWarning
+from jostle.sim.physx.library import physx, sapien
+
+MOST_MATERIALS = 65_000
+
+Values = tuple[float, ...]
+"""Static friction, dynamic friction and restitution."""
+
+
+@dataclass(slots=True)
+class Material:
+    handle: Any
+    values: Values
+    users: int = 0
+
+
+class MaterialPool:
+    """Shapes with the same values share a material. There is one for each shape, as far as the room goes."""
+
+    def __init__(self, shapes: int) -> None:
+        self._used: dict[Values, Material] = {}
+        self._spare = [physx.PhysxMaterial(1, 1, 0) for _ in range(min(shapes, _room()))]
+        _pools.add(self)
+
+    @cached_property
+    def neutral(self) -> Material:
+        return Material(_neutral_material(), ())
+
+    def __len__(self) -> int:
+        return len(self._used) + len(self._spare)
+
+    def exchange(self, old: Material | None, values: Values) -> Material:
+        """A shape gives up its material. If it had that to itself, it gets the same one with new values."""
+        if old:
+            old.users -= 1
+            if not old.users:
+                self._spare.append(self._used.pop(old.values).handle)
+        if not (new := self._used.get(values)):
+            handle = self._spare.pop() if self._spare else _borrow()
+            handle.static_friction, handle.dynamic_friction, handle.restitution = values
+            new = self._used[values] = Material(handle, values)
+        new.users += 1
+        return new
+
+
+_pools: WeakSet[MaterialPool] = WeakSet()
+
+
+def _room() -> int:
+    return MOST_MATERIALS - sum(map(len, _pools))
+
+
+def _borrow() -> Any:
+    """From another World, or in the room that one has left."""
+    if lender := next((pool for pool in _pools if pool._spare), None):
+        return lender._spare.pop()
+    if _room() <= 0:
+        gc.collect()
+    if _room() <= 0:
+        raise JostleError(
+            f"PhysX has room for {MOST_MATERIALS:,} different materials in a process, and the shapes have "
+            "more. Draw material_properties with num_buckets, or for fewer bodies"
+        )
+    return physx.PhysxMaterial(1, 1, 0)
+
+
+_TYPE_NAME, _SET_FRICTION_MODE, _SET_RESTITUTION_MODE = 1, 20, 22
+"""Places in the method table of PhysX 5.3's PxMaterial."""
+_MULTIPLY = 2
+
+
+def _neutral_material() -> Any:
+    """One that leaves a contact to the other shape's: all ones, and combined by multiplying.
+
+    Sapien does not pass the combine mode on, so it is set on the object inside, for the one known build.
+    """
+    if sys.platform != "linux" or sapien.__version__ != "3.0.3":
+        message = (
+            "with this build of sapien the ground has the material (1, 1, 0), and contacts take the mean"
+        )
+        warnings.warn(message, JostleWarning, stacklevel=2)
+        return physx.PhysxMaterial(1, 1, 0)
+
+    def pointer_at(address: int) -> int:
+        return ctypes.c_size_t.from_address(address).value
+
+    material = physx.PhysxMaterial(1, 1, 1)
+    wrapper = pointer_at(pointer_at(id(material) + object.__basicsize__))
+    inner = pointer_at(wrapper + 32)
+    methods = (ctypes.c_size_t * (_SET_RESTITUTION_MODE + 1)).from_address(pointer_at(inner))
+    assert ctypes.CFUNCTYPE(ctypes.c_char_p, ctypes.c_void_p)(methods[_TYPE_NAME])(inner) == b"PxMaterial"
+    for method in (_SET_FRICTION_MODE, _SET_RESTITUTION_MODE):
+        ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int)(methods[method])(inner, _MULTIPLY)
+    return material

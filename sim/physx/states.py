@@ -1,0 +1,74 @@
+"""Hands poses, velocities and efforts to PhysX. Rows are those of trees."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jostle.nodes.value import Array
+from jostle.sim.model.tendons import dof_coordinates
+from jostle.sim.physx.batch import PhysxBatch
+from jostle.sim.physx.blueprint import Tree
+from jostle.sim.physx.library import poses
+from jostle.sim.physx.objects import Objects
+
+
+class StateSetters:
+    def __init__(self, batch: PhysxBatch, objects: Objects) -> None:
+        self._blueprint, self._objects, self._signs = batch.blueprint, objects, batch.tendons.signs
+        self._topology, self._coordinates = batch.blueprint.topology, dof_coordinates(batch.model)
+        self._by_world = {
+            name: batch.storage.tables[name].reshape(len(batch.envs), -1)
+            for name in ("joint_q", "joint_qd", "joint_X_p", "joint_f", "joint_effort_limit")
+        }
+
+    def positions(self, rows: Array) -> None:
+        for index, tree, worlds, handles in self._by_tree(rows):
+            name, start = (
+                ("joint_q", self._topology.coordinate_starts[tree.root_joint])
+                if tree.is_free
+                else ("joint_X_p", 7 * tree.root_joint)
+            )
+            for handle, pose in zip(
+                handles, poses(self._by_world[name][worlds, start : start + 7]), strict=True
+            ):
+                handle.pose = pose
+            if len(order := self._objects.dof_orders[index]):
+                values = self._ordered(
+                    self._by_world["joint_q"][worlds[:, None], self._coordinates[order]], order
+                )
+                for handle, own in zip(handles, values, strict=True):
+                    handle.qpos = own
+
+    def velocities(self, rows: Array) -> None:
+        for index, tree, worlds, handles in self._by_tree(rows):
+            values = self._by_world["joint_qd"][worlds]
+            if tree.floats:
+                twists = values[:, self._topology.dof_starts[tree.root_joint] :]
+                if len(tree.links) == 1:
+                    bodies = self._objects.links[worlds * len(self._blueprint.links) + tree.links[0]]
+                    for body, linear, angular in zip(bodies, twists[:, :3], twists[:, 3:6], strict=True):
+                        body.linear_velocity, body.angular_velocity = linear, angular
+                else:
+                    for handle, linear, angular in zip(handles, twists[:, :3], twists[:, 3:6], strict=True):
+                        handle.root_linear_velocity, handle.root_angular_velocity = linear, angular
+            if len(order := self._objects.dof_orders[index]):
+                for handle, own in zip(handles, self._ordered(values[:, order], order), strict=True):
+                    handle.qvel = own
+
+    def efforts(self, rows: Array) -> None:
+        for index, _, worlds, handles in self._by_tree(rows):
+            order = self._objects.dof_orders[index]
+            efforts, most = (
+                self._by_world[name][worlds[:, None], order] for name in ("joint_f", "joint_effort_limit")
+            )
+            for handle, own in zip(handles, self._ordered(np.clip(efforts, -most, most), order), strict=True):
+                handle.qf = own
+
+    def _ordered(self, values: Array, order: Array) -> Array:
+        return np.ascontiguousarray(values * (self._signs[order] * (order >= 0)))
+
+    def _by_tree(self, rows: Array) -> Iterator[tuple[int, Tree, Array, Array]]:
+        worlds, trees = np.divmod(rows, len(self._blueprint.trees))
+        for index in np.flatnonzero(np.bincount(trees)).tolist():
+            own = trees == index
+            yield index, self._blueprint.trees[index], worlds[own], self._objects.trees[rows[own]]
