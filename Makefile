@@ -29,6 +29,7 @@ bench: $(DEV)
 	$(BIN)/python benchmarks/overheads.py
 	$(BIN)/python benchmarks/signals.py
 	$(BIN)/python benchmarks/refresh.py
+	$(BIN)/python benchmarks/physx.py
 	$(BIN)/python benchmarks/cloning.py
 
 peers:

@@ -73,6 +73,9 @@ class Engine(ABC):
     def step(self) -> None:
         """Refresh, advance by one time step, and clear forces and efforts."""
 
+    def stop(self) -> None:  # noqa: B027
+        """Free what only a running simulation needs."""
+
     @abstractmethod
     def restore(self) -> None:
         """Return to the state and the values that it was built with, in the same arrays."""

@@ -142,6 +142,7 @@ class World(View):
         with self._unwatched():
             self._overlay.clear()
         if self._playing:
+            self._running().stop()
             self._playing.over = True
         self._playing, self._paused, self._steps = None, False, 0
 

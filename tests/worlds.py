@@ -7,7 +7,7 @@ import pytest
 
 import jostle as dr
 from helpers import RESET, ROOT, gate
-from jostle.cloner import GridCloner
+from jostle.cloner import GridCloner, filter_collisions
 from jostle.sim import World, create_new_stage, define_prim
 
 DATA = ROOT / "tests/sim/data"
@@ -40,13 +40,17 @@ def engine_of(world):
     return world._engine_name()
 
 
+def keep_apart(world, envs, shared=(GROUND,)):
+    if engine_of(world) == "physx":
+        filter_collisions(world.stage, "/physicsScene", "/World/collisions", envs, shared)
+
+
 def finish(world, count=3, **views):
     """Each view is its class, and a path within the env."""
     cloner = GridCloner(spacing=4)
     envs = cloner.generate_paths("/World/envs/env", count)
     origins = cloner.clone(ENV, envs)
-    if engine_of(world) == "physx":
-        cloner.filter_collisions("/physicsScene", "/World/collisions", envs, [GROUND])
+    keep_apart(world, envs)
     views = {
         name: world.scene.add(kind(f"/World/envs/*/{path}", name)) for name, (kind, path) in views.items()
     }

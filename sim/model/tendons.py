@@ -18,6 +18,8 @@ def tendon_coefficients(model: Any) -> Array:
     """A row for each tendon of an env, and a column for each of the env's degrees of freedom."""
     layout, mujoco = Layout(model), model.mujoco
     table = np.zeros((layout.counts["tendon"], layout.counts["joint_dof"]))
+    if not len(getattr(mujoco, "tendon_joint", ())):  # all are spatial
+        return table
     dofs = model.joint_qd_start.numpy()[mujoco.tendon_joint.numpy()]
     starts, counts = mujoco.tendon_joint_adr.numpy(), mujoco.tendon_joint_num.numpy()
     for row, start, count in zip(table, starts, counts, strict=False):

@@ -19,7 +19,9 @@ from jostle.sim.physx.library import physx, poses, sapien
 from jostle.sim.physx.objects import Objects, boxed
 from jostle.sim.physx.shapes import ShapeMaker
 
-_POSITION_ITERATIONS, _VELOCITY_ITERATIONS = 10, 1
+_POSITION_ITERATIONS, _VELOCITY_ITERATIONS = 12, 4
+_MOST_PARTING_SPEED = 1.0
+"""In m/s, of shapes that overlap, as they may after a write."""
 _serials: Iterator[int] = count()
 
 
@@ -154,6 +156,7 @@ def _prepared(body: Any) -> Any:
     body.mass, body.inertia = LEAST_MASS, [LEAST_INERTIA] * 3
     body.linear_damping = body.angular_damping = 0
     body.max_linear_velocity = body.max_angular_velocity = UNLIMITED
+    body.max_depenetration_velocity = _MOST_PARTING_SPEED
     return body
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -13,8 +14,12 @@ from jostle.sim.model.engine import ModelEngine
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.groups import Groups
 from jostle.sim.physx.isolation import Isolation
+from jostle.sim.physx.materials import MaterialPool
 from jostle.sim.physx.shapes import ShapeMaker
 from jostle.sim.physx.simulation import Simulation
+
+_MOST_UNHEARD = 20_000
+_engines: "WeakSet[PhysxEngine]" = WeakSet()
 
 
 class PhysxEngine(ModelEngine[PhysxBatch]):
@@ -26,6 +31,9 @@ class PhysxEngine(ModelEngine[PhysxBatch]):
         self._dt, self._maker = settings.dt, ShapeMaker()
         self.simulation: Simulation | None = None
         self._has_diverged = False
+        self._unheard = 0
+        """The changes to materials, in all Worlds, since this one stepped."""
+        _engines.add(self)
 
         groups = Groups(record.stage, record.physics_plan.env_paths if record.physics_plan else None)
         scenery = [models[0].scenery_paths[shape] for shape in self.batches[0].scenery]
@@ -35,6 +43,28 @@ class PhysxEngine(ModelEngine[PhysxBatch]):
         self._placements = [self._isolation.place(batch.built, batch.pairs) for batch in self.batches]
 
     def refresh(self) -> None:
+        self.simulation = self._updated()
+        self._drop_idle_scenes(self.simulation.pool)
+
+    def step(self) -> None:
+        simulation = self._updated()
+        self._drop_idle_scenes(simulation.pool)
+        simulation.apply_loads()
+        simulation.advance()
+        simulation.readback.read()
+        self.simulation, self._unheard = simulation, 0
+        if not self._has_diverged:
+            self._report_divergence()
+
+    def stop(self) -> None:
+        self.simulation = None
+
+    def restore(self) -> None:
+        self.stop()
+        for batch in self.batches:
+            batch.storage.restore()
+
+    def _updated(self) -> Simulation:
         # An error leaves no half-changed objects behind: the next call starts over from the staging arrays.
         simulation, self.simulation = self.simulation, None
         try:
@@ -46,21 +76,15 @@ class PhysxEngine(ModelEngine[PhysxBatch]):
                 )
         except RuntimeError as error:
             raise JostleError(f"the physx engine cannot simulate this stage: {error}") from error
-        self.simulation = simulation
+        return simulation
 
-    def step(self) -> None:
-        self.refresh()
-        assert self.simulation
-        self.simulation.apply_loads()
-        self.simulation.advance()
-        self.simulation.readback.read()
-        if not self._has_diverged:
-            self._report_divergence()
-
-    def restore(self) -> None:
-        self.simulation = None
-        for batch in self.batches:
-            batch.storage.restore()
+    def _drop_idle_scenes(self, pool: MaterialPool) -> None:
+        """Every scene of the process queues each change to a material until its next step, without bound."""
+        if changes := pool.take_change_count():
+            for engine in _engines:
+                engine._unheard += changes
+                if engine._unheard > max(_MOST_UNHEARD, 2 * len(pool)):
+                    engine.simulation, engine._unheard = None, 0
 
     def _report_divergence(self) -> None:
         for batch in self.batches:

@@ -31,6 +31,7 @@ class MaterialPool:
     def __init__(self, shapes: int) -> None:
         self._used: dict[Values, Material] = {}
         self._spare = [physx.PhysxMaterial(1, 1, 0) for _ in range(min(shapes, _room()))]
+        self._changes = 0
         _pools.add(self)
 
     @cached_property
@@ -39,6 +40,11 @@ class MaterialPool:
 
     def __len__(self) -> int:
         return len(self._used) + len(self._spare)
+
+    def take_change_count(self) -> int:
+        """How often a material got new values since the last call."""
+        count, self._changes = self._changes, 0
+        return count
 
     def exchange(self, old: Material | None, values: Values) -> Material:
         """A shape gives up its material. If it had that to itself, it gets the same one with new values."""
@@ -49,6 +55,7 @@ class MaterialPool:
         if not (new := self._used.get(values)):
             handle = self._spare.pop() if self._spare else _borrow()
             handle.static_friction, handle.dynamic_friction, handle.restitution = values
+            self._changes += 1
             new = self._used[values] = Material(handle, values)
         new.users += 1
         return new

@@ -29,12 +29,12 @@ class Simulation:
         maker: ShapeMaker,
         dt: float,
     ) -> None:
-        self._pool = MaterialPool(len(batches[0].scenery) + sum(len(b.envs) * len(b.shapes) for b in batches))
+        self.pool = MaterialPool(len(batches[0].scenery) + sum(len(b.envs) * len(b.shapes) for b in batches))
         self.systems = _new_systems(isolation.scene_count, batches[0].storage.built["gravity"][:3], dt)
         self._scenes = [sapien.Scene([system]) for system in self.systems]
         self._add_scenery(batches[0], isolation, maker)
         self.handovers = [
-            Handover(batch, placement, self._scenes, self._pool, maker, dt)
+            Handover(batch, placement, self._scenes, self.pool, maker, dt)
             for batch, placement in zip(batches, placements, strict=True)
         ]
         parts = zip(batches, self.handovers, placements, strict=True)
@@ -55,7 +55,7 @@ class Simulation:
     def _add_scenery(self, batch: PhysxBatch, isolation: Isolation, maker: ShapeMaker) -> None:
         shapes, built = batch.scenery, batch.storage.built
         materials = [
-            (self._pool.neutral if is_neutral else self._pool.exchange(None, tuple(values))).handle
+            (self.pool.neutral if is_neutral else self.pool.exchange(None, tuple(values))).handle
             for values, is_neutral in zip(
                 built["materials"].reshape(-1, 3)[shapes].tolist(),
                 batch.built.neutral_shapes[shapes],
@@ -74,7 +74,8 @@ def _new_systems(count: int, gravity: Array, dt: float) -> list[Any]:
     """A system takes its settings from the process's, which are put back for other users of sapien."""
     before, config = copy.copy(physx.get_scene_config()), physx.PhysxSceneConfig()
     config.gravity, config.bounce_threshold = gravity, _BOUNCE_THRESHOLD + float(np.linalg.norm(gravity)) * dt
-    config.enable_enhanced_determinism = True  # so that an env moves the same, whatever the others do
+    # So an env moves the same to the bit, whatever the others do. With the TGS solver it does not.
+    config.enable_enhanced_determinism, config.enable_tgs = True, False
     physx.set_scene_config(config)
     try:
         systems = [physx.PhysxCpuSystem() for _ in range(count)]

@@ -15,7 +15,8 @@ from jostle.sim.physx.objects import Objects
 class StateSetters:
     def __init__(self, batch: PhysxBatch, objects: Objects) -> None:
         self._blueprint, self._objects, self._signs = batch.blueprint, objects, batch.tendons.signs
-        self._topology, self._coordinates = batch.blueprint.topology, dof_coordinates(batch.model)
+        self._topology = batch.blueprint.topology
+        self._coordinates = dof_coordinates(batch.model)[: len(self._signs)]
         self._by_world = {
             name: batch.storage.tables[name].reshape(len(batch.envs), -1)
             for name in ("joint_q", "joint_qd", "joint_X_p", "joint_f", "joint_effort_limit")

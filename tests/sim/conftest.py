@@ -69,3 +69,11 @@ def robots(engine):
     """The demo's Franka and sphere."""
     _robots(engine).world.reset()
     return _robots(engine)
+
+
+@pytest.fixture
+def labs():
+    """The lab on each engine."""
+    for engine in ENGINES:
+        _lab(engine).world.reset()
+    return list(map(_lab, ENGINES))

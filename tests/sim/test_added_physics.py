@@ -1,4 +1,4 @@
-"""The contact and limit laws that Jostle adds to the solver."""
+"""Contact and limit laws. Jostle adds them to Newton's solver, and PhysX has most of its own."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 import jostle as dr
 from jostle import distribution as d
 from jostle.sim import RigidPrimView, add_reference_to_stage
-from worlds import DT, ENV, G, finish, randomizer, start, step
+from worlds import DT, ENV, G, finish, only_on, randomizer, start, step
 
 PAIRS = """<mujoco><worldbody>
   <geom name="table" type="box" size="9 9 0.5" pos="0 0 0.5" friction="0.6"/>
@@ -44,6 +44,7 @@ def test_no_friction_keeps_a_box_sliding(lab):
     assert lab.puck.get_world_poses()[0][1, 2] == pytest.approx(0.05, abs=1e-3)
 
 
+@only_on("newton")
 @pytest.mark.parametrize("drop", [0.5, 1, 2])
 @pytest.mark.parametrize("restitution", [0, 0.2, 0.4, 0.6, 0.8, 1])
 def test_a_bounce_holds_at_the_default_time_step(robots, drop, restitution):
@@ -57,6 +58,7 @@ def test_a_bounce_holds_at_the_default_time_step(robots, drop, restitution):
     assert rebound == pytest.approx(restitution**2, abs=0.1)
 
 
+@only_on("newton")
 def test_a_bouncing_ball_comes_to_rest(robots):
     randomizer(robots.sphere, ("direct", {"material_properties": [1, 1, 0.8]})).step([1])
     step(robots.world, 300)
@@ -92,6 +94,7 @@ def test_a_speed_limit_from_the_asset_holds_and_does_not_slow_a_drive_below_it(r
     assert robots.franka.get_joint_positions()[0, 0] == pytest.approx(2.175 / 2, rel=0.05)
 
 
+@only_on("newton")
 @pytest.mark.parametrize(
     ("view", "operation", "values", "message"),
     [

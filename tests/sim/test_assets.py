@@ -64,8 +64,8 @@ def summary(file):
     return builder.body_label, builder.body_mass, builder.joint_limit_upper, builder.shape_body, meshes
 
 
-def robot(file, **options):
-    world = start()
+def robot(file, engine="newton", **options):
+    world = start(engine=engine)
     prim = add_reference_to_stage(file, f"{ENV}/robot", **options)
     UsdGeom.XformCommonAPI(prim).SetTranslate((1, 0, 0.5))
     scene = finish(world, robot=(ArticulationView, "robot"))
@@ -74,8 +74,8 @@ def robot(file, **options):
 
 
 @pytest.mark.parametrize(("fixed_base", "height"), [(None, 0.5), (False, 0.1)])
-def test_a_urdf_robot_stands_where_its_prim_is_or_falls_onto_its_mesh(fixed_base, height):
-    scene = robot(ARM, fixed_base=fixed_base)
+def test_a_urdf_robot_stands_where_its_prim_is_or_falls_onto_its_mesh(engine, fixed_base, height):
+    scene = robot(ARM, fixed_base=fixed_base, engine=engine)
     assert scene.robot.dof_names == ["shoulder", "elbow"]
     assert scene.robot.body_names == ["base", "upper", "lower", "tool"]
     assert scene.robot.get("material_properties").shape == (3, 9)

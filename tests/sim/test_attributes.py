@@ -64,7 +64,7 @@ def last(*columns):
 
 def rebound(rest):
     """As a share of a drop of 1 m."""
-    return lambda trace: trace[np.argmax(np.diff(trace[:, 2]) > 0) :, 2].max() - rest
+    return lambda trace: trace[np.argmax(np.diff(trace[:, 2]) >= 0) :, 2].max() - rest
 
 
 @dataclass
@@ -234,7 +234,7 @@ ROWS = [
             {"stiffness": 0},
         ),
     ),
-    Row("slider", "joint_positions", 0.5, np.pi / 2, joints, last(0), -0.5, 0.003),
+    Row("slider", "joint_positions", 0.5, np.pi / 3, joints, last(0), -0.25, 0.003),
     Row("slider", "joint_velocities", 1, 1, joints, reach(1), 0.5, 0.003),
     Row("slider", "joint_efforts", 50, 0.01, joint_rates, last(0), 50 / 2 * DT, 5e-5),
     oscillation("slider", "stiffness", 200, 2, 200, SWUNG),
@@ -320,7 +320,7 @@ ROWS = [
         last(1),
         0.3 + 2 * G / 1000,
         5e-4,
-        {"orientation": [0, np.pi / 2, 0]},
+        {"orientation": [0, np.pi / 2, 0], "damping": 40},
     ),
 ]
 

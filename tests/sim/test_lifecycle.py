@@ -12,8 +12,8 @@ from worlds import ENV, finish, randomizer, snapshot, start, step
 
 
 @pytest.fixture
-def scene():
-    world = start()
+def scene(engine):
+    world = start(engine=engine)
     DynamicSphere(f"{ENV}/ball", radius=0.1, position=(0.5, 0, 50), mass=1)
     return finish(world, ball=(RigidPrimView, "ball"))
 
@@ -128,13 +128,13 @@ def test_a_randomizer_says_when_the_new_scene_does_not_fit(scene):
         scaled.step()
 
 
-def test_the_stage_is_written_on_request_only_and_stop_takes_it_back():
-    world = start()
+def test_the_stage_is_written_on_request_only_and_stop_takes_it_back(engine):
+    world = start(engine=engine)
     DynamicCuboid(f"{ENV}/box", scale=(1, 2, 3), position=(0, 0, 50))
     box = finish(world, box=(RigidPrimView, "box")).box
     before = world.stage.ExportToString()
     world.play()
-    engine = world._engine
+    built = world._engine
     randomizer(box, ("direct", {"angular_velocity": [0, 0, 1], "scale": [2, 1, 1]})).step([1])
     for _ in range(2):
         step(world, 10)
@@ -153,7 +153,7 @@ def test_the_stage_is_written_on_request_only_and_stop_takes_it_back():
     world.reset()
     step(world, 10)
     assert world.stage.ExportToString() == before
-    assert world._engine is engine
+    assert world._engine is built
 
 
 def test_the_links_of_an_imported_robot_are_synced_too(lab):

@@ -86,12 +86,10 @@ def test_nothing_drifts_over_a_thousand_resets(robots):
         assert 0.05 < np.abs(now / before - 1).max() <= 0.5
 
 
-def test_factors_of_one_leave_the_trajectory_as_it_is(lab):
+def test_factors_of_one_leave_the_trajectory_as_it_is(engine, lab):
     ones = {name: d.uniform(1, 1) for name in ("scale", "density", "material_properties", "contact_offset")}
-    zeros = {
-        name: d.uniform(0, 0)
-        for name in ("damping", "tendon_offsets", "tendon_limit_stiffnesses", "tendon_rest_lengths")
-    }
+    of_tendons = ["tendon_offsets", "tendon_limit_stiffnesses", "tendon_rest_lengths"] * (engine == "newton")
+    zeros = {name: d.uniform(0, 0) for name in ("damping", *of_tendons)}
     nothing = dr.Randomizer(
         graph_for(3, (lab.puck, "scaling", ones), (lab.carts, "additive", zeros), interval=7),
         [lab.puck, lab.carts],

@@ -13,7 +13,7 @@ from jostle.sim import (
     add_reference_to_stage,
     asset_path,
 )
-from worlds import ARM, ENV, finish, randomizer, start, step
+from worlds import ARM, ENV, finish, only_on, randomizer, start, step
 
 
 def wheel(name, joint=""):
@@ -21,24 +21,26 @@ def wheel(name, joint=""):
     return f'<body name="{name}"><joint name="{name}" axis="0 0 1" {joint}/>{inertial}</body>'
 
 
-def mjcf(tmp_path, bodies, rest="", loose=""):
+def mjcf(engine, tmp_path, bodies, rest="", loose=""):
     base = f'<body name="base" pos="0 0 5">{bodies}</body>'
     text = f'<mujoco><compiler angle="radian"/><worldbody>{base}{loose}</worldbody>{rest}</mujoco>'
     (tmp_path / "model.xml").write_text(text)
-    world = start()
+    world = start(engine=engine)
     DynamicSphere(f"{ENV}/first", radius=0.1, position=(1, 1, 0.1))  # so that no index starts at 0
     add_reference_to_stage(tmp_path / "model.xml", f"{ENV}/robot")
     return finish(world, robot=(ArticulationView, "robot"))
 
 
-def test_actuators_become_drives_that_hide_nothing(tmp_path):
+def test_actuators_become_drives_that_hide_nothing(engine, tmp_path):
     rest = """<tendon><fixed name="cord"><joint joint="d" coef="1"/></fixed></tendon><actuator>
       <general joint="a" biastype="affine" gainprm="50" biasprm="0 -50 -5" forcerange="-8 8" gear="2"/>
       <position joint="b" kp="20" kv="3" ctrlrange="-0.1 0.1" forcerange="-1 2"/>
       <motor joint="c" gear="15" ctrlrange="-1 1"/>
       <position name="gripper" tendon="cord" kp="100"/>
     </actuator>"""
-    scene = mjcf(tmp_path, wheel("a") + wheel("b", 'range="-0.1 0.1"') + wheel("c") + wheel("d"), rest)
+    scene = mjcf(
+        engine, tmp_path, wheel("a") + wheel("b", 'range="-0.1 0.1"') + wheel("c") + wheel("d"), rest
+    )
     with pytest.warns(dr.JostleWarning, match="switched off: gripper$"):
         scene.world.reset()
     read = [scene.robot.get(name)[2].tolist() for name in ("stiffness", "damping", "max_efforts")]
@@ -47,16 +49,19 @@ def test_actuators_become_drives_that_hide_nothing(tmp_path):
     randomizer(scene.robot, ("direct", values)).step([2])
     scene.robot.set_joint_position_targets(0.5)
     scene.world.step()
-    assert scene.robot.get_joint_velocities()[2] == pytest.approx(40 * 0.5 / (0.1 * 60 + 4))
+    implicit_spring = 40 / 60 * (engine == "physx")
+    assert scene.robot.get_joint_velocities()[2] == pytest.approx(40 * 0.5 / (0.1 * 60 + 4 + implicit_spring))
     step(scene.world, 120)
     np.testing.assert_allclose(
         scene.robot.get_joint_positions()[1:], [[0.5, 0.1, 0, 0], [0.5] * 4], atol=0.01
     )
 
 
-def test_a_weld_to_a_fixed_robot_holds_in_every_env(tmp_path):
+def test_a_weld_to_a_fixed_robot_holds_in_every_env(engine, tmp_path):
     load = '<body name="load" pos="0.5 0 5"><freejoint/><geom size="0.05"/></body>'
-    scene = mjcf(tmp_path, wheel("arm"), '<equality><weld body1="arm" body2="load"/></equality>', load)
+    scene = mjcf(
+        engine, tmp_path, wheel("arm"), '<equality><weld body1="arm" body2="load"/></equality>', load
+    )
     scene.world.reset()
     load = RigidPrimView("/World/envs/*/robot/load")
     randomizer(load, ("scaling", {"mass": 2})).step([1])
@@ -64,8 +69,8 @@ def test_a_weld_to_a_fixed_robot_holds_in_every_env(tmp_path):
     np.testing.assert_allclose(load.get_world_poses()[0] - scene.origins, [[0.5, 0, 5]] * 3, atol=0.02)
 
 
-def test_a_fixed_joint_that_closes_a_loop_holds_by_its_own_frames():
-    world = start()
+def test_a_fixed_joint_that_closes_a_loop_holds_by_its_own_frames(engine):
+    world = start(engine=engine)
     add_reference_to_stage(asset_path("franka.usda"), f"{ENV}/franka")
     DynamicSphere(f"{ENV}/load", radius=0.05, position=(0.307, 0, 0.39), mass=0.1)
     joint = UsdPhysics.FixedJoint.Define(world.stage, f"{ENV}/grip")
@@ -82,8 +87,9 @@ def test_a_fixed_joint_that_closes_a_loop_holds_by_its_own_frames():
     np.testing.assert_allclose(below, [[0, 0, -0.2]] * 3, atol=0.03)
 
 
-def test_a_joint_behind_a_ball_joint_has_its_own_column(tmp_path):
-    scene = mjcf(tmp_path, wheel("socket", 'type="ball"') + wheel("hinge"))
+@only_on("newton")
+def test_a_joint_behind_a_ball_joint_has_its_own_column(engine, tmp_path):
+    scene = mjcf(engine, tmp_path, wheel("socket", 'type="ball"') + wheel("hinge"))
     scene.world.reset()
     robot, hinge = scene.robot, [scene.robot.dof_names.index("hinge")]
     robot.set_gains(40, 4, joint_indices=hinge)
@@ -94,9 +100,9 @@ def test_a_joint_behind_a_ball_joint_has_its_own_column(tmp_path):
         robot.set_joint_positions(0)
 
 
-def test_joints_outside_any_articulation():
+def test_joints_outside_any_articulation(engine):
     """A door swings, and a shelf that is fixed to the world stands in each env and can be moved."""
-    world = start()
+    world = start(engine=engine)
     for name, place, kind in (
         ("door", (0, 0, 5), UsdPhysics.RevoluteJoint),
         ("shelf", (1, 0, 1), UsdPhysics.FixedJoint),
@@ -117,8 +123,8 @@ def test_joints_outside_any_articulation():
     assert scene.ball.get_world_poses()[0][:, 2] == pytest.approx([1.3, 0.8, 1.3], abs=0.005)
 
 
-def test_the_stages_own_gravity_settings_hold():
-    world = start()
+def test_the_stages_own_gravity_settings_hold(engine):
+    world = start(engine=engine)
     UsdPhysics.Scene.Define(world.stage, "/World/moon").CreateGravityMagnitudeAttr(1.62)
     DynamicSphere(f"{ENV}/stone", position=(0, 0, 50))
     balloon = DynamicSphere(f"{ENV}/balloon", position=(0, 0, 60)).prim
@@ -133,13 +139,13 @@ def test_the_stages_own_gravity_settings_hold():
 
 
 @pytest.mark.filterwarnings("ignore:Inertia validation")
-def test_a_urdf_limit_of_zero_is_none_and_what_newton_refuses_is_an_ordinary_error(tmp_path):
+def test_a_urdf_limit_of_zero_is_none_and_what_the_engine_refuses_is_an_ordinary_error(engine, tmp_path):
     text = ARM.read_text().replace("package://arm_description", "..").replace("..", str(ARM.parents[1]))
     (tmp_path / "loose.urdf").write_text(
         text.replace('effort="10" velocity="3"', 'effort="0" velocity="0.0"')
     )
     (tmp_path / "floating.urdf").write_text(text.replace('"revolute"', '"floating"'))
-    world = start()
+    world = start(engine=engine)
     add_reference_to_stage(tmp_path / "loose.urdf", f"{ENV}/robot")
     world.reset()
     arm = ArticulationView(f"{ENV}/robot")
@@ -147,5 +153,7 @@ def test_a_urdf_limit_of_zero_is_none_and_what_newton_refuses_is_an_ordinary_err
     world.step()
     assert arm.get_joint_velocities()[0, 1] > 1
     add_reference_to_stage(tmp_path / "floating.urdf", f"{ENV}/other")
-    with pytest.raises(dr.JostleError, match="the newton engine cannot simulate this stage"):
+    with pytest.raises(
+        dr.JostleError, match=f"the {engine} engine (cannot simulate this stage|has no free joint)"
+    ):
         world.reset()

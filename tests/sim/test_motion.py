@@ -205,12 +205,12 @@ class TestClamps:
         ("rail", "force", "fixed to the world"),
     ],
 )
-def test_what_would_not_reach_the_physics_is_refused_by_run(lab, name, attribute, reason):
+def test_what_would_not_reach_the_physics_is_refused_by_run(engine, lab, name, attribute, reason):
     view = getattr(lab, name)
     dr.physics_view.register_view(view)
     with dr.trigger.on_rl_frame(3), dr.gate.on_env_reset():
         WRITERS[view._kind](name, "direct", **{attribute: 1})
     with pytest.raises(
-        dr.JostleError, match=f"{attribute} .* newton engine: .*{reason}.*attributes work: \\w+"
+        dr.JostleError, match=f"{attribute} .* {engine} engine: .*{reason}.*attributes work: \\w+"
     ):
         dr.orchestrator.run()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jostle as dr
-from helpers import assert_same_bits, full
+from helpers import STARTUP, assert_same_bits, full
 from jostle import distribution as d
 from worlds import graph_for, randomizer, step
 
@@ -36,7 +36,9 @@ def test_values_follow_the_order_of_the_names_and_reach_the_physics(lab):
         "body_masses": 4,
         "bodies": "left cart",
     }
-    randomizer(lab.carts, ("direct", values | {"tendon_dampings": 4, "tendons": "cord"})).step([1])
+    randomizer(
+        lab.carts, ("direct", values | {"tendon_dampings": 4, "tendons": "cord"}), interval=STARTUP
+    ).step()
     step(lab.world, 500)
     assert lab.carts.get_joint_positions()[1] == pytest.approx([-0.2 * (1 - np.exp(-1)), 0.1], abs=1e-3)
 

@@ -1,5 +1,6 @@
 """Envs that differ simulate and randomize."""
 
+import functools
 from pathlib import Path
 
 import newton
@@ -14,7 +15,7 @@ from jostle import cloner
 from jostle import distribution as d
 from jostle.runtime.evaluator import Evaluator
 from jostle.sim.model import parsing
-from worlds import ENV, G, finish, graph_for, randomizer, start, step
+from worlds import ENV, G, finish, graph_for, keep_apart, randomizer, start, step
 
 EACH = "/World/envs/env_{}"
 ANT = Path(newton.__file__).parent / "examples/assets/ant.usda"
@@ -35,9 +36,9 @@ def obstacle(*shapes, name="Obstacle", pos=(0, 1, 0.5), **options):
     )
 
 
-def scene_of(count=4, spacing=3, **assets):
+def scene_of(count=4, spacing=3, engine="newton", **assets):
     sim.create_new_stage()
-    world = sim.World()
+    world = sim.World(engine=engine)
     cfg = sim.configclass(type("Cfg", (sim.InteractiveSceneCfg,), {"ground": GROUND, **assets}))
     return world, sim.InteractiveScene(cfg(num_envs=count, env_spacing=spacing))
 
@@ -56,9 +57,9 @@ def parsed(monkeypatch):
     return paths
 
 
-def test_the_references_example_steps_and_takes_a_mass_randomization(parsed):
+def test_the_references_example_steps_and_takes_a_mass_randomization(engine, parsed):
     sim.create_new_stage()
-    world = sim.World()
+    world = sim.World(engine=engine)
     cfgs = [GROUND, CARTPOLE.replace(prim_path="{ENV_REGEX_NS}/Cartpole"), obstacle(BOX, SPHERE)]
     with cloner.ReplicateSession(cfgs, 4, 3.0) as session:
         _, cartpoles, obstacles = (cfg.class_type(cfg) for cfg in cfgs)
@@ -85,21 +86,23 @@ def test_the_references_example_steps_and_takes_a_mass_randomization(parsed):
     assert heights(obstacles) == pytest.approx([0.2, 0.2, 0.1, 0.1], abs=2e-3)
 
 
-@pytest.fixture(scope="module")
-def _mix():
+@functools.cache
+def _mix(engine):
     files = sim.MultiUsdFileCfg(usd_path=[sim.asset_path("franka.usda"), ANT])
     above = sim.ArticulationCfg.InitialStateCfg(pos=(0, 0, 1))
     world, scene = scene_of(
-        5, robot=sim.ArticulationCfg(prim_path="{ENV_REGEX_NS}/Robot", spawn=files, init_state=above)
+        5,
+        engine=engine,
+        robot=sim.ArticulationCfg(prim_path="{ENV_REGEX_NS}/Robot", spawn=files, init_state=above),
     )
     return world, scene["robot"]
 
 
 @pytest.fixture
-def mix(_mix):
+def mix(engine):
     """Frankas in envs 0, 2 and 4, and ants in 1 and 3."""
-    _mix[0].reset()
-    return _mix
+    _mix(engine)[0].reset()
+    return _mix(engine)
 
 
 class TestFrankasAndAnts:
@@ -203,11 +206,12 @@ class TestFrankasAndAnts:
         np.testing.assert_allclose(*histories, rtol=1e-4, atol=1e-5)
 
 
-def test_envs_at_spacing_zero_rest_on_the_ground_and_sizes_share_a_solver(parsed):
+def test_envs_at_spacing_zero_rest_on_the_ground_and_sizes_share_a_solver(engine, parsed):
     shapes = [SPHERE, SPHERE.replace(radius=0.15), BOX, sim.CapsuleCfg(radius=0.05, height=0.3, axis="X")]
     world, scene = scene_of(
         8,
         0,
+        engine,
         first=obstacle(*shapes),
         second=obstacle(
             SPHERE, SPHERE.replace(radius=0.3), SPHERE.replace(radius=0.2), name="Ball", pos=(2, 0, 0.5)
@@ -248,8 +252,8 @@ def test_the_physics_can_be_replicated_without_clones_on_the_stage():
 
 
 @pytest.mark.parametrize("copy", [False, True])
-def test_only_clones_that_differ_are_parsed_again_and_like_edits_once(parsed, copy):
-    world = start()
+def test_only_clones_that_differ_are_parsed_again_and_like_edits_once(engine, parsed, copy):
+    world = start(engine=engine)
     sim.DynamicSphere(f"{ENV}/ball", radius=0.1, position=(0, 0, 0.3))
     grid = cloner.GridCloner(2)
     grid.clone(ENV, grid.generate_paths("/World/envs/env", 6), copy_from_source=copy)
@@ -266,9 +270,9 @@ def test_only_clones_that_differ_are_parsed_again_and_like_edits_once(parsed, co
     assert parsed == [EACH.format(env) for env in (0, 2, 5)]
 
 
-def test_a_joint_between_two_prototypes_holds_in_every_env():
+def test_a_joint_between_two_prototypes_holds_in_every_env(engine):
     sim.create_new_stage()
-    world = sim.World()
+    world = sim.World(engine=engine)
     hook = sim.RigidObjectCfg(
         prim_path="{ENV_REGEX_NS}/Hook",
         spawn=SPHERE.replace(rigid_props=sim.RigidBodyPropertiesCfg(kinematic_enabled=True)),
@@ -314,8 +318,8 @@ def test_a_robot_can_be_the_env_itself_and_a_row_of_clones_can_lie_inside_one():
     np.testing.assert_allclose(ants.get_world_poses()[0][:, :2], origins[:, :2], atol=1e-5)
 
 
-def test_a_randomizer_goes_on_when_an_edit_makes_a_new_variant():
-    world = start()
+def test_a_randomizer_goes_on_when_an_edit_makes_a_new_variant(engine):
+    world = start(engine=engine)
     sim.DynamicSphere(f"{ENV}/ball", radius=0.1, position=(0, 0, 5), mass=1)
     ball = finish(world, ball=(sim.RigidPrimView, "ball")).ball
     world.reset()
@@ -349,8 +353,8 @@ def material(path, friction):
     return prim
 
 
-def test_a_material_beside_a_prototype_or_bound_above_a_shape_is_the_envs_own():
-    world = start(1 / 500)
+def test_a_material_beside_a_prototype_or_bound_above_a_shape_is_the_envs_own(engine):
+    world = start(1 / 500, engine=engine)
     sim.DynamicCuboid(f"{ENV}/holder/puck", scale=(0.6, 0.6, 0.1), position=(0, 0, 0.05))
     first, _ = material(f"{ENV}/rubber_0", 0.2), material(f"{ENV}/rubber_1", 0.4)
     UsdShade.MaterialBindingAPI.Apply(sim.get_prim_at_path(f"{ENV}/holder")).Bind(
@@ -359,7 +363,9 @@ def test_a_material_beside_a_prototype_or_bound_above_a_shape_is_the_envs_own():
     sources = [f"{ENV}/{name}" for name in ("holder", "rubber_0", "rubber_1")]
     destinations = [f"{EACH}/{name}" for name in ("holder", "rubber", "rubber")]
     cloner.replicate(cloner.ClonePlan(sources, destinations, [[1, 1, 1], [1, 1, 0], [0, 0, 1]]))
-    sim.get_prim_at_path(f"{EACH.format(1)}/rubber").GetAttribute("physics:staticFriction").Set(0.3)
+    for name in ("physics:staticFriction", "physics:dynamicFriction"):
+        sim.get_prim_at_path(f"{EACH.format(1)}/rubber").GetAttribute(name).Set(0.3)
+    keep_apart(world, world.clone_plan.env_paths)
     world.reset()
     pucks = sim.RigidPrimView("/World/envs/*/holder")
     pucks.set_linear_velocities([1.5, 0, 0])
@@ -368,8 +374,8 @@ def test_a_material_beside_a_prototype_or_bound_above_a_shape_is_the_envs_own():
 
 
 @pytest.mark.parametrize("from_inside", [True, False])
-def test_a_collision_filter_across_an_envs_boundary_is_refused(from_inside):
-    world = start()
+def test_a_collision_filter_across_an_envs_boundary_is_refused(engine, from_inside):
+    world = start(engine=engine)
     ends = [sim.DynamicSphere(f"{ENV}/ball").prim, sim.get_prim_at_path("/World/defaultGroundPlane")]
     owner, other = ends if from_inside else ends[::-1]
     UsdPhysics.FilteredPairsAPI.Apply(owner).CreateFilteredPairsRel().AddTarget(other.GetPath())
@@ -391,23 +397,23 @@ def test_scenery_that_is_cloned_later_leaves_the_envs_and_is_shared():
     assert len(world.clone_plan.env_ids) == 3
 
 
-def test_a_joint_name_may_belong_to_a_variant_that_no_env_drew():
+def test_a_joint_name_may_belong_to_a_variant_that_no_env_drew(engine):
     files = sim.MultiUsdFileCfg(usd_path=[sim.asset_path("cartpole.usda"), ANT])
     state = sim.ArticulationCfg.InitialStateCfg(
         pos=(0, 0, 2), joint_pos={"front_left_leg": 0.1, "slider_to_cart": 0.2}
     )
     robot = sim.ArticulationCfg(prim_path="{ENV_REGEX_NS}/Robot", spawn=files, init_state=state)
-    world, scene = scene_of(1, robot=robot)
+    world, scene = scene_of(1, robot=robot, engine=engine)
     world.reset()
     assert scene["robot"].get_joint_positions()[0] == pytest.approx([0.2, 0])
-    world, _ = scene_of(1, robot=robot.replace(spawn=CARTPOLE.spawn))
+    world, _ = scene_of(1, robot=robot.replace(spawn=CARTPOLE.spawn), engine=engine)
     with pytest.raises(dr.JostleError, match="unknown name or pattern 'front_left_leg'"):
         world.reset()
     assert world.is_stopped()
 
 
 class TestConfigs:
-    def test_properties_reach_the_physics(self):
+    def test_properties_reach_the_physics(self, engine):
         bouncy = SPHERE.replace(
             physics_material=sim.RigidBodyMaterialCfg(
                 static_friction=0.7, dynamic_friction=0.6, restitution=0.5
@@ -423,6 +429,7 @@ class TestConfigs:
             actuators={"all": sim.ImplicitActuatorCfg(joint_names_expr=[".*"], stiffness=100, damping=10)},
         )
         world, scene = scene_of(
+            engine=engine,
             robot=held,
             ball=sim.RigidObjectCfg(
                 prim_path="{ENV_REGEX_NS}/Ball", spawn=bouncy, init_state=start_at(pos=(1, 0, 1))

@@ -18,7 +18,7 @@ from jostle.sim import (
     get_current_stage,
     get_prim_at_path,
 )
-from worlds import ENV, finish, randomizer, start, step
+from worlds import ENV, finish, keep_apart, randomizer, start, step
 
 
 def balls(count=12, spacing=2, orientations=None, **options):
@@ -28,31 +28,31 @@ def balls(count=12, spacing=2, orientations=None, **options):
     define_prim("/World/envs/env_0")
     DynamicSphere("/World/envs/env_0/ball", radius=0.1, position=(0.5, 0, 0.3))
     cloner = GridCloner(spacing)
-    origins = cloner.clone(
-        "/World/envs/env_0", cloner.generate_paths("/World/envs/env", count), None, orientations
-    )
+    envs = cloner.generate_paths("/World/envs/env", count)
+    origins = cloner.clone("/World/envs/env_0", envs, None, orientations)
+    keep_apart(world, envs)
     return world, world.scene.add(RigidPrimView("/World/envs/*/ball", "v")), origins
 
 
-def test_rows_follow_env_ids_and_clones_may_be_turned():
-    world, view, origins = balls(orientations=[[1, 0, 0, 1]] * 12)
+def test_rows_follow_env_ids_and_clones_may_be_turned(engine):
+    world, view, origins = balls(orientations=[[1, 0, 0, 1]] * 12, engine=engine)
     world.reset()
     step(world, 60)
     assert view.prim_paths == [f"/World/envs/env_{env}/ball" for env in range(12)]
     np.testing.assert_allclose(view.get_world_poses()[0] - origins, [[0, 0.5, 0.1]] * 12, atol=2e-3)
 
 
-def test_envs_in_one_place_do_not_touch():
-    world, view, _ = balls(spacing=0)
+def test_envs_in_one_place_do_not_touch(engine):
+    world, view, _ = balls(spacing=0, engine=engine)
     world.reset()
     step(world, 60)
     np.testing.assert_allclose(view.get_world_poses()[0], [[0.5, 0, 0.1]] * 12, atol=2e-3)
 
 
-def test_a_stage_without_clones_is_one_env_with_the_scenes_gravity():
+def test_a_stage_without_clones_is_one_env_with_the_scenes_gravity(engine):
     stage = create_new_stage()
     DynamicSphere("/World/ball", position=(0, 0, 5))
-    world, view = World(physics_dt=0.01), RigidPrimView("/World/ball")
+    world, view = World(physics_dt=0.01, engine=engine), RigidPrimView("/World/ball")
     UsdPhysics.Scene.Get(stage, "/physicsScene").CreateGravityMagnitudeAttr(1.62)
     world.reset()
     step(world, 100)
@@ -60,8 +60,8 @@ def test_a_stage_without_clones_is_one_env_with_the_scenes_gravity():
     assert view.get_velocities()[0, 2] == pytest.approx(-1.62, abs=1e-4)
 
 
-def test_an_edited_clone_is_simulated_as_edited():
-    world, view, _ = balls()
+def test_an_edited_clone_is_simulated_as_edited(engine):
+    world, view, _ = balls(engine=engine)
     get_prim_at_path("/World/envs/env_3/ball").GetAttribute("radius").Set(0.2)
     world.reset()
     step(world, 60)
@@ -82,8 +82,8 @@ def test_an_edited_clone_is_simulated_as_edited():
         ),
     ],
 )
-def test_a_scene_that_cannot_run_says_why(spoil, message):
-    world, _, _ = balls()
+def test_a_scene_that_cannot_run_says_why(engine, spoil, message):
+    world, _, _ = balls(engine=engine)
     spoil(world)
     with pytest.raises(dr.JostleError, match=message):
         world.reset()
@@ -96,8 +96,8 @@ def test_a_second_world_gets_its_own_stage():
 
 
 @pytest.mark.parametrize(("backend", "array_type"), [("torch", torch.Tensor), ("warp", wp.array)])
-def test_getters_return_the_backends_arrays(backend, array_type):
-    world, view, _ = balls(backend=backend)
+def test_getters_return_the_backends_arrays(engine, backend, array_type):
+    world, view, _ = balls(backend=backend, engine=engine)
     world.reset()
     view.set_world_poses(*view.get_world_poses())
     assert isinstance(view.get_masses(), array_type)
@@ -114,7 +114,7 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
     ("options", "message"),
     [
         ({"backend": "jax"}, "Valid: numpy, torch, warp"),
-        ({"engine": "bullet"}, "Valid: newton"),
+        ({"engine": "bullet"}, "Valid: newton, physx"),
         ({"stage_units_in_meters": 0.01}, "must be 1"),
         ({"physics_dt": 0}, "greater than 0"),
         ({"device": "gpu"}, "device must be 'cpu', 'cuda'"),
@@ -137,8 +137,8 @@ def test_lost_contacts_are_reported_once():
     assert len(caught) == 1
 
 
-def test_an_env_that_diverges_is_reported_and_recovers_at_its_reset():
-    world, view, _ = balls()
+def test_an_env_that_diverges_is_reported_and_recovers_at_its_reset(engine):
+    world, view, _ = balls(engine=engine)
     world.reset()
     restart = randomizer(view, ("additive", dict.fromkeys(["position", "orientation", "velocity"], 0)))
     view.apply_forces([1e38, 0, -1e38], indices=[5])
