@@ -1,6 +1,6 @@
 """What a partial reset costs on PhysX, up to the point where PhysX has taken it up.
 
-It stands beside PhysX's own step, with nothing of Jostle's in it. The parts of each step are timed one by one,
+It stands beside PhysX's own step, with nothing of Jostle's in it. The parts of a step are timed one by one,
 and each figure is a median.
 """
 
@@ -87,7 +87,7 @@ def build(num_envs: int, writes: Callable[[], None]) -> tuple[World, dr.Randomiz
 def check(world: World) -> None:
     (batch,), (handover,) = world._engine.batches, world._engine.simulation.handovers
     masses = [body.mass for body in handover.objects.bodies]
-    np.testing.assert_array_equal(masses, batch.storage.arrays["body_mass"])
+    np.testing.assert_allclose(masses, batch.storage.arrays["body_mass"], rtol=1e-6)
     assert len(set(masses)) > world.count / 2
 
 

@@ -45,14 +45,12 @@ class BodySetters:
     def inertias(self, rows: Array) -> None:
         """A body keeps its principal axes for as long as they still are some."""
         inertias, axes = self._tables["body_inertia"][rows].reshape(-1, 3, 3), self._objects.principal_axes
-        turns = Rotation.from_quat(axes[rows]).as_matrix()
+        turns = axes[rows]
         local = turns.transpose(0, 2, 1) @ inertias @ turns
         moments = local.diagonal(axis1=1, axis2=2).copy()
         if (tilted := np.abs(local * _OFF_DIAGONAL).max(axis=(1, 2)) > 1e-6 * moments.max(axis=1)).any():
             moments[tilted], vectors = np.linalg.eigh(inertias[tilted].astype(float))
-            axes[rows[tilted]] = Rotation.from_matrix(
-                vectors * np.linalg.det(vectors)[:, None, None]
-            ).as_quat()
+            axes[rows[tilted]] = vectors * np.linalg.det(vectors)[:, None, None]
             self.centers(rows[tilted])
         moments = np.maximum(moments, LEAST_INERTIA, dtype=np.float32)
         for body, own in zip(self._objects.bodies[rows], moments, strict=True):
@@ -61,9 +59,8 @@ class BodySetters:
             self._set_drag("angular_damping", rows, self._drag[rows, 1] / moments.mean(axis=1))
 
     def centers(self, rows: Array) -> None:
-        frames = np.hstack(
-            [self._tables["body_com"][rows], self._objects.principal_axes[rows]], dtype=np.float32
-        )
+        turns = Rotation.from_matrix(self._objects.principal_axes[rows]).as_quat()
+        frames = np.hstack([self._tables["body_com"][rows], turns], dtype=np.float32)
         for body, pose in zip(self._objects.bodies[rows], poses(frames), strict=True):
             body.cmass_local_pose = pose
         # PhysX keeps a joint's frames about the centres of mass, so each move leaves its rounding there.
@@ -81,7 +78,7 @@ class BodySetters:
         for row, values in zip(rows.tolist(), self._tables["materials"][rows].tolist(), strict=True):
             old = held[row]
             new = held[row] = exchange(old, tuple(values))
-            if shapes[row] is not None and new.handle is not old.handle:
+            if new is not old and shapes[row] is not None:
                 shapes[row].physical_material = new.handle
 
     def offsets(self, rows: Array) -> None:

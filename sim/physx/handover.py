@@ -114,7 +114,7 @@ class Handover:
         self.objects.shapes[shapes] = None
         for setter in (self._bodies.materials, self._creator.shapes, self._bodies.offsets):
             setter(shapes)
-        self.objects.principal_axes[bodies] = 0, 0, 0, 1
+        self.objects.principal_axes[bodies] = np.eye(3)
         self._bodies.joint_frames((worlds[:, None] * len(blueprint.links) + jointed).ravel())
         for setter in (
             self._bodies.masses,

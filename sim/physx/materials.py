@@ -4,9 +4,7 @@ import ctypes
 import gc
 import sys
 import warnings
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 from weakref import WeakSet
 
 from jostle.nodes.errors import JostleError, JostleWarning
@@ -18,11 +16,21 @@ Values = tuple[float, ...]
 """Static friction, dynamic friction and restitution."""
 
 
-@dataclass(slots=True)
 class Material:
-    handle: Any
-    values: Values
-    users: int = 0
+    __slots__ = ("handle", "users", "values")
+
+    def __init__(self, values: Values = (1, 1, 0)) -> None:
+        self.handle, self.values, self.users = physx.PhysxMaterial(*values), values, 0
+
+    def change(self, values: Values) -> None:
+        """Each setter tells every scene, so none is called in vain."""
+        handle, (static, dynamic, restitution), self.values = self.handle, self.values, values
+        if values[0] != static:
+            handle.static_friction = values[0]
+        if values[1] != dynamic:
+            handle.dynamic_friction = values[1]
+        if values[2] != restitution:
+            handle.restitution = values[2]
 
 
 class MaterialPool:
@@ -30,13 +38,13 @@ class MaterialPool:
 
     def __init__(self, shapes: int) -> None:
         self._used: dict[Values, Material] = {}
-        self._spare = [physx.PhysxMaterial(1, 1, 0) for _ in range(min(shapes, _room()))]
+        self._spare = [Material() for _ in range(min(shapes, _room()))]
         self._changes = 0
         _pools.add(self)
 
     @cached_property
     def neutral(self) -> Material:
-        return Material(_neutral_material(), ())
+        return _neutral_material()
 
     def __len__(self) -> int:
         return len(self._used) + len(self._spare)
@@ -51,12 +59,11 @@ class MaterialPool:
         if old:
             old.users -= 1
             if not old.users:
-                self._spare.append(self._used.pop(old.values).handle)
+                self._spare.append(self._used.pop(old.values))
         if not (new := self._used.get(values)):
-            handle = self._spare.pop() if self._spare else _borrow()
-            handle.static_friction, handle.dynamic_friction, handle.restitution = values
+            new = self._used[values] = self._spare.pop() if self._spare else _borrow()
+            new.change(values)
             self._changes += 1
-            new = self._used[values] = Material(handle, values)
         new.users += 1
         return new
 
@@ -68,7 +75,7 @@ def _room() -> int:
     return MOST_MATERIALS - sum(map(len, _pools))
 
 
-def _borrow() -> Any:
+def _borrow() -> Material:
     """From another World, or in the room that one has left."""
     if lender := next((pool for pool in _pools if pool._spare), None):
         return lender._spare.pop()
@@ -79,7 +86,7 @@ def _borrow() -> Any:
             f"PhysX has room for {MOST_MATERIALS:,} different materials in a process, and the shapes have "
             "more. Draw material_properties with num_buckets, or for fewer bodies"
         )
-    return physx.PhysxMaterial(1, 1, 0)
+    return Material()
 
 
 _TYPE_NAME, _SET_FRICTION_MODE, _SET_RESTITUTION_MODE = 1, 20, 22
@@ -87,7 +94,7 @@ _TYPE_NAME, _SET_FRICTION_MODE, _SET_RESTITUTION_MODE = 1, 20, 22
 _MULTIPLY = 2
 
 
-def _neutral_material() -> Any:
+def _neutral_material() -> Material:
     """One that leaves a contact to the other shape's: all ones, and combined by multiplying.
 
     Sapien does not pass the combine mode on, so it is set on the object inside, for the one known build.
@@ -97,13 +104,13 @@ def _neutral_material() -> Any:
             "with this build of sapien the ground has the material (1, 1, 0), and contacts take the mean"
         )
         warnings.warn(message, JostleWarning, stacklevel=2)
-        return physx.PhysxMaterial(1, 1, 0)
+        return Material()
 
     def pointer_at(address: int) -> int:
         return ctypes.c_size_t.from_address(address).value
 
-    material = physx.PhysxMaterial(1, 1, 1)
-    wrapper = pointer_at(pointer_at(id(material) + object.__basicsize__))
+    material = Material((1, 1, 1))
+    wrapper = pointer_at(pointer_at(id(material.handle) + object.__basicsize__))
     inner = pointer_at(wrapper + 32)
     methods = (ctypes.c_size_t * (_SET_RESTITUTION_MODE + 1)).from_address(pointer_at(inner))
     assert ctypes.CFUNCTYPE(ctypes.c_char_p, ctypes.c_void_p)(methods[_TYPE_NAME])(inner) == b"PxMaterial"

@@ -29,7 +29,7 @@ class Objects:
         """The order in which trees were created."""
         self.dof_orders: dict[int, Array] = {}
         """For each tree, the degrees of freedom in PhysX's order, with -1 for a locked hinge."""
-        self.principal_axes = np.tile(np.array([0, 0, 0, 1.0]), (len(self.bodies), 1))
+        self.principal_axes = np.zeros((len(self.bodies), 3, 3))
 
 
 def boxed(objects: Iterable[Any]) -> Array:

@@ -3,7 +3,7 @@
 import ctypes
 import gc
 import os
-import tempfile
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -78,9 +78,9 @@ def test_more_shapes_than_materials_need_buckets(monkeypatch):
     assert_slides_by_its_friction(scene)
 
 
-@pytest.mark.parametrize("edited", [False, True])
-def test_stop_and_play_leak_nothing(edited):
-    """With meshes, tendons, brakes and bodies that were created anew. An edit builds the engine again."""
+@pytest.fixture
+def cycle():
+    """From play to stop, with meshes, tendons, brakes and bodies that are created anew."""
     world = start(engine="physx")
     add_reference_to_stage(ARM, f"{ENV}/arm")
     add_reference_to_stage(DATA / "bench.xml", f"{ENV}/bench")
@@ -90,18 +90,32 @@ def test_stop_and_play_leak_nothing(edited):
         randomizer(scene.upper, ("scaling", {"scale": d.uniform(0.9, 1.1, shared=True)})),
         randomizer(scene.arm, ("direct", {"joint_friction": 0.1})),
     ]
-    sizes, files = [], []
-    for cycle in range(60):
-        world.stop()
-        if edited:
-            world.stage.GetPrimAtPath("/World").SetDocumentation(str(cycle))
-        world.play()
-        for each in writes:
+
+    def run(count):
+        for _ in range(count):
+            world.play()
+            for each in writes:
+                world.step()
+                each.step(range(32))
             world.step()
-            each.step(range(32))
-        world.step()
-        if cycle in (9, 59):
-            sizes.append(resident_megabytes())
-            files.append(len(list(Path(tempfile.gettempdir()).glob("jostle-hulls-*"))))
-    assert sizes[1] - sizes[0] < 3
-    assert files[1] <= files[0]
+            world.stop()
+        return world
+
+    return run
+
+
+def test_stop_and_play_leak_nothing(cycle):
+    cycle(10)
+    before = resident_megabytes()
+    cycle(50)
+    assert resident_megabytes() - before < 3
+
+
+def test_an_edit_frees_the_engine_before_and_its_files(cycle):
+    world = cycle(1)
+    engine, folder = weakref.ref(world._engine), world._engine._maker._folder
+    assert list(folder.iterdir())
+    world.stage.GetPrimAtPath("/World").SetDocumentation("edited")
+    cycle(1)
+    gc.collect()
+    assert (engine(), folder.exists()) == (None, False)
