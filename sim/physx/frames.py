@@ -7,7 +7,7 @@ from jostle.nodes.value import Array
 from jostle.sim.physx.blueprint import Blueprint
 from jostle.sim.physx.staging import Staging
 
-_IDENTITY = np.array([0, 0, 0, 0, 0, 0, 1], dtype=np.float32)
+IDENTITY = np.array([0, 0, 0, 0, 0, 0, 1], dtype=np.float32)
 
 
 def link_frames(blueprint: Blueprint, staging: Staging, signs: Array) -> tuple[Array, Array]:
@@ -23,7 +23,7 @@ def link_frames(blueprint: Blueprint, staging: Staging, signs: Array) -> tuple[A
     ends = {"joint_X_p": on_body, "joint_X_c": [link.body >= 0 for link in links]}
     in_parent, in_child = (
         along(
-            np.where(np.tile(used, len(worlds))[:, None], staging.constant("joint", name)[joints], _IDENTITY),
+            np.where(np.tile(used, len(worlds))[:, None], staging.constant("joint", name)[joints], IDENTITY),
             axes.reshape(-1, 3),
         )
         for name, used in ends.items()

@@ -5,16 +5,17 @@ import tempfile
 import weakref
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import trimesh
 from newton import GeoType
+from scipy.spatial.transform import Rotation
 
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.sim.model.geometry import axis_shares
-from jostle.sim.physx.frames import along
+from jostle.sim.physx.frames import IDENTITY, along
 from jostle.sim.physx.library import physx, poses
 
 _MESHES = (GeoType.MESH, GeoType.CONVEX_MESH)
@@ -22,6 +23,17 @@ _ALONG_X = (GeoType.CAPSULE, GeoType.CYLINDER, GeoType.PLANE)
 """A model's lie along z."""
 _KNOWN = (*_MESHES, *_ALONG_X, GeoType.SPHERE, GeoType.BOX, GeoType.ELLIPSOID, GeoType.CONE)
 _LEAST_GAP = 1e-5
+_FLAT = 1e-5
+"""A mesh thinner than this share of its length has no thickness."""
+_SHEET = 1e-3
+"""In metres, the thickness that such a mesh is given. A much thinner hull rattles on a plane."""
+
+
+class _Hull(NamedTuple):
+    file: str
+    halves: Array
+    center: Array
+    turn: Array
 
 
 def check_type(kind: int, path: str) -> None:
@@ -33,7 +45,8 @@ class ShapeMaker:
     """Sapien cooks a hull once only if it comes from a file, so each is written to one."""
 
     def __init__(self) -> None:
-        self._files: dict[Hashable, str] = {}
+        self._files: dict[int, str] = {}
+        self._hulls: dict[Hashable, _Hull] = {}
         self._folder: Path | None = None
 
     def make(
@@ -50,13 +63,24 @@ class ShapeMaker:
             places[:, :3] *= growth
         if (turned := np.isin(types, _ALONG_X)).any():
             places[turned] = along(places[turned], np.array([[0.0, 0, 1]]))
-        sources = [model.shape_source[shape] for shape in shapes.tolist()]
-        made = list(map(self._shape, types.tolist(), sizes.tolist(), sources, materials))
+        made, frames = [], np.tile(IDENTITY, (len(shapes), 1))
+        for at, (shape, kind, size, material) in enumerate(
+            zip(shapes.tolist(), types.tolist(), sizes.tolist(), materials, strict=True)
+        ):
+            if kind in _MESHES:
+                own, frames[at] = self._mesh(model.shape_source[shape], size, material)
+            else:
+                own = self._primitive(kind, size, material)
+            made.append(own)
+        if (meshed := np.isin(types, _MESHES)).any():
+            turns = Rotation.from_quat(places[meshed, 3:])
+            places[meshed, :3] += turns.apply(frames[meshed, :3])
+            places[meshed, 3:] = (turns * Rotation.from_quat(frames[meshed, 3:])).as_quat()
         for shape, pose in zip(made, poses(places), strict=True):
             shape.local_pose = pose
         return made
 
-    def _shape(self, kind: int, size: list[float], source: Any, material: Any) -> Any:
+    def _primitive(self, kind: int, size: list[float], material: Any) -> Any:
         match kind:
             case GeoType.SPHERE:
                 return physx.PhysxCollisionShapeSphere(size[0], material)
@@ -70,17 +94,26 @@ class ShapeMaker:
                 return physx.PhysxCollisionShapePlane(material)
             case GeoType.CONE:
                 size = [size[0], size[0], size[1]]
-        # PhysX cannot mirror a hull.
-        key = (id(source) if kind in _MESHES else kind, *(axis < 0 for axis in size))
-        if key not in self._files:
-            self._files[key] = self._write(_points(kind, source) * np.sign(size))
-        return physx.PhysxCollisionShapeConvexMesh(self._files[key], [abs(axis) for axis in size], material)
+        if kind not in self._files:
+            self._files[kind] = self._write(_points(kind))
+        return physx.PhysxCollisionShapeConvexMesh(self._files[kind], [abs(axis) for axis in size], material)
+
+    def _mesh(self, source: Any, size: list[float], material: Any) -> tuple[Any, list[float]]:
+        """Its hull, and that one's frame in the mesh's. Sizes of the same proportions share a file."""
+        factor = max(map(abs, size))
+        key = (id(source), *(float(f"{axis / factor:.5g}") for axis in size))
+        if key not in self._hulls:
+            points, *box = _boxed(np.asarray(source.vertices, dtype=float) * key[1:])
+            self._hulls[key] = _Hull(self._write(points), *box)
+        file, halves, center, turn = self._hulls[key]
+        halves = np.where(halves > 0, halves * factor, _SHEET / 2)
+        return physx.PhysxCollisionShapeConvexMesh(file, halves, material), [*center * factor, *turn]
 
     def _write(self, points: Array) -> str:
         if self._folder is None:
             self._folder = Path(tempfile.mkdtemp(prefix="jostle-hulls-"))
             weakref.finalize(self, _forget, self._folder)
-        file = self._folder / f"{len(self._files)}.stl"
+        file = self._folder / f"{len(self._files) + len(self._hulls)}.stl"
         trimesh.convex.convex_hull(points).export(file)
         return str(file)
 
@@ -95,12 +128,28 @@ def set_offsets(shapes: Iterable[Any], contact_offsets: Array, rest_offsets: Arr
             shape.rest_offset, shape.contact_offset = rest, contact
 
 
-def _points(kind: int, source: Any) -> Array:
+def _points(kind: int) -> Array:
     if kind == GeoType.ELLIPSOID:
         return np.asarray(trimesh.creation.icosphere(2).vertices)
-    if kind == GeoType.CONE:
-        return np.asarray(trimesh.creation.cone(1, 2).vertices - [0, 0, 1])
-    return np.asarray(source.vertices)
+    return np.asarray(trimesh.creation.cone(1, 2).vertices - [0, 0, 1])
+
+
+def _boxed(points: Array) -> tuple[Array, Array, Array, Array]:
+    """The points stretched to fill a cube, then the half sizes, centre and turn of the box that held them.
+
+    PhysX cooks a hull to within 0.7 mm or 0.07% of its length, whichever is more. That would cut the
+    corners off a small or a thin one.
+    """
+    axes = np.linalg.eigh(np.cov(points.T))[1]
+    axes *= np.linalg.det(axes)
+    local = points @ axes
+    center, halves = (local.max(axis=0) + local.min(axis=0)) / 2, np.ptp(local, axis=0) / 2
+    is_flat = halves <= _FLAT * halves.max()
+    halves[is_flat] = 0
+    points = (local - center) / np.where(is_flat, np.inf, halves)
+    for lift in np.eye(3)[is_flat]:
+        points = np.vstack([points + lift, points - lift])
+    return points, halves, axes @ center, Rotation.from_matrix(axes).as_quat()
 
 
 def _forget(folder: Path) -> None:
