@@ -8,7 +8,7 @@ from jostle.nodes.errors import JostleError, located
 from jostle.nodes.kind import KINDS, PortType
 from jostle.nodes.parameters import Params
 
-__all__ = ["on_env_reset", "on_interval", "on_startup", "with_probability"]
+__all__ = ["on_env_reset", "on_interval", "on_period", "on_startup", "with_probability"]
 
 
 def on_startup() -> AbstractContextManager[None]:
@@ -16,12 +16,18 @@ def on_startup() -> AbstractContextManager[None]:
     return _gate("on_startup", {})
 
 
-def on_env_reset(min_interval: int = 0) -> AbstractContextManager[None]:
+def on_env_reset(min_interval: int = 0, *, all_at_first: bool = False) -> AbstractContextManager[None]:
     """Fire for the envs that reset. Writes work on the default, and set the env's baseline.
 
-    An env is skipped if the gate fired for it fewer than `min_interval` steps ago.
+    An env is skipped if the gate fired for it fewer than `min_interval` steps ago. With
+    `all_at_first` it fires for all envs in the first step, reset or not.
     """
-    return _gate("on_env_reset", {"min_interval": min_interval})
+    return _gate("on_env_reset", {"min_interval": min_interval, "all_at_first": all_at_first})
+
+
+def on_period(period: int) -> AbstractContextManager[None]:
+    """Fire for all envs in the first step and every `period` steps after. Writes last, as a reset's do."""
+    return _gate("on_period", {"period": period})
 
 
 def on_interval(

@@ -3,9 +3,11 @@
 import os
 
 from jostle._session import session
-from jostle.graph.graph import Graph, read_graph
+from jostle.graph.graph import Graph
+from jostle.graph.loading import TASK_ENVS, read_graph
 from jostle.nodes.control import SEED
 from jostle.nodes.errors import JostleError, JostleTypeError, show
+from jostle.nodes.parameters import Flag
 from jostle.runtime import Randomizer
 
 __all__ = ["run"]
@@ -25,15 +27,27 @@ def load_graph(
     num_envs: int | None = None,
     seed: int | None = None,
     env_offset: int | None = None,
+    *,
+    enable: bool = False,
+    strict: bool = True,
 ) -> Graph:
-    """Load a saved graph, or a built-in one by name, and make it the current graph.
+    """Load a saved graph, a built-in one by name, or an Isaac task file, and make it the current graph.
 
-    The other arguments replace what the file says.
+    The next three arguments replace what the file says. A task file has as many envs as the registered
+    views. `enable` switches on a file that is off. Unless `strict`, keys that are not understood only warn.
     """
     session.require_no_open_block("load_graph")
     if not isinstance(path, str | os.PathLike):
         raise JostleTypeError(f"path must be a string or a path, got {show(path)}")
-    graph = read_graph(path, num_envs=num_envs, seed=seed, env_offset=env_offset)
+    graph = read_graph(
+        path,
+        {"num_envs": num_envs, "seed": seed, "env_offset": env_offset},
+        enable=Flag().parse("enable", enable),
+        strict=Flag().parse("strict", strict),
+        task_envs=next(
+            (sum(len(part.rows) for part in view.parts) for view in session.views.values()), TASK_ENVS
+        ),
+    )
     session.make_current(graph)
     return graph
 

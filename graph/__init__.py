@@ -1,4 +1,4 @@
-"""The randomization graph: building, validation and JSON."""
+"""The randomization graph: building, validation, files and drawing."""
 
 from jostle.graph.graph import Graph
 

@@ -22,7 +22,7 @@ class GraphBuilder:
 
     def add_gate(self, kind_name: str, params: Params, outer: Node[Any] | None) -> Node[Any]:
         gate = make_node(kind_name, params, {"when": [outer or self._trigger]})
-        stated = gate.kind.stated(gate.params).values()
+        stated = [value for value in gate.kind.stated(gate.params).values() if value is not True]
         wanted = "_".join([kind_name, *(str(end) for value in stated for end in np.atleast_1d(value))])
         self.graph._extend({self._free_id(wanted, {}): gate}, {})
         return gate

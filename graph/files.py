@@ -30,7 +30,7 @@ def find(path: str | os.PathLike[str]) -> Path:
     raise JostleError(f"no such file, and an {unknown('built-in graph', given.name, shipped)}")
 
 
-def read_json(path: Path) -> Any:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -40,6 +40,10 @@ def read_json(path: Path) -> Any:
     text = _decode(data, path)
     if not text.strip():
         raise JostleError("the file is empty")
+    return text
+
+
+def parse_json(text: str) -> Any:
     _check_structure(text)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
@@ -51,9 +55,7 @@ def read_json(path: Path) -> Any:
         raise JostleError("a number has too many digits") from error
 
 
-def write_atomically(path: str | os.PathLike[str], text: str) -> None:
-    data = text.encode()
-    check_size(len(data))
+def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     target = Path(os.path.realpath(path))
     draft = target.parent / f".jostle-{secrets.token_hex(8)}.tmp"
     try:

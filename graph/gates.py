@@ -1,7 +1,7 @@
 """Gates, as they nest."""
 
 from jostle.graph.node import Node
-from jostle.nodes.control import Filter, Gate, Phase
+from jostle.nodes.control import Gate, Phase
 
 
 def parent_of(gate: Node[Gate]) -> Node[Gate] | None:
@@ -29,6 +29,4 @@ def phase_of(gate: Node[Gate]) -> Phase:
 
 def can_skip(gate: Node[Gate]) -> bool:
     """Whether it can leave out an env that starts up or resets."""
-    return any(
-        isinstance(each.kind, Filter) and not each.kind.passes_all(each.params) for each in lineage(gate)
-    )
+    return any(each.kind.can_skip(each.params) for each in lineage(gate))

@@ -10,7 +10,7 @@ from weakref import WeakSet
 
 from jostle.graph import document, files
 from jostle.graph.gates import describe, phase_of
-from jostle.graph.limits import check_node_count
+from jostle.graph.limits import check_node_count, check_size
 from jostle.graph.node import Distribution, Node, Watcher
 from jostle.graph.validate import check_nodes
 from jostle.graph.views import ViewSpec
@@ -27,10 +27,14 @@ class WriteSpec:
     """A write node, with its inputs at hand."""
 
     id: str
-    params: Params
+    node: Node[Write]
     gate: Node[Gate]
     value: Distribution
     schedule: Node[ScheduleKind] | None
+
+    @property
+    def params(self) -> Params:
+        return self.node.params
 
     @property
     def view(self) -> str:
@@ -93,6 +97,11 @@ class Graph:
         return int(self._trigger.params["env_offset"])
 
     @property
+    def enabled(self) -> bool:
+        """If not, a randomizer writes nothing and passes signals through."""
+        return bool(self._trigger.params["enabled"])
+
+    @property
     def views(self) -> Mapping[str, ViewSpec]:
         """The `kind` and `prim_paths_expr` of each view, by name."""
         return MappingProxyType(self._views)
@@ -118,7 +127,9 @@ class Graph:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the graph as JSON. If that fails, a file that was there stays as it was."""
         with located(os.fspath(path)):
-            files.write_atomically(path, self.to_json())
+            data = self.to_json().encode()
+            check_size(len(data))
+            files.write_atomically(path, data)
 
     def _extend(self, nodes: Mapping[str, Node[Any]], views: Mapping[str, ViewSpec]) -> None:
         """Add all of the nodes and views, or none."""
@@ -147,7 +158,7 @@ class Graph:
             elif isinstance(node.kind, Write):
                 gate, value, *schedule = node.sources
                 assert isinstance(value, Distribution)
-                self._writes.append(WriteSpec(node_id, node.params, gate, value, next(iter(schedule), None)))
+                self._writes.append(WriteSpec(node_id, node, gate, value, next(iter(schedule), None)))
 
     def _override(self, **trigger_params: Any) -> None:
         self._trigger.params = self._trigger.kind.parse({**self._trigger.params, **trigger_params})
@@ -161,11 +172,3 @@ class Graph:
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
         check_nodes({key: self._dag.nodes[key]["node"] for key in self._downstream(node)}, self._views)
         return [step for watcher in list(self._watchers) for step in watcher._prepare_update(node)]
-
-
-def read_graph(path: str | os.PathLike[str], **overrides: Any) -> Graph:
-    """Load a graph file. Overrides that are not None replace the trigger's parameters."""
-    with located(os.fspath(path)):
-        graph = Graph(*document.parse(files.read_json(files.find(path))))
-    graph._override(**{name: value for name, value in overrides.items() if value is not None})
-    return graph

@@ -6,6 +6,7 @@ MAX_BYTES = 16 * 2**20
 MAX_NODES = 10_000
 MAX_NESTING = 64
 MAX_WIDTH = 2**20
+MAX_YAML_VALUES = 150_000
 
 
 def check_size(size: int) -> None:
@@ -16,6 +17,13 @@ def check_size(size: int) -> None:
 def check_node_count(count: int) -> None:
     if count > MAX_NODES:
         raise JostleError(f"a graph is limited to {MAX_NODES:,} nodes")
+
+
+def check_value_count(count: int) -> None:
+    if count > MAX_YAML_VALUES:
+        raise JostleError(
+            f"a YAML file is limited to {MAX_YAML_VALUES:,} keys and values, with its aliases and references"
+        )
 
 
 def check_nesting(levels: int) -> None:

@@ -10,11 +10,13 @@ from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
 from jostle.graph.views import ViewSpec
 from jostle.nodes.attributes import (
+    ACTOR,
     ARRAY,
     ATTRIBUTES,
     DELAY,
     MOST_DELAY,
     NOISE,
+    RIGID_PRIM,
     SELECTORS,
     SIGNAL,
     selector_of,
@@ -44,7 +46,7 @@ def _check_write(write: Node[Write], views: Mapping[str, ViewSpec], shapes: Shap
     view, attribute = write.params["view"], write.params["attribute"]
     if view not in views:
         raise unknown("view", view, views)
-    kind = views[view].kind
+    kind = RIGID_PRIM if views[view].kind == ACTOR else views[view].kind
     known = (NOISE, DELAY) if kind == SIGNAL else ATTRIBUTES.get(kind)
     if known and attribute not in known:
         raise unknown(f"{kind} attribute", attribute, known)

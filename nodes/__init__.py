@@ -12,6 +12,7 @@ for _kind in (
     control.OnStartup(),
     control.OnEnvReset(),
     control.OnInterval(),
+    control.OnPeriod(),
     control.WithProbability(),
     schedules.Linear(),
     schedules.Step(),

@@ -1,10 +1,12 @@
 """The attributes of simulator views: their shapes, units and physical limits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation", "signal")
-ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION, SIGNAL = VIEW_KINDS
+VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation", "signal", "actor")
+ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION, SIGNAL, ACTOR = VIEW_KINDS
+OF_LINKS = {"mass": "body_masses", "inertia": "body_inertias", "center_of_mass": "body_centers_of_mass"}
+"""An actor has a rigid body's attributes. These are their names if its view is an articulation."""
 SIMULATION_VIEW = "world"
 """The name under which a graph refers to the simulation context."""
 
@@ -40,6 +42,8 @@ class Attribute:
     is_limit: bool = False
     is_state: bool = False
     """Whether a physics step changes it."""
+    is_visual: bool = False
+    """Whether it changes what cameras see, and no motion."""
     has_frame: bool = False
     """Whether it can be written relative to the env's origin."""
 
@@ -60,6 +64,7 @@ _SURFACE = (
     Attribute("contact_offset", "m", "shape", at_least="rest_offset", clearance=_OFFSET_CLEARANCE),
     Attribute("rest_offset", "m", "shape", at_most="contact_offset", clearance=_OFFSET_CLEARANCE),
 )
+_COLOR = Attribute("color", "", item=3, encoding="color", minimum=0, is_visual=True)
 
 _ROWS = {
     SIMULATION: (Attribute("gravity", "m/s^2", item=3),),
@@ -73,6 +78,7 @@ _ROWS = {
         Attribute("density", "kg/m^3", minimum=1e-3, resizes=True),
         Attribute("scale", "", item=3, minimum=1e-3, resizes=True),
         *_SURFACE,
+        _COLOR,
     ),
     ARTICULATION: (
         *_ROOT,
@@ -98,6 +104,7 @@ _ROWS = {
         Attribute("body_inertias", "kg m^2", "body", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
         Attribute("body_centers_of_mass", "m", "body", item=3),
         *_SURFACE,
+        replace(_COLOR, per="body"),
         Attribute("tendon_stiffnesses", "N/m", "tendon", minimum=0),
         Attribute("tendon_dampings", "N s/m", "tendon", minimum=0),
         Attribute("tendon_limit_stiffnesses", "N/m", "tendon", minimum=0),

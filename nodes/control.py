@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from jostle.nodes.kind import Kind, Port, PortType
-from jostle.nodes.parameters import REQUIRED, Integer, IntegerRange, Number, Option, Params, Text
+from jostle.nodes.parameters import REQUIRED, Flag, Integer, IntegerRange, Number, Option, Params, Text
 from jostle.nodes.value import Array
 
 SEED = Integer(minimum=0, maximum=2**64 - 1, default=None)
@@ -22,6 +22,7 @@ class Trigger(Kind):
         "num_envs": Integer(minimum=1, maximum=2**30),
         "seed": SEED,
         "env_offset": Integer(minimum=0, maximum=2**62, default=0),
+        "enabled": Flag(default=True),
     }
 
 
@@ -52,6 +53,10 @@ class Gate(Kind):
         return {}
 
     def is_random(self, params: Params) -> bool:
+        return False
+
+    def can_skip(self, params: Params) -> bool:
+        """Whether it fires for other envs than just those that start up or reset."""
         return False
 
     def describe(self, params: Params) -> str:
@@ -88,7 +93,11 @@ class Filter(Gate, ABC):
     @abstractmethod
     def passes(self, params: Params, bits: Array, since: Array) -> Array: ...
 
-    def passes_all(self, params: Params) -> bool:
+    def can_skip(self, params: Params) -> bool:
+        return True
+
+    def begins_with_all(self, params: Params) -> bool:
+        """Whether all envs count as reset in the first step."""
         return False
 
 
@@ -111,7 +120,10 @@ class OnEnvReset(Filter):
 
     name = "on_env_reset"
     phase = Phase.RESET
-    parameters = {"min_interval": Integer(minimum=0, maximum=_MOST_STEPS, default=0)}
+    parameters = {
+        "min_interval": Integer(minimum=0, maximum=_MOST_STEPS, default=0),
+        "all_at_first": Flag(default=False),
+    }
     remembers = True
     kernel = "since >= min_interval"
 
@@ -121,8 +133,32 @@ class OnEnvReset(Filter):
     def passes(self, params: Params, bits: Array, since: Array) -> Array:
         return np.asarray(since >= params["min_interval"])
 
-    def passes_all(self, params: Params) -> bool:
-        return bool(params["min_interval"] <= 1)
+    def can_skip(self, params: Params) -> bool:
+        return bool(params["min_interval"] > 1 or params["all_at_first"])
+
+    def begins_with_all(self, params: Params) -> bool:
+        return bool(params["all_at_first"])
+
+
+class OnPeriod(Timer):
+    """Fires for all envs in the first step and every so many steps after. Results last, as a reset's do."""
+
+    name = "on_period"
+    phase = Phase.RESET
+    parameters = {"period": Integer(minimum=1, maximum=_MOST_STEPS)}
+    kernel = "period"
+
+    def data(self, params: Params) -> dict[str, int]:
+        return {"period": params["period"]}
+
+    def can_skip(self, params: Params) -> bool:
+        return True
+
+    def wait(self, params: Params, bits: Array) -> Array:
+        return np.full(bits.shape, params["period"], dtype=np.int64)
+
+    def first_wait(self, params: Params, bits: Array) -> Array:
+        return np.ones(bits.shape, dtype=np.int64)
 
 
 class OnInterval(Timer):

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from jostle.graph.graph import Graph
 from jostle.graph.shapes import Shapes
+from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.errors import JostleError, JostleTypeError, located, unknown
 from jostle.runtime.device import is_host, refuse_capture
 from jostle.runtime.foreign import Layout, is_tensor, is_warp_array, layout_of, to_numpy
 from jostle.runtime.run import Run
-from jostle.runtime.signals import Signal
 
 
 def apply_signal(run: Run, name: str, x: Any) -> Any:
@@ -19,7 +20,7 @@ def apply_signal(run: Run, name: str, x: Any) -> Any:
         raise unknown("signal", name, run.signals)
     signal = run.signals[name]
     with located(f"signal {name!r}"):
-        layout = _checked_layout(x, signal, run.clock.num_envs)
+        layout = _checked_layout(x, signal.shape, run.clock.num_envs)
         device = None if isinstance(x, np.ndarray) or is_host(layout.device) else layout.device
         if signal.shape is None:
             refuse_capture(run.residence.device, "the first `apply` of a signal")
@@ -35,7 +36,19 @@ def apply_signal(run: Run, name: str, x: Any) -> Any:
     return result if ready else _like(result, x)
 
 
-def _checked_layout(x: Any, signal: Signal, num_envs: int) -> Layout:
+def pass_through(graph: Graph, name: str, x: Any) -> Any:
+    """For a graph that is switched off."""
+    signals = [key for key, view in graph.views.items() if view.kind == SIGNAL]
+    if name not in signals:
+        raise unknown("signal", name, signals)
+    with located(f"signal {name!r}"):
+        _checked_layout(x, None, graph.num_envs)
+    return (
+        x.detach().clone() if is_tensor(x) else sys.modules["warp"].clone(x) if is_warp_array(x) else x.copy()
+    )
+
+
+def _checked_layout(x: Any, shape: tuple[int, ...] | None, num_envs: int) -> Layout:
     layout = layout_of(x)
     if layout is None:
         raise JostleTypeError(f"x must be a NumPy, torch or Warp array, got {type(x).__name__}")
@@ -43,10 +56,8 @@ def _checked_layout(x: Any, signal: Signal, num_envs: int) -> Layout:
         raise JostleTypeError(f"x must hold floats, got {layout.dtype}")
     if layout.shape[:1] != (num_envs,) or 0 in layout.shape:
         raise JostleError(f"x must have shape ({num_envs}, ...) and hold values, got {layout.shape}")
-    if signal.shape not in (None, layout.shape[1:]):
-        raise JostleError(
-            f"x had shape {(num_envs, *(signal.shape or ()))} before, and now has {layout.shape}"
-        )
+    if shape not in (None, layout.shape[1:]):
+        raise JostleError(f"x had shape {(num_envs, *(shape or ()))} before, and now has {layout.shape}")
     return layout
 
 

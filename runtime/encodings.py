@@ -144,6 +144,21 @@ for (int a = 0; a < 3; ++a) stored[a] = value[a];"""
         return np.asarray(np.isfinite(high[:, 2]) & (high[:, 2] > 1.000001))
 
 
+class Color(_AsWritten):
+    """Red, green and blue."""
+
+    name = "color"
+    rule = "≤ 1"
+    correction = "a channel can exceed 1"
+    kernel = "for (int a = 0; a < 3; ++a) stored[a] = value[a] = at_most(value[a], 1.f);"
+
+    def correct(self, value: Array) -> Array:
+        return np.asarray(np.minimum(value, 1))
+
+    def would_correct(self, low: Array, high: Array, independent: bool) -> Array:
+        return np.asarray((np.isfinite(high) & (high > 1.000001)).any(axis=1))
+
+
 class EvenScale(_AsWritten):
     """The scale of a body that cannot stretch along its axes, such as a sphere."""
 
@@ -170,6 +185,6 @@ ENCODINGS: dict[str, Encoding | None] = {
     "plain": None,
     **{
         encoding.name: encoding
-        for encoding in (EulerToQuaternion(), InertiaDiagonal(), Material(), EvenScale())
+        for encoding in (EulerToQuaternion(), InertiaDiagonal(), Material(), Color(), EvenScale())
     },
 }

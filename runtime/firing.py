@@ -33,7 +33,7 @@ class Firing:
 
     def turn(self, step: Pass) -> str:
         """Which firing this is, from 0. A sequence follows it."""
-        return "episode - 1"
+        return "episode - (episode > 0)"
 
     def columns(self, step: Pass, names: Iterable[str]) -> list[str]:
         """Defines those of `key_low`, `key_high`, `pick` and `turn` that are named."""
@@ -95,7 +95,11 @@ class FilterFiring(Sieve):
         step.reads |= kind.data(self._gate.params)
         if self._stream is not None:
             lines += [self.moment(step), self._key(step, "episode, counter"), self._bits(step, self._stream)]
-        lines.append(f"const bool fires = {kind.kernel};")
+        if kind.begins_with_all(self._gate.params):
+            step.reads["start"] = self.clock.start
+            lines.append(f"const bool fires = (*frame == 1 || start[env] == *frame) && {kind.kernel};")
+        else:
+            lines.append(f"const bool fires = {kind.kernel};")
         if kind.remembers:
             step.reads["frame"], step.writes["last"] = self.clock.frame, self.state["last"]
             since = "const uint64_t since = last[env] ? *frame - last[env] : ~0ull;"
@@ -123,8 +127,9 @@ class TimerFiring(Firing):
         timers = gate.kind.first_wait(gate.params, self._host_bits(envs, 0)) + frame * self.at_startup
         firings = np.zeros_like(timers)
         if self._stream is None and not self.at_startup:
-            firings = frame // timers
-            timers *= firings + 1
+            waits = gate.kind.wait(gate.params, timers)
+            firings = (frame - timers) // waits + 1
+            timers += firings * waits
         while len(past := envs[timers <= frame]):
             timers[past] += gate.kind.wait(gate.params, self._host_bits(past, timers[past]))
             firings[past] += 1

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from jostle.graph.fitting import fitted
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning, show
 from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
 from jostle.runtime import checkpoint, readback
-from jostle.runtime.applying import apply_signal
+from jostle.runtime.applying import apply_signal, pass_through
 from jostle.runtime.device import refuse_capture
 from jostle.runtime.indices import checked_episodes, checked_scores
 from jostle.runtime.ranges import find_surprises
@@ -37,8 +38,10 @@ class Randomizer:
         if not isinstance(graph, Graph):
             raise JostleTypeError(f"graph must come from on_rl_frame or load_graph, got {show(graph)}")
         seed = secrets.randbits(63) if graph.seed is None else graph.seed
-        self._run = run = Run(graph, register_all(views), seed)
-        for surprise in dict.fromkeys(find_surprises(graph, run.targets)):
+        self._graph, registered = graph, register_all(views)
+        kinds = {name: entry.kind_as_actor() for name, entry in registered.items()}
+        self._run = run = Run(fitted(graph, kinds), registered, seed)
+        for surprise in dict.fromkeys(find_surprises(run.graph, run.targets)):
             warnings.warn(surprise, JostleWarning, stacklevel=_levels_to_user())
         run.compile()
         self._notified: dict[tuple[View, str], list[WriteSpec]] = {}
@@ -47,11 +50,11 @@ class Randomizer:
                 self._notified.setdefault((write.registered.view, write.spec.attribute), []).append(
                     write.spec
                 )
-        graph._watchers.add(self)
+        run.graph._watchers.add(self)
 
     @property
     def graph(self) -> Graph:
-        return self._run.graph
+        return self._graph
 
     @property
     def seed(self) -> int:
@@ -109,7 +112,7 @@ class Randomizer:
         due, rows = functools.cache(run.kernel.due), dict[WriteSpec, list[Array]]()
         for write in run.targets:
             rows.setdefault(write.spec, []).append(write.part.rows)
-        fired = {}
+        fired = {spec.id: np.zeros(0, dtype=np.int32) for spec in self._graph.writes}
         for spec in run.graph.writes:
             envs = due(run.timeline.firing_of[spec.gate])
             whole = spec not in rows or sum(map(len, rows[spec])) == run.clock.num_envs
@@ -118,10 +121,14 @@ class Randomizer:
 
     def apply(self, name: str, x: Any) -> Any:
         """A copy of `x`, of shape (num_envs, ...), with the delay and the noise of a signal."""
+        if not self._graph.enabled:
+            return pass_through(self._graph, name, x)
         return apply_signal(self._run, name, x)
 
     def values(self, view_name: str, attribute: str) -> Array:
         """What each env was last given, of shape (num_envs, width). Before that, its default."""
+        if not self._graph.enabled:
+            raise JostleError("the graph is switched off, so it gives no values")
         return readback.last_written(self._run, view_name, attribute)
 
     def privileged(self) -> readback.Privileged:

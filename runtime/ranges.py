@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from jostle.graph.gates import can_skip
-from jostle.graph.graph import Graph
+from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.shapes import Shapes
 from jostle.nodes.arithmetic import span_of
 from jostle.nodes.attributes import UNLIMITED
@@ -40,6 +40,14 @@ def find_surprises(graph: Graph, targets: Mapping[BoundWrite, Target]) -> Iterat
     for write in results:
         for problem in _clamps(graph, write, results):
             yield f"write {write.spec.id!r} will be clamped: {problem}"
+
+
+def draws_independently(graph: Graph, write: WriteSpec) -> bool:
+    """Whether its elements have draws of their own."""
+    import networkx as nx
+
+    feeding = [graph.dag.nodes[key]["node"] for key in nx.ancestors(graph.dag, write.id)]
+    return any(getattr(node.kind, "random", False) and not node.params["shared"] for node in feeding)
 
 
 def _is_sure(write: BoundWrite) -> bool:
@@ -82,8 +90,6 @@ def _ignored(steps: Sequence[tuple[BoundWrite, Span, Span]]) -> Iterator[str]:
 
 
 def _clamps(graph: Graph, write: BoundWrite, results: Mapping[BoundWrite, Span]) -> Iterator[str]:
-    import networkx as nx
-
     attribute, (low, high) = write.field.attribute, results[write]
     yield from _beyond(low, write.minimum, "below", "the minimum")
     if floor := _range_of(write, attribute.at_least, results):
@@ -91,10 +97,7 @@ def _clamps(graph: Graph, write: BoundWrite, results: Mapping[BoundWrite, Span])
     if ceiling := _range_of(write, attribute.at_most, results):
         yield from _beyond(high, ceiling.low - attribute.clearance, "above", str(attribute.at_most))
     if encoding := write.field.encoding:
-        feeding = [graph.dag.nodes[key]["node"] for key in nx.ancestors(graph.dag, write.spec.id)]
-        independent = any(
-            getattr(node.kind, "random", False) and not node.params["shared"] for node in feeding
-        )
+        independent = draws_independently(graph, write.spec)
         items = (end.reshape(-1, attribute.item) for end in (low, high))
         with np.errstate(invalid="ignore"):
             if encoding.would_correct(next(items), next(items), independent).any():

@@ -9,11 +9,11 @@ from jostle.graph.gates import describe, lineage
 from jostle.graph.graph import Graph
 from jostle.graph.node import Distribution, Node
 from jostle.graph.streams import assign_gate_streams
-from jostle.nodes.control import Filter, Timer
+from jostle.nodes.control import Timer
 from jostle.nodes.schedules import LEVEL_KERNEL
 from jostle.nodes.value import Array
 from jostle.runtime.clock import Clock
-from jostle.runtime.firing import FilterFiring, Firing, Resets, TimerFiring
+from jostle.runtime.firing import Everyone, FilterFiring, Firing, Resets, TimerFiring
 from jostle.runtime.passes import Pass
 
 
@@ -36,11 +36,9 @@ class Timeline:
                 key = firing, describe(gate), streams.get(gate)
                 if key not in shared and isinstance(gate.kind, Timer):
                     shared[key] = TimerFiring(self.clock, node, streams.get(gate), describe(gate) in counted)
-                elif (
-                    key not in shared
-                    and isinstance(gate.kind, Filter)
-                    and not gate.kind.passes_all(gate.params)
-                ):
+                elif key not in shared and gate.kind.can_skip(gate.params):
+                    if node.kind.begins_with_all(gate.params):
+                        firing = self.firings.setdefault("", Everyone(self.clock, "all envs"))
                     shared[key] = FilterFiring(firing, node, streams.get(gate))
                 firing = self.firing_of[gate] = shared.get(key, firing)
                 if firing is not self.resets and firing not in self.firings.values():

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from jostle.nodes.attributes import ARRAY, ATTRIBUTES
+from jostle.nodes.attributes import ARRAY, ARTICULATION, ATTRIBUTES, OF_LINKS, RIGID_PRIM
 from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
 from jostle.nodes.value import Array
 from jostle.runtime.field import Cells, Field
@@ -147,6 +147,11 @@ class Registered:
                         unedited = (stored[here] == before).all(axis=1, keepdims=True)
                         stored[here] = np.where(unedited, old.stored[name][local], stored[here])
         return fresh
+
+    def kind_as_actor(self) -> str:
+        """An array view is taken for an articulation if it has the masses of one."""
+        has_links = any(OF_LINKS["mass"] in part.fields for part in self.parts)
+        return ARTICULATION if has_links else RIGID_PRIM
 
     def check_matches(self, kind: str, num_envs: int) -> None:
         """An array view can stand in for any kind, so that a saved graph runs on any simulator."""

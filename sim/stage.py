@@ -38,7 +38,7 @@ def define_prim(prim_path: str, prim_type: str = "Xform") -> Any:
 def asset_path(name: str) -> str:
     """The path of an asset that ships with Jostle, such as "franka.usda"."""
     folder = Path(str(resources.files("jostle.sim"))) / "assets"
-    assets = {file.name: file for file in sorted(folder.glob("*.usda"))}
+    assets = {file.name: file for file in sorted(folder.iterdir())}
     if name not in assets:
         raise unknown("asset", name, assets)
     return str(assets[name])

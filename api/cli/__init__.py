@@ -1,11 +1,15 @@
 """The `jostle` command."""
 
 import argparse
+import importlib
+import io
+import os
 import sys
+import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
+from typing import Any
 
-from jostle.nodes.errors import JostleError
+from jostle.nodes.errors import JostleError, JostleWarning
 
 __all__ = ["main"]
 
@@ -15,33 +19,80 @@ _INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
     args = parser.parse_args(argv)
-    if args.floating and args.scene is None:
+    if args.command == "run" and args.floating and args.scene is None:
         parser.error("--floating needs a --scene")
-    if len(dict(args.view)) < len(args.view):
+    if args.command == "run" and len(dict(args.view)) < len(args.view):
         parser.error("--view names one view twice")
-    from jostle.cli.run import run
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    args.warnings = []
 
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        args.warnings.append(str(message))
+        print(f"warning: {message}", file=sys.stderr)
+
+    module, function = args.function
     try:
-        run(args)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", JostleWarning)
+            warnings.showwarning = warn
+            getattr(importlib.import_module(f"jostle.cli.{module}"), function)(args)
     except JostleError as error:
         print(f"jostle: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("jostle: interrupted", file=sys.stderr)
         return _INTERRUPTED
+    except BrokenPipeError:  # as into `head`. Python would fail again when it flushes at its exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+class _Version(argparse.Action):
+    """Looks it up when asked, since that takes a tenth of a second."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"jostle {version('jostle')}")
+        parser.exit()
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="jostle", description="Domain randomization for robot learning.")
-    parser.add_argument("--version", action="version", version=f"jostle {version('jostle')}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True)
-    summary = "Run a saved graph on your own scene, or on the built-in Franka and sphere."
-    run = commands.add_parser("run", help=summary, description=summary, allow_abbrev=False)
-    run.add_argument("graph", metavar="GRAPH", help="a graph file, or a built-in one: franka_sphere.json")
-    run.add_argument("--num-envs", type=_positive, metavar="N", help="default: as the graph says")
+
+    def command(name: str, function: tuple[str, str], summary: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        own.set_defaults(function=function)
+        own.add_argument(
+            "graph",
+            metavar="FILE",
+            help="a graph, an Isaac task file, or a built-in graph such as franka_sphere.json",
+        )
+        own.add_argument(
+            "--enable", action="store_true", help="switch on a file that says `randomize: False`"
+        )
+        own.add_argument("--lenient", action="store_true", help="only warn of a task file's unknown keys")
+        own.add_argument("--num-envs", type=_positive, metavar="N", help="default: as the graph says, or 16")
+        own.add_argument("--seed", type=int, metavar="S", help="default: the graph's, or else a fresh one")
+        return own
+
+    _add_run_options(
+        command("run", ("run", "run"), "Run a graph on your own scene, or on the built-in Franka and sphere.")
+    )
+    check = command("check", ("files", "check"), "Check a file and list its writes, with no simulator.")
+    check.add_argument("--json", action="store_true", help="print the graph instead")
+    convert = command("convert", ("files", "convert"), "Save a file as a JSON graph.")
+    convert.add_argument("output", metavar="OUT.json")
+    draw = command("graph", ("files", "draw"), "Draw a graph.")
+    draw.add_argument("-o", "--output", metavar="OUT.svg", required=True)
+    return parser
+
+
+def _add_run_options(run: argparse.ArgumentParser) -> None:
     run.add_argument("--steps", type=_positive, default=600, metavar="K", help="default: %(default)s")
-    run.add_argument("--seed", type=int, metavar="S", help="default: the graph's, or else a fresh one")
     run.add_argument(
         "--reset-every",
         type=_positive,
@@ -49,9 +100,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar="K",
         help="steps between resets of all envs, the first step included (default: %(default)s)",
     )
+    run.add_argument("--report", metavar="OUT.html", help="write a page of what fired and what it left")
     scene = run.add_argument_group("the scene")
     scene.add_argument("--engine", choices=("newton", "physx"), default="newton", help="default: %(default)s")
-    scene.add_argument("--scene", metavar="FILE", help="a USD, URDF or MJCF file to put in each env")
+    scene.add_argument(
+        "--scene", metavar="FILE", help="a USD, URDF or MJCF file for each env, or a built-in one"
+    )
     scene.add_argument(
         "--view",
         type=_name_and_pattern,
@@ -64,7 +118,6 @@ def _parser() -> argparse.ArgumentParser:
     scene.add_argument("--floating", action="store_true", help="free the base of a URDF or MJCF robot")
     scene.add_argument("--no-ground", action="store_true", help="add no floor, as for a scene that has one")
     scene.add_argument("--physics-dt", type=float, default=1 / 60, metavar="SECONDS", help="default: 1/60")
-    return parser
 
 
 def _name_and_pattern(text: str) -> tuple[str, str]:

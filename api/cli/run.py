@@ -2,19 +2,21 @@
 
 import gc
 import time
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from jostle.cli.report import Tally, envs_table, writes_table
-from jostle.graph.graph import read_graph
+from jostle.cli import files
+from jostle.cli.report import Report
+from jostle.cli.tables import Tally, envs_table, writes_table
+from jostle.graph.wording import printable
 from jostle.nodes.attributes import ATTRIBUTES, SIGNAL
-from jostle.nodes.errors import JostleError, JostleWarning, located
+from jostle.nodes.errors import JostleError, located
 from jostle.runtime import Randomizer
 
 _PIPED_WIDTH = 200
@@ -23,28 +25,28 @@ _PIPED_WIDTH = 200
 def run(args: Namespace) -> None:
     """Progress goes to standard error, and the result to standard output."""
     log = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", JostleWarning)
-        warnings.showwarning = lambda message, *_, **__: log.print(f"warning: {message}", style="yellow")
-        graph = read_graph(args.graph, num_envs=args.num_envs, seed=args.seed)
-        from jostle.cli import scene  # loads USD, which a bad file need not wait for
+    if args.report:
+        files.check_output(args.report, ".html", args.graph, args.scene)
+    graph = files.load(args)
+    from jostle.cli import scene  # loads USD, which a bad file need not wait for
 
-        options = scene.SceneOptions(
-            args.scene, dict(args.view), args.floating, not args.no_ground, args.physics_dt, args.engine
-        )
-        with located(args.graph):
-            patterns = scene.find_patterns(graph, options)
-        world, views = scene.build_scene(graph, patterns, options)
-        first_run = (
-            ". A first run compiles the physics kernels, which takes a minute or two"
-            if args.engine == "newton"
-            else ""
-        )
-        with located(args.graph), _working(log, f"Building {graph.num_envs} envs{first_run}"):
-            world.reset()
-        gc.freeze()  # what is loaded lives until exit, where collecting it would take seconds
-        with located(args.graph), _working(log, "Compiling the randomization kernel"):
-            randomizer = Randomizer(graph, views)
+    options = scene.SceneOptions(
+        args.scene, dict(args.view), args.floating, not args.no_ground, args.physics_dt, args.engine
+    )
+    with located(args.graph):
+        patterns = scene.find_patterns(graph, options)
+    world = scene.build_scene(graph.num_envs, options)
+    first_run = ". A first run compiles the physics kernels, which takes a minute or two"
+    with (
+        located(args.graph),
+        _working(log, f"Building {graph.num_envs} envs" + first_run * (args.engine == "newton")),
+    ):
+        world.reset()
+        views = scene.find_views(graph, patterns, world)
+    gc.freeze()  # what is loaded lives until exit, where collecting it would take seconds
+    with located(args.graph), _working(log, "Compiling the randomization kernel"):
+        randomizer = Randomizer(graph, views)
+    graph, report = randomizer._run.graph, Report(randomizer, args.steps) if args.report else None
 
     steps, reset_every = args.steps, args.reset_every
     # Positions are shown relative to their env, or the grid would drown what was drawn.
@@ -53,7 +55,7 @@ def run(args: Namespace) -> None:
     tallies = [Tally(write) for write in writes]
     origins, everyone, started = world.env_origins, np.arange(graph.num_envs), time.perf_counter()
     for step in _progress(log, steps):
-        randomizer.step(None if step % reset_every else everyone)
+        (report or randomizer).step(None if step % reset_every else everyone)
         fired = randomizer.fired()
         for tally in tallies:
             write_id = tally.write.id
@@ -71,10 +73,22 @@ def run(args: Namespace) -> None:
     out.print(
         f"Ran {steps:,} steps of {graph.num_envs:,} envs in {seconds:.1f} s with seed {randomizer.seed}."
     )
-    if signals := [name for name, view in graph.views.items() if view.kind == SIGNAL]:
+    if (signals := [name for name, view in graph.views.items() if view.kind == SIGNAL]) and not report:
         out.print(
-            f"Signals are left out, since only a program can apply them: {', '.join(signals)}.", markup=False
+            f"Signals are left out, since only a program can apply them: {printable(', '.join(signals))}.",
+            markup=False,
         )
+    if report:
+        facts = {
+            "Scene": Path(args.scene).name if args.scene else "Franka and sphere",
+            "Engine": args.engine,
+            "Envs": f"{graph.num_envs:,}",
+            "Steps": f"{steps:,} of {args.physics_dt:.4g} s",
+            "Resets": f"every {reset_every:,} steps",
+            "Seed": randomizer.seed,
+        }
+        files.save(args.report, report.page(Path(args.graph).name, facts, args.warnings))
+        out.print(f"The report is in {args.report}.", markup=False, soft_wrap=True)
     out.print("Positions are relative to each env's origin. A write fires once per env that is due.\n")
     out.print(envs_table(tallies, graph.num_envs), "", writes_table(tallies))
 

@@ -1,6 +1,8 @@
 """The scene of `jostle run`: a user's file, or a Franka and a sphere, in each env."""
 
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +10,7 @@ from pxr import Tf
 
 from jostle.cloner import GridCloner
 from jostle.graph import Graph
-from jostle.nodes.attributes import ARRAY, ARTICULATION, RIGID_PRIM, SIMULATION
+from jostle.nodes.attributes import ACTOR, ARRAY, ARTICULATION, RIGID_PRIM, SIMULATION
 from jostle.nodes.errors import JostleError, located, unknown
 from jostle.sim import (
     ArticulationView,
@@ -23,7 +25,11 @@ from jostle.sim.prim_view import PrimView
 
 _SOURCE, _EACH = "/World/envs/env_0", "/World/envs/*"
 _GROUND = "/World/defaultGroundPlane"
-_VIEW_CLASSES = {RIGID_PRIM: RigidPrimView, ARTICULATION: ArticulationView}
+_VIEW_CLASSES: dict[str, list[type[PrimView]]] = {
+    RIGID_PRIM: [RigidPrimView],
+    ARTICULATION: [ArticulationView],
+    ACTOR: [ArticulationView, RigidPrimView],
+}
 
 
 @dataclass(frozen=True)
@@ -37,10 +43,8 @@ class SceneOptions:
     engine: str
 
 
-def build_scene(
-    graph: Graph, patterns: Mapping[str, str], options: SceneOptions
-) -> tuple[World, dict[str, World | PrimView]]:
-    """The world, not yet reset, and the graph's views of it."""
+def build_scene(num_envs: int, options: SceneOptions) -> World:
+    """The world, not yet reset."""
     world = World(options.physics_dt, engine=options.engine)
     if options.ground:
         world.scene.add_default_ground_plane()
@@ -52,16 +56,30 @@ def build_scene(
         add_reference_to_stage(asset_path("franka.usda"), f"{_SOURCE}/franka")
     else:
         path = f"{_SOURCE}/{_prim_name(options.file)}"
-        add_reference_to_stage(options.file, path, fixed_base=False if options.floating else None)
-    envs = cloner.generate_paths("/World/envs/env", graph.num_envs)
+        add_reference_to_stage(_found(options.file), path, fixed_base=False if options.floating else None)
+    envs = cloner.generate_paths("/World/envs/env", num_envs)
     cloner.clone(_SOURCE, envs)
     cloner.filter_collisions("/physicsScene", "/World/collisions", envs, [_GROUND] * options.ground)
+    return world
 
-    views: dict[str, World | PrimView] = dict.fromkeys(graph.views, world)
+
+def find_views(graph: Graph, patterns: Mapping[str, str], world: World) -> dict[str, World | PrimView]:
+    """An actor is an articulation if its pattern matches one."""
+    views: dict[str, World | PrimView] = {
+        name: world for name in graph.views if graph.views[name].kind == SIMULATION
+    }
     for name, pattern in patterns.items():
-        with located(f"view {name!r}"):
-            views[name] = world.scene.add(_VIEW_CLASSES[graph.views[name].kind](pattern, name))
-    return world, views
+        for kind in _VIEW_CLASSES[graph.views[name].kind]:
+            try:
+                view = kind(pattern, name)
+                view._select(world._running())
+            except JostleError:
+                if kind is _VIEW_CLASSES[graph.views[name].kind][-1]:
+                    raise
+            else:
+                views[name] = view
+                break
+    return views
 
 
 def find_patterns(graph: Graph, options: SceneOptions) -> dict[str, str]:
@@ -78,9 +96,13 @@ def find_patterns(graph: Graph, options: SceneOptions) -> dict[str, str]:
             raise unknown("view", name, of_prims)
 
     root = _EACH if options.file is None else f"{_EACH}/{_prim_name(options.file)}"
-    obvious = {RIGID_PRIM: "object", ARTICULATION: "franka"} if options.file is None else {ARTICULATION: "."}
+    obvious = (
+        {RIGID_PRIM: "object", ACTOR: "object", ARTICULATION: "franka"}
+        if options.file is None
+        else {ARTICULATION: "."}
+    )
     patterns = {}
-    for name, spec in of_prims.items():
+    for name, spec in of_prims.items() if graph.enabled else ():
         pattern = options.patterns.get(name) or spec.prim_paths_expr or obvious.get(spec.kind)
         if pattern is None:
             raise JostleError(
@@ -88,6 +110,14 @@ def find_patterns(graph: Graph, options: SceneOptions) -> dict[str, str]:
             )
         patterns[name] = pattern if pattern.startswith("/") else f"{root}/{pattern}".removesuffix("/.")
     return patterns
+
+
+def _found(file: str) -> str:
+    """A bare name that is no file here may name an asset that ships with Jostle."""
+    if not (os.path.exists(file) or os.path.dirname(file)):
+        with suppress(JostleError):
+            return asset_path(file)
+    return file
 
 
 def _prim_name(file: str) -> str:

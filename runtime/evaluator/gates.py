@@ -47,7 +47,9 @@ class Gates:
             if isinstance(gate.kind, Timer):
                 fired[gate] = self._count_down(gate, reset)
                 continue
-            outer = fired.get(gate.sources[0], Fired(reset, self.episode, self.counter, self.episode - 1))
+            asked = reset | (self.steps == 1 and gate.kind.begins_with_all(gate.params))
+            turn = np.maximum(self.episode - 1, 0)
+            outer = fired.get(gate.sources[0], Fired(asked, self.episode, self.counter, turn))
             bits = gate_bits(self.keys(outer.episode, outer.counter), self._streams.get(gate, 0))
             due = outer.due & gate.kind.passes(gate.params, bits, self.steps - self._last[gate])
             self._last[gate][due] = self.steps

@@ -70,6 +70,7 @@ def of_rigid_bodies(
         "center_of_mass": Place("body_com", items(bodies, 3), still),
         "density": Place("density", items(bodies, 1), still or hollow),
         "scale": Place("scale", items(bodies, 3), hollow or meshed, encoding=even),
+        "color": Place("color", items(bodies, 3)),
         **of_shapes(shapes, ()),
     }
 
@@ -77,6 +78,7 @@ def of_rigid_bodies(
 def of_links(topology: Topology, bodies: Array, names: Sequence[str]) -> Places:
     idle = [name for name, body in zip(names, bodies.T, strict=True) if not topology.can_move(body)]
     return {
+        "color": Place("color", items(bodies, 3), labels=names),
         "body_masses": Place("body_mass", bodies, labels=names, idle_labels=idle),
         "body_inertias": Place("body_inertia", items(bodies, 9), labels=names, idle_labels=idle),
         "body_centers_of_mass": Place("body_com", items(bodies, 3), labels=names, idle_labels=idle),

@@ -72,9 +72,19 @@ def derived_values(model: Any, topology: Topology) -> dict[str, Array]:
         "contact_offset": model.shape_margin.numpy() + model.shape_gap.numpy(),
         "damping": model.joint_target_kd.numpy() + model.joint_damping.numpy(),
         "scale": np.ones((len(volumes), 3)),
+        "color": _body_colors(model),
         "volume": volumes,
         "density": _density(model.body_mass.numpy(), volumes),
     }
+
+
+def _body_colors(model: Any) -> Array:
+    """That of each body's first shape that is seen, or white."""
+    colors, bodies = np.ones((model.body_count, 3)), model.shape_body.numpy()
+    seen = np.flatnonzero((model.shape_flags.numpy() & newton.ShapeFlags.VISIBLE != 0) & (bodies >= 0))
+    owners, firsts = np.unique(bodies[seen], return_index=True)
+    colors[owners] = model.shape_color.numpy()[seen[firsts]].reshape(-1, 3)
+    return colors
 
 
 def _density(masses: Array, volumes: Array) -> Array:

@@ -65,6 +65,7 @@ _ARRAYS = {
         "damping": _FORCE._replace(translation=translations.damping),
         "scale": _Array(_SHAPE, translations.scale),
         "volume": _Array(),
+        "color": _Array(),
         "density": _Array(),
         "tendon_limits": _TENDON,
         "tendon_rest_length": _TENDON,
@@ -135,7 +136,7 @@ def _own_arrays(solvers: dict[str, Any], own: dict[str, Array], device: Any) -> 
         own["tendon_limits"] = solvers["tendon_range"].numpy()
         own["tendon_rest_length"] = solvers["solver_tendon_lengthspring"].numpy().mean(axis=1)
         own["tendon_offset"] = np.zeros(len(own["tendon_limits"]))
-    types = {"scale": wp.vec3, "tendon_limits": wp.vec2}
+    types = {"scale": wp.vec3, "color": wp.vec3, "tendon_limits": wp.vec2}
     return {
         name: wp.array(values, dtype=types.get(name, float), device=device) for name, values in own.items()
     }

@@ -360,4 +360,6 @@ def test_an_attribute_changes_the_motion(lab, row):
 
 def test_every_attribute_has_a_row(lab):
     tested = {(getattr(lab, row.view)._kind, row.attribute) for row in ROWS}
-    assert tested == {(kind, name) for kind, rows in ATTRIBUTES.items() for name in rows}
+    assert tested == {
+        (kind, name) for kind, rows in ATTRIBUTES.items() for name in rows if not rows[name].is_visual
+    }

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from jostle.graph.graph import WriteSpec
+from jostle.graph.wording import printable
 from jostle.nodes.value import Array
 
 _SHOWN_ENVS = 4
@@ -16,7 +17,7 @@ _SHOWN_ENVS = 4
 class Tally:
     def __init__(self, write: WriteSpec) -> None:
         picked = "".join(f" [{', '.join(names)}]" for names in write.selection.values())
-        self.write, self.label = write, f"{write.view}.{write.attribute}{picked}"
+        self.write, self.label = write, printable(f"{write.view}.{write.attribute}{picked}")
         self.firings = self._count = 0
         self._low, self._high, self._sum = math.inf, -math.inf, 0.0
         self._last = np.zeros((0, 0))
@@ -54,7 +55,11 @@ def writes_table(tallies: list[Tally]) -> Table:
     for tally in tallies:
         write = tally.write
         table.add_row(
-            Text(tally.label), write.when, write.operation, f"{tally.firings:,}", *tally.statistics()
+            Text(tally.label),
+            Text(printable(write.when)),
+            write.operation,
+            f"{tally.firings:,}",
+            *tally.statistics(),
         )
     return table
 

@@ -1,0 +1,66 @@
+"""`jostle check`, `convert` and `graph`, which start no simulator."""
+
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from jostle.graph import Graph, files
+from jostle.graph.loading import read_graph
+from jostle.graph.wording import cells, expression, options, printable
+from jostle.nodes.errors import JostleError, located
+
+
+def load(args: Namespace) -> Graph:
+    overrides = {name: getattr(args, name, None) for name in ("num_envs", "seed")}
+    return read_graph(args.graph, overrides, enable=args.enable, strict=not args.lenient)
+
+
+def check(args: Namespace) -> None:
+    graph = load(args)
+    if args.json:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(graph.to_json().encode())
+        return
+    rows = [
+        [w.when, w.view, w.attribute, w.operation, ", ".join([expression(w.value), *options(w)])]
+        for w in graph.writes
+    ]
+    rows = [list(map(printable, row)) for row in rows]
+    widths = [max(map(cells, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(
+            "  ".join(
+                text + " " * (width - cells(text)) for text, width in zip(row, widths, strict=True)
+            ).rstrip()
+        )
+
+
+def convert(args: Namespace) -> None:
+    if Path(args.output).suffix.lower() in (".yaml", ".yml"):
+        raise JostleError(f"{args.output}: the result is JSON. Give it a name that ends in .json")
+    load(args).save(args.output)
+
+
+def draw(args: Namespace) -> None:
+    from jostle.graph import drawing
+
+    check_output(args.output, ".svg", args.graph)
+    save(args.output, drawing.draw(load(args)))
+
+
+def check_output(path: str, suffix: str, *inputs: str | None) -> None:
+    """Before the work, which may be long."""
+    with located(path):
+        if any(own and os.path.realpath(own) == os.path.realpath(path) for own in inputs):
+            raise JostleError("this is an input. Give the result another name")
+        if not path.lower().endswith((suffix, suffix[:4])):
+            raise JostleError(f"the result is {suffix[1:].upper()}. Give it a name that ends in {suffix}")
+        folder = os.path.dirname(os.path.realpath(path))
+        if os.path.isdir(path) or not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+            raise JostleError("cannot write the file: it needs a folder that exists and can be written to")
+
+
+def save(path: str, text: str) -> None:
+    with located(path):
+        files.write_atomically(path, text.encode())

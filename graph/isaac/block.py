@@ -1,0 +1,74 @@
+"""Finds the randomization block of a task file, and tells its dialect."""
+
+import difflib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from jostle.graph.isaac.entries import Entry
+from jostle.graph.isaac.tree import Value
+from jostle.nodes.errors import JostleError
+
+PARAMS, SWITCH, MIN_FREQUENCY = "randomization_params", "randomize", "min_frequency"
+SIGNALS = ("observations", "actions")
+OMNI_SECTIONS = ("simulation", "rigid_prim_views", "articulation_views")
+GYM_SECTIONS = ("sim_params", "actor_params")
+
+_SECTION = "domain_randomization"
+_USUAL_PLACES = ("", _SECTION, "task", f"task.{_SECTION}")
+
+
+class Block(NamedTuple):
+    params: Entry
+    switch: Entry | None = None
+    min_frequency: Entry | None = None
+    strays: tuple[Entry, ...] = ()
+    """Keys beside the parameters that seem meant for the randomizer."""
+
+    def is_gym(self) -> bool:
+        entries = self.params.mapping()
+        keys = [*entries, *(key for name in SIGNALS if name in entries for key in entries[name].mapping())]
+        gym = sum(key in (*GYM_SECTIONS, "frequency", "range", "range_correlated") for key in keys)
+        return gym > sum(key in OMNI_SECTIONS or key.startswith("on_") for key in keys)
+
+
+def find_block(documents: list[Value]) -> Block:
+    roots = [Entry(document) for document in documents]
+    everything = [entry for root in roots for entry in _walk(root)]
+    found = [entry for entry in everything if entry.key == PARAMS and entry.parent]
+    found = [entry for entry in found if entry.parent and entry.parent.path in _USUAL_PLACES] or found
+    if len(others := list({id(entry.value): entry for entry in found}.values())) > 1:
+        raise JostleError(f"the file has more than one {PARAMS}: {'; '.join(e.where for e in others[:5])}")
+    if not found:
+        return _bare_block(roots, everything)
+
+    holder = found[0].parent
+    assert holder
+    beside = (child for child in holder.children() if child.key not in (PARAMS, SWITCH, MIN_FREQUENCY))
+    strays = [
+        child for child in beside if holder.key == _SECTION or child.key == "adr" or _is_near(child.key)
+    ]
+    return Block(found[0], holder.get(SWITCH), holder.get(MIN_FREQUENCY), tuple(strays))
+
+
+def _bare_block(roots: list[Entry], everything: list[Entry]) -> Block:
+    """A file that holds the parameters and nothing else."""
+    for root in roots:
+        keys = {child.key for child in root.children()}
+        if keys and keys <= {*SIGNALS, *OMNI_SECTIONS, *GYM_SECTIONS, "frequency"}:
+            return Block(root)
+    near = next(
+        (e for e in everything if e.key.startswith("rand") and e.value.is_mapping and _is_near(e.key)), None
+    )
+    hint = f". Is it misspelled in {near.where}?" if near else ""
+    raise JostleError(f"the file has no randomization block, which is the key {PARAMS!r}{hint}")
+
+
+def _walk(entry: Entry) -> Iterator[Entry]:
+    for child in entry.children():
+        yield child
+        if child.value.items and child.key != PARAMS:
+            yield from _walk(child)
+
+
+def _is_near(key: str) -> bool:
+    return bool(difflib.get_close_matches(key[:40].lower(), (PARAMS, SWITCH, MIN_FREQUENCY), 1, 0.85))

@@ -1,0 +1,119 @@
+"""YAML as a tree of text with line numbers. Nothing is constructed, and no alias is copied."""
+
+import re
+from dataclasses import dataclass, field
+
+import yaml
+
+from jostle.graph.limits import check_nesting, check_size, check_value_count
+from jostle.nodes.errors import JostleError, show
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NULLS = ("", "~", "null", "Null", "NULL")
+_STANDARD_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|seq|map|merge)")
+
+
+@dataclass(slots=True, eq=False)
+class Value:
+    """A scalar has `text`, or none for a null. A mapping's `items` are its keys and values in turn."""
+
+    line: int
+    text: str | None = None
+    items: "list[Value] | None" = None
+    is_mapping: bool = False
+    odd_tag: str | None = None
+    count: int = 1
+    size: int = 0
+    depth: int = 0
+    """These three count what aliases stand for."""
+
+
+@dataclass
+class _Composer:
+    documents: list[Value] = field(default_factory=list)
+    open: list[tuple[Value, str | None]] = field(default_factory=list)
+    anchors: dict[str, Value] = field(default_factory=dict)
+    count: int = 0
+    size: int = 0
+
+    def take(self, event: yaml.Event) -> None:
+        if isinstance(event, yaml.CollectionEndEvent):
+            self._place(*self.open.pop())
+        elif isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise JostleError(
+                    f"line {_line(event)}: no whole value before it has the anchor {show(event.anchor)}"
+                )
+            self._count(self.anchors[event.anchor])
+            self._place(self.anchors[event.anchor], None)
+        elif isinstance(event, yaml.ScalarEvent | yaml.CollectionStartEvent):
+            value = Value(_line(event))
+            if event.tag and not _STANDARD_TAG.fullmatch(event.tag):
+                value.odd_tag = event.tag
+            if isinstance(event, yaml.ScalarEvent):
+                value.text = None if event.value in _NULLS and not event.style else event.value
+                value.size = len(event.value)
+                self._count(value)
+                self._place(value, event.anchor)
+            else:
+                value.items, value.is_mapping, value.depth = [], isinstance(event, yaml.MappingStartEvent), 1
+                self._count(value)
+                self.open.append((value, event.anchor))
+
+    def _count(self, value: Value) -> None:
+        self.count += value.count
+        self.size += value.size
+        check_value_count(self.count)
+        check_size(self.size)
+        check_nesting(len(self.open) + value.depth)
+
+    def _place(self, value: Value, anchor: str | None) -> None:
+        if anchor:
+            self.anchors[anchor] = value
+        if not self.open:
+            self.documents.append(value)
+            return
+        parent = self.open[-1][0]
+        assert parent.items is not None
+        parent.items.append(value)
+        parent.count += value.count
+        parent.size += value.size
+        parent.depth = max(parent.depth, value.depth + 1)
+
+
+def parse(text: str) -> list[Value]:
+    """A value for each document."""
+    composer = _Composer()
+    if odd := yaml.reader.Reader.NON_PRINTABLE.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise JostleError(f"line {line}: YAML cannot hold the character {odd[0]!r}. Is this a text file?")
+    try:
+        for event in yaml.parse(text, _LOADER):
+            composer.take(event)
+    except yaml.MarkedYAMLError as error:
+        raise JostleError(_explain(error, text)) from error
+    except UnicodeError as error:
+        raise JostleError("a tag or an escape in the YAML is no valid Unicode") from error
+    return composer.documents
+
+
+def _line(event: yaml.Event) -> int:
+    return event.start_mark.line + 1 if event.start_mark else 0
+
+
+def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
+    lines, mark = text.splitlines(), error.problem_mark or error.context_mark
+    assert mark
+    rest = "".join(
+        [*(line[mark.column :] for line in lines[mark.line : mark.line + 1]), *lines[mark.line + 1 :]]
+    )
+    if not rest.strip():
+        return f"line {min(mark.line + 1, len(lines))}: the YAML ends too early. Is the file cut off?"
+    line, place = lines[mark.line], f"line {mark.line + 1}, column {mark.column + 1}"
+    if re.match(r" *\t", line):
+        return f"{place}: YAML is indented with spaces, and this line has a tab"
+    if line[: mark.column + 1].endswith("${"):
+        return f"{place}: a ${{...}} between brackets must stand in quotes"
+    begun = error.context_mark
+    since = f", in what begins in line {begun.line + 1}" if begun and begun.line != mark.line else ""
+    return f"{place}: not valid YAML ({error.problem}{since})"

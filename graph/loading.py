@@ -1,0 +1,53 @@
+"""Loads a graph from a file in any of the formats."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from jostle.graph import document, files
+from jostle.graph.graph import Graph
+from jostle.nodes.errors import JostleWarning, located
+
+TASK_ENVS = 16
+"""The env count of a task file's graph, unless one is given."""
+
+
+def read_graph(
+    path: str | os.PathLike[str],
+    overrides: Mapping[str, Any] = MappingProxyType({}),
+    *,
+    enable: bool = False,
+    strict: bool = True,
+    task_envs: int = TASK_ENVS,
+) -> Graph:
+    """Overrides that are not None replace the trigger's parameters."""
+    source = os.fspath(path)
+    with located(source):
+        file = files.find(path)
+        text = files.read_text(file)
+        if _is_task(file, text):
+            from jostle.graph.isaac import import_task
+
+            graph = import_task(text, source, task_envs, enable=enable, strict=strict)
+        else:
+            graph = Graph(*document.parse(files.parse_json(text)))
+    graph._override(enabled=enable or graph.enabled, **{k: v for k, v in overrides.items() if v is not None})
+    if not graph.enabled:
+        message = f"{source}: the file switches randomization off. With enable=True (--enable) it is on"
+        warnings.warn(message, JostleWarning, stacklevel=3)
+    return graph
+
+
+def _is_task(file: Path, text: str) -> bool:
+    """By what it holds, since a task file may be saved as JSON and either under any name."""
+    has_brackets, suffix = text.lstrip()[0] in "{[", file.suffix.lower()
+    if has_brackets and f'"{document.FORMAT}"' in text:
+        return False
+    return (
+        "randomization_params" in text
+        or suffix in (".yaml", ".yml")
+        or not (has_brackets or suffix == ".json")
+    )

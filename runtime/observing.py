@@ -1,0 +1,220 @@
+"""Steps a randomizer, reads back what each write left, and holds that against what the graph asked for."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jostle.graph.graph import WriteSpec
+from jostle.graph.shapes import Shapes
+from jostle.nodes.arithmetic import span_of
+from jostle.nodes.attributes import DELAY, NOISE
+from jostle.nodes.control import Phase
+from jostle.nodes.value import Array, Span
+from jostle.nodes.write import OPERATIONS
+from jostle.runtime.binding import BoundWrite
+from jostle.runtime.randomizer import Randomizer
+from jostle.runtime.ranges import draws_independently
+from jostle.runtime.targets import Target
+
+_FARTHEST = 6.3 / 2
+"""Of a normal's draws, in units of the two standard deviations that its range has."""
+_PROBE_WIDTH = 8
+
+
+class Observation(NamedTuple):
+    """Each array has a row for each env that fired, and a column for each of the write's elements."""
+
+    values: Array
+    samples: Array
+    """What a value is, as a factor, a shift or itself. NaN where a zero was scaled."""
+    clamped: Array
+    outside: Array
+    """Of all that the graph could have given."""
+    is_mixed: bool
+    """Whether another write of the same frame has a part in some of the values."""
+
+    def of_rows(self, rows: Array) -> "Observation":
+        return Observation(
+            self.values[rows], self.samples[rows], self.clamped[rows], self.outside[rows], self.is_mixed
+        )
+
+
+class _Step(NamedTuple):
+    """A write within the table of some envs' values."""
+
+    spec: WriteSpec
+    rows: Array
+    columns: Array
+    elements: Array
+    origins: Any = 0
+
+    @property
+    def at(self) -> Any:
+        return np.ix_(self.rows, self.columns)
+
+
+class Observer:
+    """For views on the host. A signal is applied to a constant, from which its noise can be told."""
+
+    def __init__(self, randomizer: Randomizer) -> None:
+        self._randomizer, self._run, self._shapes = randomizer, randomizer._run, Shapes()
+
+    def step(self, reset_inds: Any) -> Iterator[tuple[WriteSpec, Observation]]:
+        """A write comes once for each kind of env in which it fired."""
+        targets = list(dict.fromkeys(self._run.targets.values()))
+        is_first = self._randomizer.steps == 0
+        defaults = {target: target.default.copy() if is_first else target.default for target in targets}
+        before = {t: _live(t) for t in targets if any(write.reads_current for write in t.writes)}
+        self._randomizer.step(reset_inds)
+        fired = self._randomizer.fired()
+        found = [
+            pair for t in targets for pair in self._of_target(t, fired, defaults[t], before.get(t, t.default))
+        ]
+        return iter([*found, *(pair for name in self._run.signals for pair in self._of_noise(name, fired))])
+
+    def _of_target(
+        self, target: Target, fired: Mapping[str, Array], default: Array, before: Array
+    ) -> Iterator[tuple[WriteSpec, Observation]]:
+        steps = {}
+        for write in target.writes:
+            if len(rows := write.part.locate(fired[write.spec.id])[1]):
+                origins = 0 if write.origins is None else write.origins[rows]
+                steps[write] = _Step(write.spec, rows, target.columns[write.field], write.elements, origins)
+        if not steps:
+            return
+        live, current = _live(target), before.copy()
+        baseline = target.default if target.baseline is None else target.baseline
+        # What a later phase has written over is still in the randomizer's own record.
+        for phase, base, record in zip(
+            Phase, (default, target.default, baseline), (target.default, baseline, live), strict=True
+        ):
+            own, values = {w: s for w, s in steps.items() if w.spec.phase is phase}, live.copy()
+            for step in (step for step in steps.values() if step.spec.phase > phase):
+                values[step.at] = record[step.at]
+            yield from self._judge([*own.values()], base, current, values, [*own])
+            for step in own.values():
+                current[step.at] = values[step.at]
+
+    def _of_noise(self, name: str, fired: Mapping[str, Array]) -> Iterator[tuple[WriteSpec, Observation]]:
+        specs = sorted(
+            (w for w in self._run.graph.writes if (w.view, w.attribute) == (name, NOISE)),
+            key=lambda w: w.phase,
+        )
+        if not specs:
+            return
+        width = max(max(self._shapes.widths(spec.value), default=0) for spec in specs) or _PROBE_WIDTH
+        columns, shape = np.arange(width), (self._run.clock.num_envs, width)
+        probe = np.full(shape, specs[0].operation == "scaling", dtype=np.float32)
+        noisy = self._randomizer.apply(name, probe)
+        biased = self._randomizer.values(name, NOISE) if self._run.signals[name].has_bias else probe
+        for lasts, base, values in ((True, probe, biased), (False, biased, noisy)):
+            own = [spec for spec in specs if (spec.phase is not Phase.INTERVAL) == lasts]
+            # A bias that did not fire now is still in the total.
+            steps = [
+                _Step(spec, np.arange(len(probe)) if lasts else fired[spec.id], columns, columns)
+                for spec in own
+            ]
+            for spec, seen in self._judge(steps, base, base, values, ()):
+                if len(envs := fired[spec.id]):
+                    yield spec, seen.of_rows(envs) if lasts else seen
+
+    def _judge(
+        self, steps: Sequence[_Step], base: Array, current: Array, values: Array, writes: Sequence[BoundWrite]
+    ) -> Iterator[tuple[WriteSpec, Observation]]:
+        """`steps` are those of one phase, and `values` what they left."""
+        (low, high), authors = (base.astype(float), base.astype(float)), np.zeros(base.shape, dtype=np.int64)
+        starts = [current if step.spec.params["relative_to"] == "current" else base for step in steps]
+        for step, start in zip(steps, starts, strict=True):
+            earlier = Span(*(np.where(authors, end, start)[step.at] - step.origins for end in (low, high)))
+            result = self._result(step, earlier)
+            authors[step.at] += (result.low != earlier.low) | (result.high != earlier.high)
+            low[step.at], high[step.at] = (end + step.origins for end in result)
+        for index, (step, start) in enumerate(zip(steps, starts, strict=True)):
+            value, reach = values[step.at].astype(float), Span(low[step.at], high[step.at])
+            write = writes[index] if writes else None
+            if write and write.field.attribute.encoding == "euler":
+                value = _nearest_angles(value, reach)
+            slack = (
+                0.5
+                if step.spec.attribute == DELAY
+                else 1e-5 * np.maximum(np.abs(value), np.abs(start[step.at])) + 1e-6 * np.ptp(reach, axis=0)
+            )
+            clamped = self._clamped(write, step.rows, value, reach) if write else np.zeros(value.shape, bool)
+            inside = (reach.low - slack <= value) & (value <= reach.high + slack)
+            samples = _as_samples(step.spec.operation, value - step.origins, start[step.at] - step.origins)
+            yield (
+                step.spec,
+                Observation(
+                    value, samples, clamped, ~(inside | clamped), bool(authors[step.at].max(initial=0) > 1)
+                ),
+            )
+
+    def _result(self, step: _Step, base: Span) -> Span:
+        spec = step.spec
+        near, far = (
+            self._shapes.span(spec.value, tails=tails) for tails in (False, not spec.params["num_buckets"])
+        )
+        middle, half = (near.low + near.high) / 2, (near.high - near.low) / 2 * _FARTHEST
+        sample = Span(
+            *(
+                np.where(np.isfinite(end), end, middle + side * half)
+                for end, side in zip(far, (-1, 1), strict=True)
+            )
+        )
+        sample = Span(*(end[step.elements % len(end)] for end in sample))
+        level = (
+            spec.schedule.kind.level(spec.schedule.params, self._randomizer.steps - 1) if spec.schedule else 1
+        )
+        operation = OPERATIONS[spec.operation].evaluate
+        if (
+            spec.attribute == NOISE
+            and spec.phase is not Phase.INTERVAL
+            and (spec.schedule or len(self._run.signals[spec.view].pending_biases) > 1)
+        ):
+            return Span.around([*base, *span_of(operation, base, sample)])  # it may be of another step
+        return span_of(
+            lambda start, drawn: (1 - level) * start + level * operation(start, drawn), base, sample
+        )
+
+    def _clamped(self, write: BoundWrite, rows: Array, value: Array, reach: Span) -> Array:
+        """The values that lie on a bound which the range passes."""
+        attribute = write.field.attribute
+        floor, ceiling = np.broadcast_to(write.minimum, value.shape), np.full(value.shape, np.inf)
+        if lower := write.sibling(attribute.at_least):
+            floor = np.maximum(floor, lower.read(rows) + np.float32(attribute.clearance))
+        if upper := write.sibling(attribute.at_most):
+            ceiling = upper.read(rows) - np.float32(attribute.clearance)
+        clamped = ((value <= floor) & (reach.low < floor)) | ((value >= ceiling) & (reach.high > ceiling))
+        if encoding := write.field.encoding:
+            items, low, high = (table.reshape(-1, 3) for table in (value, *reach))
+            can_leave = encoding.would_correct(low, high, draws_independently(self._run.graph, write.spec))
+            nudged = [items * (1 + 1e-5 * axis) for axis in np.eye(3)]
+            held = np.stack(
+                [encoding.correct(own)[:, a] != own[:, a] for a, own in enumerate(nudged)], axis=1
+            )
+            clamped |= (held & can_leave[:, None]).reshape(value.shape)
+        return np.asarray(clamped)
+
+
+def _live(target: Target) -> Array:
+    values = np.empty_like(target.default)
+    for field, columns in target.columns.items():
+        values[:, columns] = field.read()
+    return values
+
+
+def _as_samples(operation: str, values: Array, base: Array) -> Array:
+    if operation == "scaling":
+        return np.asarray(values / np.where(base == 0, np.nan, base))
+    return np.asarray(values - base * (operation == "additive"))
+
+
+def _nearest_angles(angles: Array, reach: Span) -> Array:
+    """Of the Euler angles that give the same rotation, those nearest to a range."""
+    middle = (reach.low + reach.high) / 2
+    options = [
+        middle + (own - middle + np.pi) % (2 * np.pi) - np.pi for own in (angles, angles * [1, -1, 1] + np.pi)
+    ]
+    first, second = (np.abs(own - np.clip(own, *reach)).sum(axis=1, keepdims=True) for own in options)
+    return np.asarray(np.where(first <= second + 1e-6, *options))
