@@ -150,6 +150,8 @@ def random_training_graph(shape_rng, rng, view, skipped):
         dr.gate.on_startup,
         dr.gate.on_env_reset,
         lambda: dr.gate.on_env_reset(min_interval=int(rng.integers(2, 6))),
+        lambda: dr.gate.on_env_reset(min_interval=int(rng.integers(4)), all_at_first=True),
+        lambda: dr.gate.on_period(int(rng.integers(1, 6))),
         lambda: dr.gate.on_interval((1, int(rng.integers(2, 6)))),
         lambda: dr.gate.on_interval((2, int(rng.integers(3, 6))), clock="global"),
         lambda: dr.gate.on_interval(int(rng.integers(1, 4)), clock="global"),
@@ -159,7 +161,7 @@ def random_training_graph(shape_rng, rng, view, skipped):
     def operands(number, width, item):
         operation = str(shape_rng.choice(["direct", "additive", "scaling"]))
         value = random_value(shape_rng, rng, width, item, depth=2)
-        if number >= 3 and shape_rng.random() < 0.3:
+        if number >= 5 and shape_rng.random() < 0.3:
             value = value * d.adaptive((0.5, 1), (0, 2), 0.1, f"range {next(names)}")
         return operation, value, ramps[rng.integers(3)] if number and shape_rng.random() < 0.4 else None
 
@@ -171,7 +173,7 @@ def random_training_graph(shape_rng, rng, view, skipped):
         if shape_rng.random() < 0.6:
             operation, noise, ramp = operands(number, 12, 3)
             delay = (0, int(rng.integers(5))) if shape_rng.random() < 0.5 else None
-            ramp = None if operation == "direct" and number < 3 else ramp
+            ramp = None if operation == "direct" and number < 5 else ramp
             dr.physics_view.randomize_signal("s", operation, noise, delay, schedule=ramp)
 
     names = itertools.count()

@@ -90,7 +90,7 @@ class Entry:
                 raise JostleError("the value is missing")
             if "'" in (text := repr(written)) and re.search(r"'[-+]?\d*,\d+'", text):
                 raise JostleError(f"write decimals with a point, not a comma, got {show(written)}")
-            return parameter.parse("the value", parameter.tidy(written))
+            return parameter.parse("value", parameter.tidy(written))
 
     def _plain(self, depth: int) -> Any:
         own = self._followed()

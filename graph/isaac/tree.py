@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import yaml
 
-from jostle.graph.limits import check_nesting, check_size, check_value_count
+from jostle.graph.limits import MAX_NESTING, check_nesting, check_size, check_value_count
 from jostle.nodes.errors import JostleError, show
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -91,6 +91,8 @@ def parse(text: str) -> list[Value]:
         for event in yaml.parse(text, _LOADER):
             composer.take(event)
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # the scanner reads ahead, and meets its own limit first
+            raise JostleError(f"a graph is limited to {MAX_NESTING} levels of nesting") from error
         raise JostleError(_explain(error, text)) from error
     except UnicodeError as error:
         raise JostleError("a tag or an escape in the YAML is no valid Unicode") from error
@@ -112,6 +114,10 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     line, place = lines[mark.line], f"line {mark.line + 1}, column {mark.column + 1}"
     if re.match(r" *\t", line):
         return f"{place}: YAML is indented with spaces, and this line has a tab"
+    if "\xa0" in "".join(lines[max(0, mark.line - 1) : mark.line + 1]):
+        return f"{place}: a no-break space stands in this line or the one before. YAML needs a plain one"
+    if line.startswith("```"):
+        return f"{place}: this line is a Markdown fence, and no YAML"
     if line[: mark.column + 1].endswith("${"):
         return f"{place}: a ${{...}} between brackets must stand in quotes"
     begun = error.context_mark

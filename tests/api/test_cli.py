@@ -121,6 +121,16 @@ def test_signals_are_named_and_left_out(tmp_path, capsys):
     assert list(rows(output)) == ["world.gravity"]
 
 
+@pytest.mark.parametrize("name", ["hand.xml", "quadruped.xml", "cartpole.usda"])
+def test_each_shipped_graph_runs_by_the_command_in_the_manual(name, tmp_path, capsys):
+    command = f"run {name.split('.')[0]}.json --scene {name}"
+    assert f"jostle {command}" in (ROOT / "docs/commands.md").read_text("utf-8")
+    report = tmp_path / "report.html"
+    assert main([*command.split(), "--steps", "250", "--seed", "1", "--report", str(report)]) == 0
+    assert "warning:" not in capsys.readouterr().err.replace("CUDA warning:", "")
+    assert set(re.findall(r'data-status="(\w+)"', report.read_text("utf-8"))) == {"within"}
+
+
 def test_the_example_builds_the_shipped_graph(tmp_path):
     command = [sys.executable, ROOT / "examples/franka_sphere.py", tmp_path / "saved.json"]
     assert "After 600 steps" in subprocess.check_output(command, text=True)

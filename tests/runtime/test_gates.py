@@ -7,7 +7,7 @@ from scipy import stats
 import jostle as dr
 from helpers import assert_same_bits, full, under
 from jostle import distribution as d
-from jostle.gate import on_env_reset, on_interval, on_startup, with_probability
+from jostle.gate import on_env_reset, on_interval, on_period, on_startup, with_probability
 
 
 def firings(gates, resets, num_envs=4):
@@ -41,6 +41,24 @@ def test_startup_fires_once_and_first_and_sets_the_default():
 def test_min_interval_counts_from_the_last_firing_and_never_skips_the_first():
     fired = firings([on_env_reset(min_interval=5)], [[0], [0, 1], [0], [0], [0], [0, 1], [0, 1], *[[0]] * 4])
     assert [steps_of(column) for column in fired.T] == [[1, 6, 11], [2, 7], [], []]
+
+
+def test_all_at_first_counts_every_env_as_reset_in_the_first_step():
+    fired = firings([on_env_reset(3, all_at_first=True)], [[0], [1], [], [1], [0, 1]], 3)
+    assert [steps_of(column) for column in fired.T] == [[1, 5], [1, 4], [1]]
+
+
+def test_a_period_begins_with_the_first_step_and_ignores_resets():
+    fired = firings([on_period(3)], [[], [0], [], [1], [0], [], []], 2)
+    assert [steps_of(column) for column in fired.T] == [[1, 4, 7]] * 2
+
+
+def test_a_period_works_on_the_default_and_sets_the_baseline():
+    x = full(2)
+    randomizer = under([([on_period(4)], "scaling", {"x": 3}), ([on_interval(1)], "additive", {"x": 1})], x=x)
+    for _ in range(9):
+        randomizer.step()
+        assert x.tolist() == [4, 4]
 
 
 def test_a_global_clock_ignores_resets():

@@ -1,0 +1,70 @@
+"""The page of `jostle run --report` tells what the simulator held."""
+
+import re
+
+import pytest
+
+import jostle as dr
+from helpers import ROOT
+from jostle.cli import main
+from jostle.distribution import normal, uniform
+from jostle.runtime import Randomizer
+
+MARKUP = "<script>alert(1)</script>"
+
+
+@pytest.fixture
+def report(tmp_path):
+    def report_(file, *options):
+        assert main(["run", str(file), "--seed", "1", "--report", str(tmp_path / "r.html"), *options]) == 0
+        page = (tmp_path / "r.html").read_text("utf-8")
+        cards = re.findall(r'(?s)data-status="(\w+)">(.*?)</section>', page)
+        return page, [(status, " ".join(re.sub("<[^>]*>", " ", card).split())) for status, card in cards]
+
+    return report_
+
+
+@pytest.fixture
+def graph(tmp_path):
+    write = dr.physics_view.randomize_rigid_prim_view
+    with dr.trigger.on_rl_frame(16) as graph:
+        with dr.gate.on_env_reset():
+            write(MARKUP, "direct", mass=uniform(-1, 1))
+            write(MARKUP, "direct", frame="env", position=uniform(0.5, 1), orientation=uniform(-3, 3))
+            write(MARKUP, "scaling", center_of_mass=uniform(1, 2))
+            dr.physics_view.randomize_signal("obs", "scaling", noise=normal(1, 0.1), delay=(0, 3))
+        with dr.gate.on_interval(500):
+            write(MARKUP, "direct", force=1)
+    graph.save(tmp_path / "graph.json")
+    return tmp_path / "graph.json"
+
+
+def test_each_write_is_judged_by_what_was_read_back(report, graph):
+    page, cards = report(graph, "--steps", "20", "--reset-every", "1")
+    statuses = ["clamped", "within", "within", "idle", "within", "within", "silent"]
+    assert [status for status, _ in cards] == statuses
+    clamped = re.search(r"320 values from 1e-06 to 0\.9\d+ kg\. (\d+) clamped, 0 out of range", cards[0][1])
+    assert 130 < int(clamped[1]) < 190
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert not re.search(r'(src|href)="[^#]|url\(', page)
+
+
+def test_a_value_that_the_simulator_does_not_hold_is_out_of_range(report, graph, monkeypatch):
+    step = Randomizer.step
+
+    def spoiled(self, reset_inds):
+        step(self, reset_inds)
+        (write,) = (write for write in self._run.targets if write.spec.attribute == "mass")
+        write.field.cells.memory[write.field.cells.starts[0]] = 5
+
+    monkeypatch.setattr(Randomizer, "step", spoiled)
+    status, text = report(graph, "--steps", "3", "--reset-every", "1")[1][0]
+    assert status == "outside"
+    assert "3 out of range" in text
+
+
+def test_a_task_file_runs_with_its_names_mapped(report):
+    names = ["--view", "hand=.", "--view", "object=object"]
+    _, cards = report(ROOT / "tests/graph/data/gym.yaml", "--scene", "hand.xml", *names, "--steps", "10")
+    assert [status for status, _ in cards] == ["within"] * 7
