@@ -17,6 +17,8 @@ def import_task(text: str, source: str, num_envs: int, *, enable: bool, strict: 
     is_on = enable or not block.switch or block.switch.parse(Flag())
     for stray in block.strays:
         draft.stray(stray, (SWITCH, MIN_FREQUENCY, PARAMS))
+    for entry in block.slipped:
+        draft.stray(entry, reason=f"it stands outside {PARAMS}. Check its indentation")
     if block.params.is_null() and is_on:
         raise block.params.fault("the block is empty. Is the file cut off?")
     (read_gym if block.is_gym() else read_omni)(block, draft)

@@ -23,6 +23,8 @@ class Block(NamedTuple):
     min_frequency: Entry | None = None
     strays: tuple[Entry, ...] = ()
     """Keys beside the parameters that seem meant for the randomizer."""
+    slipped: tuple[Entry, ...] = ()
+    """Parts of the parameters that stand outside them, as after a slip of the indentation."""
 
     def is_gym(self) -> bool:
         entries = self.params.mapping()
@@ -43,11 +45,28 @@ def find_block(documents: list[Value]) -> Block:
 
     holder = found[0].parent
     assert holder
-    beside = (child for child in holder.children() if child.key not in (PARAMS, SWITCH, MIN_FREQUENCY))
+    slipped = tuple(_slipped(found[0]))
+    taken = (PARAMS, SWITCH, MIN_FREQUENCY, *(entry.key for entry in slipped))
+    beside = (child for child in holder.children() if child.key not in taken)
     strays = [
         child for child in beside if holder.key == _SECTION or child.key == "adr" or _is_near(child.key)
     ]
-    return Block(found[0], holder.get(SWITCH), holder.get(MIN_FREQUENCY), tuple(strays))
+    return Block(found[0], holder.get(SWITCH), holder.get(MIN_FREQUENCY), tuple(strays), slipped)
+
+
+def _slipped(params: Entry) -> Iterator[Entry]:
+    """A key that the parameters have too may be what an alias or a reference in them stands for."""
+    missing = {*SIGNALS, *OMNI_SECTIONS, *GYM_SECTIONS, "frequency"} - params.mapping().keys()
+    for holder in _above(params):
+        for entry in (child for child in holder.children() if child.key in missing):
+            is_frequency = entry.key == "frequency" and holder is params.parent and holder.key == "task"
+            if is_frequency or {"operation", "distribution"} <= {inner.key for inner in _walk(entry)}:
+                yield entry
+
+
+def _above(entry: Entry) -> Iterator[Entry]:
+    while entry.parent:
+        yield (entry := entry.parent)
 
 
 def _bare_block(roots: list[Entry], everything: list[Entry]) -> Block:

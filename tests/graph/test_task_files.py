@@ -214,3 +214,19 @@ def test_a_mutated_file_gives_a_graph_or_a_jostle_error(load, text):
             assert load(saved, "graph.json") == saved
             loaded += 1
     assert 50 < loaded < 950
+
+
+TERM = "{range: [0.5, 1.5], operation: scaling, distribution: uniform}"
+ACTORS = f"actor_params: {{box: {{rigid_body_properties: {{mass: {TERM}}}}}}}"
+NOISY = f"task:\n  randomization_params:\n    actions: {TERM}\n"
+
+
+@pytest.mark.parametrize("line", [f"  {ACTORS}", ACTORS, f"  observations: {TERM}", "  frequency: 720"])
+def test_a_section_that_slipped_out_of_the_block_is_named(load, line):
+    with pytest.raises(dr.JostleError, match=r"line 4, .*outside randomization_params"):
+        load(NOISY + line)
+
+
+def test_other_keys_of_a_sections_name_are_ignored(load):
+    others = f"frequency: 60\nobservations: {{size: 3}}\nactions: &noise {TERM}\n"
+    assert load(others + edited(NOISY, TERM, "*noise")) == load(NOISY)
