@@ -51,7 +51,15 @@ def find_block(documents: list[Value]) -> Block:
     strays = [
         child for child in beside if holder.key == _SECTION or child.key == "adr" or _is_near(child.key)
     ]
-    return Block(found[0], holder.get(SWITCH), holder.get(MIN_FREQUENCY), tuple(strays), slipped)
+    switch = holder.get(SWITCH) or _distant_switch(holder, everything)
+    return Block(found[0], switch, holder.get(MIN_FREQUENCY), tuple(strays), slipped)
+
+
+def _distant_switch(holder: Entry, everything: list[Entry]) -> Entry | None:
+    """The nearest above the block, or else one where a block usually stands."""
+    switches = {e.parent.path: e for e in everything if e.key == SWITCH and e.parent and e.value.text}
+    places = (*(entry.path for entry in _above(holder)), *_USUAL_PLACES)
+    return next((switches[place] for place in places if place in switches), None)
 
 
 def _slipped(params: Entry) -> Iterator[Entry]:

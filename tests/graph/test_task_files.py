@@ -230,3 +230,16 @@ def test_a_section_that_slipped_out_of_the_block_is_named(load, line):
 def test_other_keys_of_a_sections_name_are_ignored(load):
     others = f"frequency: 60\nobservations: {{size: 3}}\nactions: &noise {TERM}\n"
     assert load(others + edited(NOISY, TERM, "*noise")) == load(NOISY)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"task:\n  randomize: False\n  domain_randomization:\n    randomization_params:\n      {ACTORS}",
+        f"task:\n  randomize: False\nrandomization_params:\n  {ACTORS}",
+    ],
+    ids=["above", "aside"],
+)
+def test_a_switch_at_another_level_counts(load, text):
+    with pytest.warns(dr.JostleWarning, match="switches randomization off"):
+        assert load(text) != load(text, enable=True)
