@@ -19,6 +19,9 @@ def import_task(text: str, source: str, num_envs: int, *, enable: bool, strict: 
         draft.stray(stray, (SWITCH, MIN_FREQUENCY, PARAMS))
     for entry in block.slipped:
         draft.stray(entry, reason=f"it stands outside {PARAMS}. Check its indentation")
+    draft.remarks += [
+        f"{entry.where} is left out, in favour of {block.params.where}" for entry in block.unread
+    ]
     if block.params.is_null() and is_on:
         raise block.params.fault("the block is empty. Is the file cut off?")
     (read_gym if block.is_gym() else read_omni)(block, draft)

@@ -25,6 +25,8 @@ class Block(NamedTuple):
     """Keys beside the parameters that seem meant for the randomizer."""
     slipped: tuple[Entry, ...] = ()
     """Parts of the parameters that stand outside them, as after a slip of the indentation."""
+    unread: tuple[Entry, ...] = ()
+    """Other blocks, in unusual places."""
 
     def is_gym(self) -> bool:
         entries = self.params.mapping()
@@ -36,8 +38,8 @@ class Block(NamedTuple):
 def find_block(documents: list[Value]) -> Block:
     roots = [Entry(document) for document in documents]
     everything = [entry for root in roots for entry in _walk(root)]
-    found = [entry for entry in everything if entry.key == PARAMS and entry.parent]
-    found = [entry for entry in found if entry.parent and entry.parent.path in _USUAL_PLACES] or found
+    blocks = [entry for entry in everything if entry.key == PARAMS]
+    found = [entry for entry in blocks if entry.parent and entry.parent.path in _USUAL_PLACES] or blocks
     if len(others := list({id(entry.value): entry for entry in found}.values())) > 1:
         raise JostleError(f"the file has more than one {PARAMS}: {'; '.join(e.where for e in others[:5])}")
     if not found:
@@ -51,8 +53,10 @@ def find_block(documents: list[Value]) -> Block:
     strays = [
         child for child in beside if holder.key == _SECTION or child.key == "adr" or _is_near(child.key)
     ]
+    read = found[0].followed().value
+    unread = tuple(entry for entry in blocks if entry.value.items and entry.value is not read)
     switch = holder.get(SWITCH) or _distant_switch(holder, everything)
-    return Block(found[0], switch, holder.get(MIN_FREQUENCY), tuple(strays), slipped)
+    return Block(found[0], switch, holder.get(MIN_FREQUENCY), tuple(strays), slipped, unread)
 
 
 def _distant_switch(holder: Entry, everything: list[Entry]) -> Entry | None:

@@ -43,7 +43,7 @@ class Entry:
         return JostleError(f"{self.where}: {cause}")
 
     def is_null(self) -> bool:
-        value = self._followed().value
+        value = self.followed().value
         return value.text is None and value.items is None
 
     def children(self) -> Iterator["Entry"]:
@@ -70,12 +70,12 @@ class Entry:
             yield from (Entry(child.value, self, child.key, child.line) for child in own)
 
     def get(self, key: str) -> "Entry | None":
-        found = [child for child in self._followed()._counted_children() if child.key == key]
+        found = [child for child in self.followed()._counted_children() if child.key == key]
         return _single(found)[key] if found else None
 
     def mapping(self) -> dict[str, "Entry"]:
         """In the order of the file. A key with no value stands for an empty one."""
-        own = self._followed()
+        own = self.followed()
         if not (own.value.is_mapping or self.is_null()):
             raise self.fault(f"expected keys and values, got {show(own._plain(1))}")
         return _single(list(own._counted_children()))
@@ -93,7 +93,7 @@ class Entry:
             return parameter.parse("value", parameter.tidy(written))
 
     def _plain(self, depth: int) -> Any:
-        own = self._followed()
+        own = self.followed()
         if own.value.items is None:
             text = own.value.text
             return text and re.sub(r"(?<=\d)_(?=\d)", "", text.strip().replace("\N{MINUS SIGN}", "-"))
@@ -107,7 +107,7 @@ class Entry:
             check_value_count(next(self._visits))  # references can multiply what is read, as aliases can
             yield child
 
-    def _followed(self) -> "Entry":
+    def followed(self) -> "Entry":
         """Itself, or what its Hydra reference leads to."""
         text = (self.value.text or "").strip()
         if self.value.odd_tag:
@@ -127,7 +127,7 @@ class Entry:
             found = self._find(len(match[1]), re.findall(r"[^.\[\]]+", match[2]))
             if found is None:
                 raise self.fault(f"{show(text)} names nothing in this file")
-            return found._followed()
+            return found.followed()
         finally:
             self._chain.pop()
 

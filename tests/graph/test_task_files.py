@@ -243,3 +243,8 @@ def test_other_keys_of_a_sections_name_are_ignored(load):
 def test_a_switch_at_another_level_counts(load, text):
     with pytest.warns(dr.JostleWarning, match="switches randomization off"):
         assert load(text) != load(text, enable=True)
+
+
+def test_a_second_block_in_an_unusual_place_is_named(load):
+    with pytest.warns(dr.JostleWarning, match=r"line 5, eval\.randomization_params is left out.* line 2"):
+        assert load(f"{NOISY}eval:\n  randomization_params:\n    {ACTORS}") == load(NOISY)
