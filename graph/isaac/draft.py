@@ -31,6 +31,7 @@ _DISTRIBUTIONS = {
     "log_uniform": ("log_uniform", "lower", "upper"),
 }
 _MOST_HINTS = 50
+_MAY_BE_NULL = ("schedule", "schedule_steps", "num_buckets")
 
 
 class _Range(Numbers):
@@ -69,6 +70,7 @@ class Draft:
     def __init__(self) -> None:
         self._writes: list[Write] = []
         self._strays: list[str] = []
+        self._empty: list[str] = []
         self._faults: list[JostleError] = []
         self.remarks: list[str] = []
 
@@ -87,10 +89,23 @@ class Draft:
     def known(self, entry: Entry, valid: Collection[str]) -> dict[str, Entry]:
         """Those of a mapping's entries that have a valid key and a value."""
         entries = entry.mapping()
-        for key in entries:
+        for key, own in entries.items():
             if key not in valid:
-                self.stray(entries[key], valid)
+                self.stray(own, valid)
+            elif key not in _MAY_BE_NULL:
+                self._note_if_empty(own)
         return {key: own for key, own in entries.items() if key in valid and not own.is_null()}
+
+    def named(self, section: Entry) -> dict[str, Entry]:
+        """Its views or actors."""
+        entries = section.mapping()
+        for own in entries.values():
+            self._note_if_empty(own)
+        return entries
+
+    def _note_if_empty(self, entry: Entry) -> None:
+        if entry.is_null():
+            self._empty.append(entry.where)
 
     @contextmanager
     def one_term(self) -> Iterator[None]:
@@ -110,6 +125,8 @@ class Draft:
         if listed and strict:
             raise JostleError(f"{strays}. With strict=False (--lenient) they are left out:{listed}")
         graph = self._graph(trigger)
+        if empty := "".join(f"\n  {where}" for where in self._empty):
+            self.remarks.append(f"a key with no value is left out. Is the file cut off?{empty}")
         for remark in [*[f"{strays}, and left out:{listed}"] * bool(listed), *self.remarks]:
             warnings.warn(f"{source}: {remark}", JostleWarning, stacklevel=5)
         return graph

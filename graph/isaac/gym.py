@@ -72,7 +72,7 @@ def read_gym(block: Block, draft: Draft) -> None:
             for term in draft.known(section, ["gravity"]).values():
                 _read_term(draft, term, (SIMULATION_VIEW, SIMULATION), "gravity", period)
         else:
-            for name, actor in section.mapping().items():
+            for name, actor in draft.named(section).items():
                 _read_actor(draft, actor, name, reset)
 
 

@@ -49,7 +49,7 @@ def read_omni(block: Block, draft: Draft) -> None:
         elif _KINDS[key] == SIMULATION:
             read_view(section, SIMULATION_VIEW, SIMULATION)
         else:
-            for name, view in section.mapping().items():
+            for name, view in draft.named(section).items():
                 read_view(view, name, _KINDS[key])
 
 

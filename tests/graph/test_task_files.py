@@ -248,3 +248,12 @@ def test_a_switch_at_another_level_counts(load, text):
 def test_a_second_block_in_an_unusual_place_is_named(load):
     with pytest.warns(dr.JostleWarning, match=r"line 5, eval\.randomization_params is left out.* line 2"):
         assert load(f"{NOISY}eval:\n  randomization_params:\n    {ACTORS}") == load(NOISY)
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [(OMNI, "damping:"), (OMNI, "ball:"), (GYM, "mass:"), (GYM, "setup_only:"), (GYM, "hand:")],
+)
+def test_a_file_cut_off_after_a_key_says_so(load, text, key):
+    with pytest.warns(dr.JostleWarning, match=rf"cut off\?\n  line \d+, .*\.{key[:-1]}$"):
+        load(text[: text.index(key) + len(key)])
