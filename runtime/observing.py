@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jostle.graph.fitting import Reach
 from jostle.graph.graph import WriteSpec
-from jostle.graph.shapes import Shapes
 from jostle.nodes.arithmetic import span_of
 from jostle.nodes.attributes import DELAY, NOISE
 from jostle.nodes.control import Phase
@@ -17,8 +17,6 @@ from jostle.runtime.randomizer import Randomizer
 from jostle.runtime.ranges import draws_independently
 from jostle.runtime.targets import Target
 
-_FARTHEST = 6.3 / 2
-"""Of a normal's draws, in units of the two standard deviations that its range has."""
 _PROBE_WIDTH = 8
 
 
@@ -55,10 +53,10 @@ class _Step(NamedTuple):
 
 
 class Observer:
-    """For views on the host. A signal is applied to a constant, from which its noise can be told."""
+    """For views on the host, and a run with no scores. A signal is applied to a constant, to tell its noise."""
 
     def __init__(self, randomizer: Randomizer) -> None:
-        self._randomizer, self._run, self._shapes = randomizer, randomizer._run, Shapes()
+        self._randomizer, self._run, self._shapes = randomizer, randomizer._run, Reach()
 
     def step(self, reset_inds: Any) -> Iterator[tuple[WriteSpec, Observation]]:
         """A write comes once for each kind of env in which it fired."""
@@ -152,16 +150,7 @@ class Observer:
 
     def _result(self, step: _Step, base: Span) -> Span:
         spec = step.spec
-        near, far = (
-            self._shapes.span(spec.value, tails=tails) for tails in (False, not spec.params["num_buckets"])
-        )
-        middle, half = (near.low + near.high) / 2, (near.high - near.low) / 2 * _FARTHEST
-        sample = Span(
-            *(
-                np.where(np.isfinite(end), end, middle + side * half)
-                for end, side in zip(far, (-1, 1), strict=True)
-            )
-        )
+        sample = self._shapes.of_write(spec)
         sample = Span(*(end[step.elements % len(end)] for end in sample))
         level = (
             spec.schedule.kind.level(spec.schedule.params, self._randomizer.steps - 1) if spec.schedule else 1

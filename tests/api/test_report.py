@@ -1,13 +1,14 @@
 """The page of `jostle run --report` tells what the simulator held."""
 
 import re
+from functools import partial
 
 import pytest
 
 import jostle as dr
 from helpers import ROOT
 from jostle.cli import main
-from jostle.distribution import normal, uniform
+from jostle.distribution import adaptive, normal, uniform
 from jostle.runtime import Randomizer
 
 MARKUP = "<script>alert(1)</script>"
@@ -39,6 +40,41 @@ def graph(tmp_path):
     return tmp_path / "graph.json"
 
 
+@pytest.fixture
+def judged(report, tmp_path):
+    """The cards of some writes, each an operation and its attributes, at resets and then on every step."""
+
+    def judged_(at_reset, always=(), write=dr.physics_view.randomize_rigid_prim_view):
+        with dr.trigger.on_rl_frame(16) as graph:
+            for gate, writes in (
+                (dr.gate.on_env_reset, at_reset),
+                (partial(dr.gate.on_interval, 1, clock="global"), always),
+            ):
+                with gate():
+                    for operation, attributes in writes:
+                        write("v", operation, **attributes)
+        graph.save(tmp_path / "own.json")
+        return report(tmp_path / "own.json", "--engine", "physx", "--steps", "6", "--reset-every", "2")[1]
+
+    return judged_
+
+
+@pytest.fixture
+def spoil_mass(monkeypatch):
+    """Makes the first env hold a mass of its own after each step."""
+    step = Randomizer.step
+
+    def spoil(mass):
+        def spoiled(self, reset_inds):
+            step(self, reset_inds)
+            (write,) = (write for write in self._run.targets if write.spec.attribute == "mass")
+            write.field.cells.memory[write.field.cells.starts[0]] = mass
+
+        monkeypatch.setattr(Randomizer, "step", spoiled)
+
+    return spoil
+
+
 def test_each_write_is_judged_by_what_was_read_back(report, graph):
     page, cards = report(graph, "--steps", "20", "--reset-every", "1")
     statuses = ["clamped", "within", "within", "idle", "within", "within", "silent"]
@@ -50,15 +86,8 @@ def test_each_write_is_judged_by_what_was_read_back(report, graph):
     assert not re.search(r'(src|href)="[^#]|url\(', page)
 
 
-def test_a_value_that_the_simulator_does_not_hold_is_out_of_range(report, graph, monkeypatch):
-    step = Randomizer.step
-
-    def spoiled(self, reset_inds):
-        step(self, reset_inds)
-        (write,) = (write for write in self._run.targets if write.spec.attribute == "mass")
-        write.field.cells.memory[write.field.cells.starts[0]] = 5
-
-    monkeypatch.setattr(Randomizer, "step", spoiled)
+def test_a_value_that_the_simulator_does_not_hold_is_out_of_range(report, graph, spoil_mass):
+    spoil_mass(5)
     status, text = report(graph, "--steps", "3", "--reset-every", "1")[1][0]
     assert status == "outside"
     assert "3 out of range" in text
@@ -68,3 +97,16 @@ def test_a_task_file_runs_with_its_names_mapped(report):
     names = ["--view", "hand=.", "--view", "object=object"]
     _, cards = report(ROOT / "tests/graph/data/gym.yaml", "--scene", "hand.xml", *names, "--steps", "10")
     assert [status for status, _ in cards] == ["within"] * 7
+
+
+def test_an_adaptive_write_is_held_against_its_range_and_not_its_limits(judged, spoil_mass):
+    spoil_mass(2.5)
+    ((status, text),) = judged([("direct", {"mass": adaptive((1, 2), limits=(0.1, 3), delta=0.1, name="m")})])
+    assert status == "outside"
+    assert " 1 2 read back" in text
+    assert "3 out of range" in text
+
+
+def test_the_tails_of_a_normal_do_not_widen_what_is_added_to_it(judged, spoil_mass):
+    spoil_mass(12)
+    assert judged([("direct", {"mass": uniform(1, 10) + normal(0, 0.01)})])[0][0] == "outside"

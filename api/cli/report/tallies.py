@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jostle.graph.fitting import Reach
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import ATTRIBUTES
@@ -87,8 +88,9 @@ class Record:
             panel.add(samples[:, panel.columns], seen.clamped[:, panel.columns])
 
     def _panels(self, width: int) -> list[Panel]:
-        spec, shapes, neutral = self.spec, Shapes(), _NEUTRAL.get(self.spec.operation)
-        near, far = (shapes.span(spec.value, tails=tails).repeated(width) for tails in (False, True))
+        spec, neutral = self.spec, _NEUTRAL.get(self.spec.operation)
+        near = Reach().of_write(spec, tails=False).repeated(width)
+        far = Shapes().span(spec.value, tails=True).repeated(width)
         has_tails = (np.isinf(far.low) | np.isinf(far.high)) & (not spec.params["num_buckets"])
         groups: dict[tuple[float, float], list[int]] = {}
         for column, band in enumerate(zip(near.low.tolist(), near.high.tolist(), strict=True)):
