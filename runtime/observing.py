@@ -82,13 +82,20 @@ class Observer:
         if not steps:
             return
         live, current = _live(target), before.copy()
-        baseline = target.default if target.baseline is None else target.baseline
-        # What a later phase has written over is still in the randomizer's own record.
-        for phase, base, record in zip(
-            Phase, (default, target.default, baseline), (target.default, baseline, live), strict=True
-        ):
-            own, values = {w: s for w, s in steps.items() if w.spec.phase is phase}, live.copy()
-            for step in (step for step in steps.values() if step.spec.phase > phase):
+        # What a later phase has written over is still in the randomizer's own record. Where it keeps no
+        # baseline, resets and intervals can only be judged together.
+        stages = [([Phase.STARTUP], default, target.default)]
+        if target.baseline is None:
+            stages += [([Phase.RESET, Phase.INTERVAL], target.default, live)]
+        else:
+            stages += [
+                ([Phase.RESET], target.default, target.baseline),
+                ([Phase.INTERVAL], target.baseline, live),
+            ]
+        for phases, base, record in stages:
+            own = {w: s for phase in phases for w, s in steps.items() if w.spec.phase is phase}
+            values = live.copy()
+            for step in (step for step in steps.values() if step.spec.phase > phases[-1]):
                 values[step.at] = record[step.at]
             yield from self._judge([*own.values()], base, current, values, [*own])
             for step in own.values():

@@ -110,3 +110,14 @@ def test_an_adaptive_write_is_held_against_its_range_and_not_its_limits(judged, 
 def test_the_tails_of_a_normal_do_not_widen_what_is_added_to_it(judged, spoil_mass):
     spoil_mass(12)
     assert judged([("direct", {"mass": uniform(1, 10) + normal(0, 0.01)})])[0][0] == "outside"
+
+
+@pytest.mark.parametrize(
+    "later",
+    [("direct", {"mass": uniform(5, 6)}), ("additive", {"mass": uniform(5, 6), "relative_to": "current"})],
+    ids=["direct", "current"],
+)
+def test_a_reset_write_that_an_interval_covers_is_within_range(judged, later):
+    cards = judged([("direct", {"mass": uniform(2, 3)})], [later])
+    assert [status for status, _ in cards] == ["within"] * 2
+    assert "another write" in cards[0][1]
