@@ -130,11 +130,17 @@ class Observer:
         """`steps` are those of one phase, and `values` what they left."""
         (low, high), authors = (base.astype(float), base.astype(float)), np.zeros(base.shape, dtype=np.int64)
         starts = [current if step.spec.params["relative_to"] == "current" else base for step in steps]
-        for step, start in zip(steps, starts, strict=True):
-            earlier = Span(*(np.where(authors, end, start)[step.at] - step.origins for end in (low, high)))
+        for index, (step, start) in enumerate(zip(steps, starts, strict=True)):
+            ends, is_written = [end[step.at] for end in (low, high)], authors[step.at] > 0
+            held = [_held(writes[index], end) for end in ends] if writes else ends
+            earlier = Span(*(np.where(is_written, end, start[step.at]) - step.origins for end in held))
             result = self._result(step, earlier)
-            authors[step.at] += (result.low != earlier.low) | (result.high != earlier.high)
-            low[step.at], high[step.at] = (end + step.origins for end in result)
+            changes = (result.low != earlier.low) | (result.high != earlier.high)
+            authors[step.at] += changes
+            low[step.at], high[step.at] = (
+                np.where(is_written & ~changes, old, new + step.origins)
+                for old, new in zip(ends, result, strict=True)
+            )
         for index, (step, start) in enumerate(zip(steps, starts, strict=True)):
             value, reach = values[step.at].astype(float), Span(low[step.at], high[step.at])
             write = writes[index] if writes else None
@@ -198,6 +204,12 @@ def _live(target: Target) -> Array:
     for field, columns in target.columns.items():
         values[:, columns] = field.read()
     return values
+
+
+def _held(write: BoundWrite, values: Array) -> Array:
+    """As the clamps of a write leave them for the next."""
+    values, encoding = np.maximum(values, write.minimum), write.field.encoding
+    return encoding.correct(values.reshape(-1, 3)).reshape(values.shape) if encoding else values
 
 
 def _as_samples(operation: str, values: Array, base: Array) -> Array:

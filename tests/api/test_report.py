@@ -121,3 +121,13 @@ def test_a_reset_write_that_an_interval_covers_is_within_range(judged, later):
     cards = judged([("direct", {"mass": uniform(2, 3)})], [later])
     assert [status for status, _ in cards] == ["within"] * 2
     assert "another write" in cards[0][1]
+
+
+def test_a_write_works_on_what_a_clamp_left_of_the_one_before(judged):
+    cards = judged(
+        [
+            ("direct", {"mass": uniform(-9, -8), "color": uniform(3, 4)}),
+            ("additive", {"mass": uniform(1, 2), "color": uniform(-0.5, -0.25)}),
+        ]
+    )
+    assert [status for status, _ in cards] == ["within"] * 4
