@@ -13,6 +13,7 @@ from jostle.nodes.control import Phase
 from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.binding import BoundWrite
+from jostle.runtime.field import Field
 from jostle.runtime.randomizer import Randomizer
 from jostle.runtime.ranges import draws_independently
 from jostle.runtime.targets import Target
@@ -57,6 +58,8 @@ class Observer:
 
     def __init__(self, randomizer: Randomizer) -> None:
         self._randomizer, self._run, self._shapes = randomizer, randomizer._run, Reach()
+        self._limits: dict[tuple[BoundWrite, str], list[Array]] = {}
+        """What the attributes that bound a write's have held, as far as it can be known of this step."""
 
     def step(self, reset_inds: Any) -> Iterator[tuple[WriteSpec, Observation]]:
         """A write comes once for each kind of env in which it fired."""
@@ -64,12 +67,21 @@ class Observer:
         is_first = self._randomizer.steps == 0
         defaults = {target: target.default.copy() if is_first else target.default for target in targets}
         before = {t: _live(t) for t in targets if any(write.reads_current for write in t.writes)}
+        self._limits = {key: [field.read().copy()] for key, field in self._bounding()}
         self._randomizer.step(reset_inds)
+        for key, field in self._bounding():
+            self._limits[key] += [field.read(), *_kept(field, targets)]
         fired = self._randomizer.fired()
         found = [
             pair for t in targets for pair in self._of_target(t, fired, defaults[t], before.get(t, t.default))
         ]
         return iter([*found, *(pair for name in self._run.signals for pair in self._of_noise(name, fired))])
+
+    def _bounding(self) -> Iterator[tuple[tuple[BoundWrite, str], Field]]:
+        for write in self._run.targets:
+            for name in filter(None, (write.field.attribute.at_least, write.field.attribute.at_most)):
+                if field := write.sibling(name):
+                    yield (write, name), field
 
     def _of_target(
         self, target: Target, fired: Mapping[str, Array], default: Array, before: Array
@@ -153,6 +165,7 @@ class Observer:
             )
             clamped = self._clamped(write, step.rows, value, reach) if write else np.zeros(value.shape, bool)
             inside = (reach.low - slack <= value) & (value <= reach.high + slack)
+            inside &= value >= write.minimum * (1 - 1e-5) if write else True
             samples = _as_samples(step.spec.operation, value - step.origins, start[step.at] - step.origins)
             yield (
                 step.spec,
@@ -182,12 +195,11 @@ class Observer:
     def _clamped(self, write: BoundWrite, rows: Array, value: Array, reach: Span) -> Array:
         """The values that lie on a bound which the range passes."""
         attribute = write.field.attribute
-        floor, ceiling = np.broadcast_to(write.minimum, value.shape), np.full(value.shape, np.inf)
-        if lower := write.sibling(attribute.at_least):
-            floor = np.maximum(floor, lower.read(rows) + np.float32(attribute.clearance))
-        if upper := write.sibling(attribute.at_most):
-            ceiling = upper.read(rows) - np.float32(attribute.clearance)
-        clamped = ((value <= floor) & (reach.low < floor)) | ((value >= ceiling) & (reach.high > ceiling))
+        clamped = np.isclose(value, write.minimum, rtol=1e-5, atol=0) & (reach.low < write.minimum)
+        for name, side, end in ((attribute.at_least, 1, reach.low), (attribute.at_most, -1, reach.high)):
+            for limit in self._limits.get((write, name or ""), ()):
+                bound = limit[rows] + np.float32(side * attribute.clearance)
+                clamped |= np.isclose(value, bound, rtol=1e-6, atol=0) & (side * end < side * bound)
         if encoding := write.field.encoding:
             items, low, high = (table.reshape(-1, 3) for table in (value, *reach))
             can_leave = encoding.would_correct(low, high, draws_independently(self._run.graph, write.spec))
@@ -204,6 +216,20 @@ def _live(target: Target) -> Array:
     for field, columns in target.columns.items():
         values[:, columns] = field.read()
     return values
+
+
+def _kept(field: Field, targets: Sequence[Target]) -> Iterator[Array]:
+    """Its defaults and baselines, with NaN for the elements that a target lacks."""
+    for target in targets:
+        for own, columns in target.columns.items():
+            _, here, there = np.intersect1d(
+                field.element_addresses, own.element_addresses, return_indices=True
+            )
+            for table in (target.default, target.baseline):
+                if len(here) and table is not None:
+                    values = np.full((len(table), field.width), np.nan, dtype=np.float32)
+                    values[:, here] = table[:, columns[there]]
+                    yield values
 
 
 def _held(write: BoundWrite, values: Array) -> Array:

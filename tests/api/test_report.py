@@ -131,3 +131,18 @@ def test_a_write_works_on_what_a_clamp_left_of_the_one_before(judged):
         ]
     )
     assert [status for status, _ in cards] == ["within"] * 4
+
+
+def test_a_value_beyond_a_physical_bound_is_not_called_clamped(judged, spoil_mass):
+    spoil_mass(1e-9)
+    assert judged([("direct", {"mass": uniform(-1, 1)})])[0][0] == "outside"
+
+
+def test_a_limit_is_clamped_by_the_other_as_that_was_at_the_time(judged):
+    cards = judged(
+        [("additive", {"upper_dof_limits": uniform(-5, -4)})],
+        [("additive", {"lower_dof_limits": uniform(0, 0.5), "upper_dof_limits": uniform(5, 6)})],
+        dr.physics_view.randomize_articulation_view,
+    )
+    assert cards[0][0] == "clamped"
+    assert "outside" not in [status for status, _ in cards]
