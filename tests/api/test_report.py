@@ -146,3 +146,15 @@ def test_a_limit_is_clamped_by_the_other_as_that_was_at_the_time(judged):
     )
     assert cards[0][0] == "clamped"
     assert "outside" not in [status for status, _ in cards]
+
+
+def test_zeros_are_counted_among_the_elements_that_a_write_scales(judged):
+    bounce, grip = uniform([1, 1, 0], [1, 1, 0.7]), uniform([0.7, 0.7, 1], [1.3, 1.3, 1])
+    cards = judged([("scaling", {"material_properties": factor}) for factor in (bounce, grip)])
+    assert [status for status, _ in cards] == ["idle", "within"]
+    assert "were 0" not in cards[1][1]
+
+
+def test_scaling_what_another_write_gave_is_not_scaling_zeros(judged):
+    cards = judged([(operation, {"linear_velocity": uniform(1, 2)}) for operation in ("additive", "scaling")])
+    assert [status for status, _ in cards] == ["within"] * 2

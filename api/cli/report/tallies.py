@@ -74,11 +74,14 @@ class Record:
         self.panels = self.panels or self._panels(seen.values.shape[1])
         self.timeline[slot] = max(self.timeline[slot], len(seen.values))
         self.firings += len(seen.values)
-        self.values += seen.values.size
+        # Elements that the write leaves alone, as friction does the restitution, say nothing of it.
+        own = np.concatenate([panel.columns for panel in self.panels])
+        values = seen.values[:, own]
+        self.values += values.size
         self.clamped += int(seen.clamped.sum())
         self.outside += int(seen.outside.sum())
-        self.zeros += int(np.isnan(seen.samples).sum())
-        self.low, self.high = min(self.low, seen.values.min()), max(self.high, seen.values.max())
+        self.zeros += int((np.isnan(seen.samples[:, own]) & ((values == 0) | (not seen.is_mixed))).sum())
+        self.low, self.high = min(self.low, values.min()), max(self.high, values.max())
         self.is_mixed |= seen.is_mixed
         samples = seen.samples
         if self._scale:
