@@ -123,7 +123,7 @@ class Draft:
         if self._faults:
             raise JostleError(f"{self._faults[0]}" + f". Also, {strays}:{listed}" * bool(listed))
         if listed and strict:
-            raise JostleError(f"{strays}. With strict=False (--lenient) they are left out:{listed}")
+            raise JostleError(f"{strays}. With strict=False (--lenient) such keys are left out:{listed}")
         graph = self._graph(trigger)
         if empty := "".join(f"\n  {where}" for where in self._empty):
             self.remarks.append(f"a key with no value is left out. Is the file cut off?{empty}")

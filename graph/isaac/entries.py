@@ -18,6 +18,13 @@ _HYDRA_GROUP = "task"
 _MERGE = "<<"
 
 
+class _Unread:
+    """Stands in a message for what lies too deep to matter."""
+
+    def __repr__(self) -> str:
+        return "..."
+
+
 class Entry:
     """What it holds is looked at only when asked for, so the rest of a file may hold anything."""
 
@@ -99,8 +106,8 @@ class Entry:
             return text and re.sub(r"(?<=\d)_(?=\d)", "", text.strip().replace("\N{MINUS SIGN}", "-"))
         children = own._counted_children()
         if own.value.is_mapping:
-            return {child.key: ... for child in children}
-        return [child._plain(depth - 1) if depth else ... for child in children]
+            return {child.key: _Unread() for child in children}
+        return [child._plain(depth - 1) if depth else _Unread() for child in children]
 
     def _counted_children(self) -> Iterator["Entry"]:
         for child in self.children():

@@ -257,3 +257,8 @@ def test_a_second_block_in_an_unusual_place_is_named(load):
 def test_a_file_cut_off_after_a_key_says_so(load, text, key):
     with pytest.warns(dr.JostleWarning, match=rf"cut off\?\n  line \d+, .*\.{key[:-1]}$"):
         load(text[: text.index(key) + len(key)])
+
+
+def test_a_list_in_place_of_keys_is_shown_as_written(load):
+    with pytest.raises(dr.JostleError, match=re.escape("got [{'actor_params': ...}]")):
+        load(f"randomization_params:\n  - {ACTORS}")
