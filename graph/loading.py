@@ -28,7 +28,7 @@ def read_graph(
     with located(source):
         file = files.find(path)
         text = files.read_text(file)
-        if _is_task(file, text):
+        if is_task(file, text):
             from jostle.graph.isaac import import_task
 
             graph = import_task(text, source, task_envs, enable=enable, strict=strict)
@@ -41,7 +41,7 @@ def read_graph(
     return graph
 
 
-def _is_task(file: Path, text: str) -> bool:
+def is_task(file: Path, text: str) -> bool:
     """By what it holds, since a task file may be saved as JSON and either under any name."""
     has_brackets, suffix = text.lstrip()[0] in "{[", file.suffix.lower()
     if has_brackets and f'"{document.FORMAT}"' in text:

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from jostle.graph import Graph, files
-from jostle.graph.loading import read_graph
+from jostle.graph.loading import is_task, read_graph
 from jostle.graph.wording import cells, expression, options, printable
 from jostle.nodes.errors import JostleError, located
 
@@ -39,7 +39,13 @@ def check(args: Namespace) -> None:
 def convert(args: Namespace) -> None:
     if Path(args.output).suffix.lower() in (".yaml", ".yml"):
         raise JostleError(f"{args.output}: the result is JSON. Give it a name that ends in .json")
-    load(args).save(args.output)
+    graph, file = load(args), files.find(args.graph)
+    is_in_place = os.path.realpath(file) == os.path.realpath(args.output)
+    if is_in_place and is_task(file, files.read_text(file)):
+        raise JostleError(
+            f"{args.output}: the rest of this task file would be lost. Give the result another name"
+        )
+    graph.save(args.output)
 
 
 def draw(args: Namespace) -> None:

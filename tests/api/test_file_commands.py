@@ -1,10 +1,12 @@
 """`jostle check`, `convert` and `graph`."""
 
+import json
 import subprocess
 import sys
 from xml.etree import ElementTree
 
 import pytest
+import yaml
 
 import jostle as dr
 from helpers import ROOT
@@ -90,3 +92,12 @@ def test_a_drawing_has_a_box_a_node_and_names_stay_text(tmp_path, capsys):
     assert len({box.get("transform") for box in svg.findall("{*}g")}) == len(graph.dag)
     main(["check", str(tmp_path / "graph.json")])
     assert "\x1b" not in capsys.readouterr().out
+
+
+def test_convert_does_not_replace_a_task_file_saved_as_json(tmp_path, capsys):
+    task = tmp_path / "task.json"
+    with open(GYM) as file:
+        task.write_text(text := json.dumps(yaml.safe_load(file)))
+    assert main(["convert", str(task), str(task)]) == 1
+    assert "another name" in capsys.readouterr().err
+    assert task.read_text() == text
