@@ -54,7 +54,7 @@ class _Step(NamedTuple):
 
 
 class Observer:
-    """For views on the host, and a run with no scores. A signal is applied to a constant, to tell its noise."""
+    """For views on the host, in a run with no scores. A signal's noise is told from a constant."""
 
     def __init__(self, randomizer: Randomizer) -> None:
         self._randomizer, self._run, self._shapes = randomizer, randomizer._run, Reach()
