@@ -1,11 +1,26 @@
 """Jostle: domain randomization for robot learning, compiled into fused Warp kernels."""
 
-from jostle import distributed, distribution, gate, orchestrator, physics_view, schedule, trigger, utils
+from typing import TYPE_CHECKING, Any
+
+from jostle import (
+    create,
+    distributed,
+    distribution,
+    gate,
+    orchestrator,
+    physics_view,
+    schedule,
+    trigger,
+    utils,
+)
 from jostle.graph import Graph
 from jostle.graph.node import Distribution
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning
 from jostle.orchestrator import load_graph, set_global_seed
 from jostle.runtime import ArrayView, Randomizer
+
+if TYPE_CHECKING:
+    from jostle.scene_data import PytorchListener, PytorchWriter, Writer, WriterRegistry
 
 __all__ = [
     "ArrayView",
@@ -14,7 +29,12 @@ __all__ = [
     "JostleError",
     "JostleTypeError",
     "JostleWarning",
+    "PytorchListener",
+    "PytorchWriter",
     "Randomizer",
+    "Writer",
+    "WriterRegistry",
+    "create",
     "distributed",
     "distribution",
     "gate",
@@ -26,3 +46,12 @@ __all__ = [
     "trigger",
     "utils",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The writers load Warp and USD, so they wait for their first use."""
+    if name not in __all__:
+        raise AttributeError(f"module 'jostle' has no attribute {name!r}")
+    import jostle.scene_data as scene_data
+
+    return getattr(scene_data, name)

@@ -45,7 +45,7 @@ def load_graph(
         enable=Flag().parse("enable", enable),
         strict=Flag().parse("strict", strict),
         task_envs=next(
-            (sum(len(part.rows) for part in view.parts) for view in session.views.values()), TASK_ENVS
+            (1 + max(int(part.rows[-1]) for part in view.parts) for view in session.views.values()), TASK_ENVS
         ),
     )
     session.make_current(graph)

@@ -13,6 +13,7 @@ from jostle.nodes.attributes import (
     ARRAY,
     ARTICULATION,
     ATTRIBUTES,
+    CAMERA,
     DELAY,
     MOST_DELAY,
     NOISE,
@@ -31,11 +32,13 @@ from jostle.runtime.view import Registered, View
 __all__ = [
     "cleanup",
     "randomize_articulation_view",
+    "randomize_camera_view",
     "randomize_rigid_prim_view",
     "randomize_signal",
     "randomize_simulation_context",
     "randomize_view",
     "register_articulation_view",
+    "register_camera_view",
     "register_rigid_prim_view",
     "register_simulation_context",
     "register_view",
@@ -49,7 +52,7 @@ def register_view(view: View) -> None:
 
 
 def register_simulation_context(simulation_context: View) -> None:
-    """Register a World, whose attribute is gravity."""
+    """Register a World, whose attributes are gravity and the light."""
     _register(simulation_context, SIMULATION)
 
 
@@ -59,6 +62,10 @@ def register_rigid_prim_view(rigid_prim_view: View) -> None:
 
 def register_articulation_view(articulation_view: View) -> None:
     _register(articulation_view, ARTICULATION)
+
+
+def register_camera_view(camera_view: View) -> None:
+    _register(camera_view, CAMERA)
 
 
 def randomize_view(
@@ -83,9 +90,12 @@ def randomize_simulation_context(
     *,
     relative_to: str = "base",
     schedule: Node[Any] | None = None,
+    light_direction: Any = None,
+    light_intensity: Any = None,
 ) -> None:
-    """Write to each env's gravity vector."""
-    _randomize(SIMULATION, SIMULATION_VIEW, operation, None, {"gravity": gravity}, relative_to, schedule)
+    """Write to each env's gravity vector. All envs share the light, which is drawn when env 0 fires."""
+    attributes = {"gravity": gravity, "light_direction": light_direction, "light_intensity": light_intensity}
+    _randomize(SIMULATION, SIMULATION_VIEW, operation, None, attributes, relative_to, schedule)
 
 
 def randomize_rigid_prim_view(
@@ -130,6 +140,20 @@ def randomize_articulation_view(
     options = relative_to, schedule, frame, recompute_inertia
     selection = {"joints": joints, "bodies": bodies, "tendons": tendons}
     _randomize(ARTICULATION, view_name, operation, num_buckets, attributes, *options, selection)
+
+
+def randomize_camera_view(
+    view_name: str,
+    operation: str = "direct",
+    num_buckets: int | None = None,
+    *,
+    relative_to: str = "base",
+    schedule: Node[Any] | None = None,
+    frame: str = "world",
+    **attributes: Any,
+) -> None:
+    """Write to the `position`, `orientation` or `field_of_view` of a CameraView."""
+    _randomize(CAMERA, view_name, operation, num_buckets, attributes, relative_to, schedule, frame)
 
 
 def randomize_signal(

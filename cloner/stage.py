@@ -21,6 +21,7 @@ REPLICATION_QUEUE: list[tuple[Any, type]] = []
 class StageRecord:
     def __init__(self, stage: Any) -> None:
         self.stage = stage
+        self.interactive_scene: Any = None
         self.world: Any = None
         self.engine: str | None = None
         """Its World's."""

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation", "signal", "actor")
-ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION, SIGNAL, ACTOR = VIEW_KINDS
+VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation", "signal", "actor", "camera")
+ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION, SIGNAL, ACTOR, CAMERA = VIEW_KINDS
 OF_LINKS = {"mass": "body_masses", "inertia": "body_inertias", "center_of_mass": "body_centers_of_mass"}
 """An actor has a rigid body's attributes. These are their names if its view is an articulation."""
 SIMULATION_VIEW = "world"
@@ -16,6 +16,9 @@ MOST_DELAY = 1000
 
 SELECTORS = {"joint": "joints", "body": "bodies", "shape": "bodies", "tendon": "tendons"}
 """The parameter of a write that picks among an articulation's items, by what they belong to."""
+
+HALF_TURN = "π"
+"""A constant field of a camera, which bounds its field of view."""
 
 UNLIMITED = 1e6
 """A limit of this size or more stands for none."""
@@ -67,7 +70,11 @@ _SURFACE = (
 _COLOR = Attribute("color", "", item=3, encoding="color", minimum=0, is_visual=True)
 
 _ROWS = {
-    SIMULATION: (Attribute("gravity", "m/s^2", item=3),),
+    SIMULATION: (
+        Attribute("gravity", "m/s^2", item=3),
+        Attribute("light_direction", "", item=3, is_visual=True),
+        Attribute("light_intensity", "", minimum=0, is_visual=True),
+    ),
     RIGID_PRIM: (
         *_ROOT,
         Attribute("force", "N", item=3, is_state=True),
@@ -112,6 +119,11 @@ _ROWS = {
         Attribute("tendon_upper_limits", "m", "tendon", at_least="tendon_lower_limits", is_limit=True),
         Attribute("tendon_rest_lengths", "m", "tendon"),
         Attribute("tendon_offsets", "m", "tendon"),
+    ),
+    CAMERA: (
+        Attribute("position", "m", item=3, has_frame=True, is_visual=True),
+        Attribute("orientation", "rad", item=3, encoding="euler", is_visual=True),
+        Attribute("field_of_view", "rad", minimum=1e-3, at_most=HALF_TURN, clearance=0.01, is_visual=True),
     ),
 }
 

@@ -112,5 +112,7 @@ def _bind_write(spec: WriteSpec, registered: Registered) -> list[BoundWrite]:
                 f"{view._engine_name()} engine: {piece.field.startup_only}"
             )
         if spec.params["frame"] == "env" and piece.field.origins is None:
-            raise JostleError("frame='env' applies to the position of a simulator view only")
+            raise JostleError(
+                "frame='env' applies to the position of a simulator view only, and not of a camera on a body"
+            )
     return [BoundWrite(**vars(piece), spec=spec, registered=registered) for piece in slices]

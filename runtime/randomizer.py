@@ -181,9 +181,10 @@ class Randomizer:
         self._notify(lambda spec: np.arange(self._run.clock.num_envs))
 
     def _read_back(self, write_id: str, envs: Array) -> Array:
-        """What the elements of a write hold now, where all envs are alike."""
+        """What the elements of a write hold now, where all envs are alike. Positions are in env frames."""
         (write,) = (write for write in self._run.targets if write.spec.id == write_id)
-        return write.field.read(envs)
+        values, origins = write.field.read(envs), write.field.origins
+        return values if origins is None else values - origins[envs]
 
     def _follow_world(self) -> None:
         if any(play.over for play in self._run.plays):

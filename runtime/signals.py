@@ -4,6 +4,7 @@ A signal's width is unknown until it is first applied. So a step only marks whic
 and at which moment. The signal's own kernel draws from those marks.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 
 from jostle.graph.graph import WriteSpec
-from jostle.graph.node import Node
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import DELAY, NOISE, SIGNAL, Attribute
 from jostle.nodes.control import Phase
@@ -224,8 +224,8 @@ class Signal:
         field = Field(Attribute(NOISE, "", item=shape[-1] if len(shape) > 1 else 1), cells)
         neutral = np.broadcast_to(np.float32(spec.operation == "scaling"), (count, width))
         if not marks.lasts:
-            params = {**spec.params, "relative_to": "current"}
-            spec = replace(spec, node=Node(spec.node.kind, params, spec.node.inputs))
+            spec = replace(spec, node=copy.copy(spec.node))
+            spec.node.params = {**spec.params, "relative_to": "current"}
         stored = {NOISE: np.ascontiguousarray(neutral) if marks.lasts else neutral}
         part = RegisteredPart(np.arange(count), {NOISE: field}, stored)
         return BoundWrite(part, field, None, np.arange(width), width, spec, self.registered)

@@ -119,9 +119,7 @@ class Registered:
 
     def __init__(self, view: View) -> None:
         if not isinstance(view, View):
-            raise JostleTypeError(
-                f"expected a World, RigidPrimView, ArticulationView or ArrayView, got {show(view)}"
-            )
+            raise JostleTypeError(f"expected a World, a view of its prims or an ArrayView, got {show(view)}")
         self.view = view
         self.play = view._play()
         self.parts = [

@@ -1,11 +1,13 @@
 """The simulator: a USD stage, the physics built from it, and views of its bodies."""
 
 from jostle.sim.articulation_view import ArticulationView
+from jostle.sim.camera_view import CameraView
 from jostle.sim.configs.assets import (
     Articulation,
     ArticulationCfg,
     AssetBase,
     AssetBaseCfg,
+    Camera,
     CameraCfg,
     ImplicitActuatorCfg,
     RigidObject,
@@ -49,7 +51,9 @@ __all__ = [
     "ArticulationView",
     "AssetBase",
     "AssetBaseCfg",
+    "Camera",
     "CameraCfg",
+    "CameraView",
     "CapsuleCfg",
     "CollisionPropertiesCfg",
     "ConeCfg",

@@ -8,11 +8,11 @@ import numpy as np
 from jostle.nodes.attributes import ARTICULATION
 from jostle.nodes.errors import JostleError
 from jostle.runtime.indices import checked_indices
+from jostle.sim.body_view import BodyView
 from jostle.sim.engine import POSITION_TARGETS, Names
-from jostle.sim.prim_view import PrimView
 
 
-class ArticulationView(PrimView):
+class ArticulationView(BodyView):
     """The articulations at or under the paths that match. Poses and velocities are those of the root."""
 
     _kind = ARTICULATION

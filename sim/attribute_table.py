@@ -5,12 +5,12 @@ import re
 import sys
 from pathlib import Path
 
-from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, RIGID_PRIM, SIMULATION, Attribute
+from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, CAMERA, RIGID_PRIM, SIMULATION, Attribute
 from jostle.runtime.encodings import ENCODINGS
 from jostle.sim.newton import support as newton
 from jostle.sim.physx import support as physx
 
-_VIEWS = {SIMULATION: "world", RIGID_PRIM: "rigid", ARTICULATION: "articulation"}
+_VIEWS = {SIMULATION: "world", RIGID_PRIM: "rigid", ARTICULATION: "articulation", CAMERA: "camera"}
 _ROOT, _FREE = "Not for a link that hangs on a joint", "Free bodies and floating bases"
 _ON_ALL_ENGINES = dict.fromkeys(["position", "orientation"], _ROOT) | dict.fromkeys(
     ["linear_velocity", "angular_velocity", "velocity"], _FREE
@@ -28,7 +28,10 @@ def with_table(page: str) -> str:
     lines = [head, ["---"] * len(head)]
     for row, kinds in views.items():
         width = f"{row.item} per {row.per}" if row.per else str(row.item)
-        engines = [(_ON_ALL_ENGINES | notes).get(row.name, "Yes") for notes in _ENGINES.values()]
+        engines = [
+            "Seen only" if row.is_visual else (_ON_ALL_ENGINES | notes).get(row.name, "Yes")
+            for notes in _ENGINES.values()
+        ]
         lines.append([f"`{row.name}`", ", ".join(kinds), width, row.unit or "none", _range(row), *engines])
     table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
     return re.sub(r"(?m)^\| Attribute \|.*\n(\|.*\n)*", lambda _: table, page)

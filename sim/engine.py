@@ -10,6 +10,8 @@ from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.field import Field
 from jostle.runtime.view import Part
+from jostle.scene_data import SceneDataBackend
+from jostle.scene_data.visuals import Visuals
 
 POSITION_TARGETS = "joint_position_targets"
 
@@ -19,16 +21,6 @@ class Settings:
     dt: float
     device: str
     max_contacts: int | None
-
-
-@dataclass(frozen=True)
-class Bodies:
-    """Every body of every env."""
-
-    paths: list[str]
-    poses: Array
-    """Positions and x-first quaternions, in the world frame."""
-    scales: Array
 
 
 class Names(NamedTuple):
@@ -56,7 +48,7 @@ class Selection:
     parts: list[PrimPart]
 
 
-class Engine(ABC):
+class Engine(SceneDataBackend, ABC):
     """The physics of one stage, with a world for each env."""
 
     origins: Array
@@ -73,7 +65,7 @@ class Engine(ABC):
     def step(self) -> None:
         """Refresh, advance by one time step, and clear forces and efforts."""
 
-    def stop(self) -> None:  # noqa: B027
+    def stop(self) -> None:
         """Free what only a running simulation needs."""
 
     @abstractmethod
@@ -85,7 +77,7 @@ class Engine(ABC):
         """Bring a field up to date, if it derives from others."""
 
     @abstractmethod
-    def bodies(self) -> Bodies: ...
+    def _visuals(self) -> Visuals: ...
 
 
 def path_pattern(expression: str) -> re.Pattern[str]:

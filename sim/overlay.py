@@ -4,7 +4,7 @@ from typing import Any
 
 from pxr import Gf, Sdf, UsdGeom
 
-from jostle.sim.engine import Bodies
+from jostle.nodes.value import Array
 from jostle.sim.formats.stand_ins import as_matrix
 
 _POSE = "xformOp:transform:simulated"
@@ -15,15 +15,15 @@ class PoseOverlay:
         self._stage, self._layer = stage, Sdf.Layer.CreateAnonymous("simulated-poses")
         self._authored_scales: list[Any] | None = None
 
-    def show(self, bodies: Bodies) -> None:
+    def show(self, paths: list[str], poses: Array, scales: Array) -> None:
         if self._authored_scales is None:
-            cache, prims = UsdGeom.XformCache(), map(self._stage.GetPrimAtPath, bodies.paths)
+            cache, prims = UsdGeom.XformCache(), map(self._stage.GetPrimAtPath, paths)
             self._authored_scales = [
                 Gf.Transform(cache.GetLocalToWorldTransform(prim)).GetScale() if prim else None
                 for prim in prims
             ]
             self._stage.GetSessionLayer().subLayerPaths.insert(0, self._layer.identifier)
-        rows = zip(bodies.paths, bodies.poses, bodies.scales.tolist(), self._authored_scales, strict=True)
+        rows = zip(paths, poses, scales.tolist(), self._authored_scales, strict=True)
         with Sdf.ChangeBlock():
             for path, pose, scale, authored in rows:
                 if authored is not None:

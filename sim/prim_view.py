@@ -1,4 +1,4 @@
-"""What views of rigid bodies and of articulations have in common."""
+"""What views of rigid bodies, articulations and cameras have in common."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -47,36 +47,16 @@ class PrimView(View):
             widths[part.rows] = part.fields[attribute].width
         return widths
 
-    def get_world_poses(self, indices: Any = None) -> tuple[Any, Any]:
-        """Positions, and quaternions with w first."""
+    def _get_poses(self, indices: Any) -> tuple[Any, Any]:
         positions = self._read("position", indices)
         quaternions = self._gathered(self._parts(), "orientation", self._rows(indices), _stored)
         return self._out(positions), self._out(np.roll(quaternions, 1, axis=1))
 
-    def set_world_poses(self, positions: Any = None, orientations: Any = None, indices: Any = None) -> None:
+    def _set_poses(self, positions: Any, orientations: Any, indices: Any) -> None:
         if orientations is not None:
             shape = (len(self._rows(indices)), 4)
             orientations = np.roll(as_quaternions("orientations", orientations, shape), -1, axis=1)
         self._write({"position": positions, "orientation": orientations}, indices)
-
-    def get_velocities(self, indices: Any = None) -> Any:
-        """The linear velocity of the centre of mass, then the angular velocity, in the world frame."""
-        return self._out(self._read("velocity", indices))
-
-    def set_velocities(self, velocities: Any, indices: Any = None) -> None:
-        self._write({"velocity": velocities}, indices)
-
-    def get_linear_velocities(self, indices: Any = None) -> Any:
-        return self._out(self._read("linear_velocity", indices))
-
-    def set_linear_velocities(self, velocities: Any, indices: Any = None) -> None:
-        self._write({"linear_velocity": velocities}, indices)
-
-    def get_angular_velocities(self, indices: Any = None) -> Any:
-        return self._out(self._read("angular_velocity", indices))
-
-    def set_angular_velocities(self, velocities: Any, indices: Any = None) -> None:
-        self._write({"angular_velocity": velocities}, indices)
 
     @property
     def _world(self) -> Any:

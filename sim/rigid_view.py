@@ -4,10 +4,10 @@ from typing import Any
 
 from jostle.nodes.attributes import RIGID_PRIM
 from jostle.sim.arrays import as_floats
-from jostle.sim.prim_view import PrimView
+from jostle.sim.body_view import BodyView
 
 
-class RigidPrimView(PrimView):
+class RigidPrimView(BodyView):
     """The rigid bodies whose paths match, such as "/World/envs/*/object"."""
 
     _kind = RIGID_PRIM

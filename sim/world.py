@@ -10,12 +10,14 @@ from pxr import Tf, Usd, UsdPhysics
 from jostle.cloner import ClonePlan
 from jostle.cloner.arguments import prim_path
 from jostle.cloner.stage import current_record, new_record
-from jostle.nodes.attributes import SIMULATION, SIMULATION_VIEW
+from jostle.nodes.attributes import ATTRIBUTES, SIMULATION, SIMULATION_VIEW
 from jostle.nodes.errors import JostleError, show
 from jostle.nodes.parameters import Integer, Option
 from jostle.nodes.value import Array
-from jostle.runtime.device import checked_device
+from jostle.runtime.device import checked_device, ordered_with_torch, quiet_warp
 from jostle.runtime.view import Part, Play, View
+from jostle.scene_data import SceneDataBackend, SceneDataProvider
+from jostle.scene_data.visuals import Visuals
 from jostle.sim.arrays import BACKENDS, as_positive, import_torch, to_backend
 from jostle.sim.engine import Engine, Settings
 from jostle.sim.engines import ENGINES, check_engine, engine_class
@@ -32,7 +34,7 @@ class World(View):
     While it is stopped, the stage is the truth. While it plays or is paused, the engine's arrays are.
     If another World has the current stage already, this one starts a new stage. `backend` is the array
     type that getters return, and `max_contacts` the room for contacts in an average env. As a view, a
-    World has one attribute: each env's gravity.
+    World has each env's gravity, and the light.
     """
 
     name = SIMULATION_VIEW
@@ -64,6 +66,7 @@ class World(View):
         self._record.world, self._record.engine = self, self._engine_choice
         self._physics_scene = UsdPhysics.Scene.Define(self.stage, scene_path)
         self.scene = Scene(self._record)
+        self._scene_data = SceneDataProvider(_RunningEngine(self))
         self._overlay = PoseOverlay(self.stage)
         self._engine: Engine | None = None
         self._built_plan: ClonePlan | None = None
@@ -81,6 +84,13 @@ class World(View):
     def clone_plan(self) -> ClonePlan | None:
         """The plan that was last replicated on the stage."""
         return self._record.plan
+
+    @property
+    def scene_data(self) -> SceneDataProvider:
+        """Every body's transform, in env order. It is the same object for the World's whole life."""
+        if self._scene_data.get_interactive_scene() is None:
+            self._scene_data.set_interactive_scene(self._record.interactive_scene)
+        return self._scene_data
 
     @property
     def device(self) -> str:
@@ -104,8 +114,9 @@ class World(View):
         return self._settings.dt
 
     def get(self, attribute: str) -> Any:
-        """`get("gravity")`, of shape (num_envs, 3)."""
-        return self._out(self._values(attribute))
+        """Of shape (num_envs, width). The light is env 0's in all rows."""
+        values = self._values(attribute)
+        return self._out(values[[0] * len(values)] if ATTRIBUTES[SIMULATION][attribute].is_visual else values)
 
     def is_playing(self) -> bool:
         return not (self.is_stopped() or self._paused)
@@ -152,21 +163,26 @@ class World(View):
         self.play()
 
     def step(self, render: bool = True) -> None:
-        """Take up what was written and, unless paused, advance by `physics_dt`.
-
-        Jostle has no renderer, so `render` makes no difference.
-        """
+        """Take up what was written and, unless paused, advance by `physics_dt`. Then `render`, if asked."""
         if self._paused:
             self._running().refresh()
         else:
             self._running().step()
             self._steps += 1
+        if render and self._scene_data._consumers:
+            self.render()
+
+    def render(self) -> None:
+        """Feed the attached writers and viewers with the scene as it is now."""
+        with quiet_warp(), ordered_with_torch(self._running()._visuals().device):
+            self._scene_data._feed()
 
     def sync_to_usd(self) -> None:
         """Show each body's pose and scale on the stage, until the next call or until the world stops."""
-        bodies = self._running().bodies()
+        engine = self._running()
+        poses, scales = engine.transforms.transforms.numpy(), engine._visuals().looks().scales.numpy()
         with self._unwatched():
-            self._overlay.show(bodies)
+            self._overlay.show(engine.transform_paths, poses, scales)
 
     def _build(self) -> Engine:
         check_conventions(self.stage, "the stage")
@@ -210,6 +226,31 @@ class World(View):
             yield
         finally:
             self._stage_changed = changed
+
+
+class _RunningEngine(SceneDataBackend):
+    """An engine lasts until the stage is edited, and consumers outlast it."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+
+    @property
+    def transforms(self) -> Any:
+        return self._world._running().transforms
+
+    @property
+    def transform_count(self) -> int:
+        return self._world._running().transform_count
+
+    @property
+    def transform_paths(self) -> list[str]:
+        return self._world._running().transform_paths
+
+    def _stage(self) -> Any:
+        return self._world.stage
+
+    def _visuals(self) -> Visuals | None:
+        return None if self._world.is_stopped() else self._world._running()._visuals()
 
 
 @contextmanager

@@ -92,7 +92,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_run_options(run: argparse.ArgumentParser) -> None:
-    run.add_argument("--steps", type=_positive, default=600, metavar="K", help="default: %(default)s")
+    run.add_argument(
+        "--steps", type=_positive, metavar="K", help="default: 600, or with a viewer until Ctrl-C"
+    )
     run.add_argument(
         "--reset-every",
         type=_positive,
@@ -101,6 +103,15 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
         help="steps between resets of all envs, the first step included (default: %(default)s)",
     )
     run.add_argument("--report", metavar="OUT.html", help="write a page of what fired and what it left")
+    seen = run.add_argument_group("seeing the envs")
+    seen.add_argument("--viewer", action="store_true", help="show them live in a browser, in real time")
+    seen.add_argument("--host", default="127.0.0.1", help="where the viewer listens (default: %(default)s)")
+    seen.add_argument(
+        "--port", type=_positive, default=8080, help="default: %(default)s, or the next free one"
+    )
+    seen.add_argument(
+        "--record", metavar="OUT", help="write an animated .usd, .usda or .usdc, or a .gif of cameras"
+    )
     scene = run.add_argument_group("the scene")
     scene.add_argument("--engine", choices=("newton", "physx"), default="newton", help="default: %(default)s")
     scene.add_argument(

@@ -3,6 +3,7 @@
 import os
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 from jostle.graph import Graph, files
@@ -51,17 +52,17 @@ def convert(args: Namespace) -> None:
 def draw(args: Namespace) -> None:
     from jostle.graph import drawing
 
-    check_output(args.output, ".svg", args.graph)
+    check_output(args.output, [".svg"], args.graph)
     save(args.output, drawing.draw(load(args)))
 
 
-def check_output(path: str, suffix: str, *inputs: str | None) -> None:
+def check_output(path: str, suffixes: Sequence[str], *inputs: str | None) -> None:
     """Before the work, which may be long."""
     with located(path):
         if any(own and os.path.realpath(own) == os.path.realpath(path) for own in inputs):
             raise JostleError("this is an input. Give the result another name")
-        if not path.lower().endswith((suffix, suffix[:4])):
-            raise JostleError(f"the result is {suffix[1:].upper()}. Give it a name that ends in {suffix}")
+        if Path(path).suffix.lower() not in suffixes:
+            raise JostleError(f"give the result a name that ends in {' or '.join(suffixes)}")
         folder = os.path.dirname(os.path.realpath(path))
         if os.path.isdir(path) or not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
             raise JostleError("cannot write the file: it needs a folder that exists and can be written to")

@@ -1,11 +1,13 @@
 """`jostle run`."""
 
 import gc
+import itertools
 import time
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.console import Console
@@ -14,21 +16,62 @@ from rich.progress import track
 from jostle.cli import files
 from jostle.cli.report import Report
 from jostle.cli.tables import Tally, envs_table, writes_table
+from jostle.graph import Graph
 from jostle.graph.wording import printable
-from jostle.nodes.attributes import ATTRIBUTES, SIGNAL
+from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.errors import JostleError, located
 from jostle.runtime import Randomizer
 
-_PIPED_WIDTH = 200
+if TYPE_CHECKING:
+    from jostle.sim import World
+
+_PIPED_WIDTH, _STEPS = 200, 600
 
 
 def run(args: Namespace) -> None:
     """Progress goes to standard error, and the result to standard output."""
     log = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     if args.report:
-        files.check_output(args.report, ".html", args.graph, args.scene)
+        files.check_output(args.report, [".html", ".htm"], args.graph, args.scene)
+    if args.record:
+        files.check_output(args.record, [".gif", ".usd", ".usda", ".usdc"], args.graph, args.scene)
     graph = files.load(args)
-    from jostle.cli import scene  # loads USD, which a bad file need not wait for
+    from jostle.cli import showing  # loads USD and Warp, which a bad file need not wait for
+
+    showing.check_installed(args)
+    world, randomizer = _build(args, graph, log)
+    graph, is_endless = randomizer._run.graph, args.viewer and not (args.steps or args.report or args.record)
+    steps = None if is_endless else args.steps or _STEPS
+    report = Report(randomizer, steps) if steps and args.report else None
+    tallies = [Tally(write) for write in graph.writes if graph.views[write.view].kind != SIGNAL]
+    everyone, started = np.arange(graph.num_envs), time.perf_counter()
+    with showing.shown(world, args, log), suppress(*[KeyboardInterrupt] * is_endless):
+        for step in _progress(log, steps) if steps else itertools.count():
+            (report or randomizer).step(None if step % args.reset_every else everyone)
+            _tally(randomizer, tallies)
+            world.step()
+    seconds = time.perf_counter() - started
+
+    out = Console(highlight=False, emoji=False, markup=False)
+    if not out.is_terminal:
+        out.width = _PIPED_WIDTH
+    ran = f"Ran {randomizer.steps:,} steps of {graph.num_envs:,} envs"
+    out.print(f"{ran} in {seconds:.1f} s with seed {randomizer.seed}.")
+    if (signals := [name for name, view in graph.views.items() if view.kind == SIGNAL]) and not report:
+        out.print(
+            f"Signals are left out, since only a program can apply them: {printable(', '.join(signals))}."
+        )
+    if report:
+        files.save(args.report, report.page(Path(args.graph).name, _facts(args, randomizer), args.warnings))
+        out.print(f"The report is in {args.report}.", soft_wrap=True)
+    if args.record:
+        out.print(f"The recording is in {args.record}.", soft_wrap=True)
+    out.print("Positions are relative to each env's origin. A write fires once per env that is due.\n")
+    out.print(envs_table(tallies, graph.num_envs), "", writes_table(tallies))
+
+
+def _build(args: Namespace, graph: Graph, log: Console) -> tuple["World", Randomizer]:
+    from jostle.cli import scene
 
     options = scene.SceneOptions(
         args.scene, dict(args.view), args.floating, not args.no_ground, args.physics_dt, args.engine
@@ -46,51 +89,29 @@ def run(args: Namespace) -> None:
     gc.freeze()  # what is loaded lives until exit, where collecting it would take seconds
     with located(args.graph), _working(log, "Compiling the randomization kernel"):
         randomizer = Randomizer(graph, views)
-    graph, report = randomizer._run.graph, Report(randomizer, args.steps) if args.report else None
+    return world, randomizer
 
-    steps, reset_every = args.steps, args.reset_every
-    # Positions are shown relative to their env, or the grid would drown what was drawn.
-    writes = [write for write in graph.writes if graph.views[write.view].kind != SIGNAL]
-    relative = {w.id: ATTRIBUTES[graph.views[w.view].kind][w.attribute].has_frame for w in writes}
-    tallies = [Tally(write) for write in writes]
-    origins, everyone, started = world.env_origins, np.arange(graph.num_envs), time.perf_counter()
-    for step in _progress(log, steps):
-        (report or randomizer).step(None if step % reset_every else everyone)
-        fired = randomizer.fired()
-        for tally in tallies:
-            write_id = tally.write.id
-            if len(envs := fired[write_id]):
-                values = randomizer._read_back(write_id, envs)
-                if not np.isfinite(values).all():
-                    raise JostleError(f"write {write_id!r} left values that are not finite, in step {step}")
-                tally.add(values - origins[envs] if relative[write_id] else values)
-        world.step()
-    seconds = time.perf_counter() - started
 
-    out = Console(highlight=False, emoji=False)
-    if not out.is_terminal:
-        out.width = _PIPED_WIDTH
-    out.print(
-        f"Ran {steps:,} steps of {graph.num_envs:,} envs in {seconds:.1f} s with seed {randomizer.seed}."
-    )
-    if (signals := [name for name, view in graph.views.items() if view.kind == SIGNAL]) and not report:
-        out.print(
-            f"Signals are left out, since only a program can apply them: {printable(', '.join(signals))}.",
-            markup=False,
-        )
-    if report:
-        facts = {
-            "Scene": Path(args.scene).name if args.scene else "Franka and sphere",
-            "Engine": args.engine,
-            "Envs": f"{graph.num_envs:,}",
-            "Steps": f"{steps:,} of {args.physics_dt:.4g} s",
-            "Resets": f"every {reset_every:,} steps",
-            "Seed": randomizer.seed,
-        }
-        files.save(args.report, report.page(Path(args.graph).name, facts, args.warnings))
-        out.print(f"The report is in {args.report}.", markup=False, soft_wrap=True)
-    out.print("Positions are relative to each env's origin. A write fires once per env that is due.\n")
-    out.print(envs_table(tallies, graph.num_envs), "", writes_table(tallies))
+def _tally(randomizer: Randomizer, tallies: list[Tally]) -> None:
+    fired = randomizer.fired()
+    for tally in tallies:
+        if len(envs := fired[tally.write.id]):
+            values = randomizer._read_back(tally.write.id, envs)
+            if not np.isfinite(values).all():
+                step = randomizer.steps - 1
+                raise JostleError(f"write {tally.write.id!r} left values that are not finite, in step {step}")
+            tally.add(values)
+
+
+def _facts(args: Namespace, randomizer: Randomizer) -> dict[str, object]:
+    return {
+        "Scene": Path(args.scene).name if args.scene else "Franka and sphere",
+        "Engine": args.engine,
+        "Envs": f"{randomizer.graph.num_envs:,}",
+        "Steps": f"{randomizer.steps:,} of {args.physics_dt:.4g} s",
+        "Resets": f"every {args.reset_every:,} steps",
+        "Seed": randomizer.seed,
+    }
 
 
 @contextmanager

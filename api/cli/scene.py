@@ -10,10 +10,11 @@ from pxr import Tf
 
 from jostle.cloner import GridCloner
 from jostle.graph import Graph
-from jostle.nodes.attributes import ACTOR, ARRAY, ARTICULATION, RIGID_PRIM, SIMULATION
+from jostle.nodes.attributes import ACTOR, ARRAY, ARTICULATION, CAMERA, RIGID_PRIM, SIMULATION
 from jostle.nodes.errors import JostleError, located, unknown
 from jostle.sim import (
     ArticulationView,
+    CameraView,
     DynamicSphere,
     RigidPrimView,
     World,
@@ -28,6 +29,7 @@ _GROUND = "/World/defaultGroundPlane"
 _VIEW_CLASSES: dict[str, list[type[PrimView]]] = {
     RIGID_PRIM: [RigidPrimView],
     ARTICULATION: [ArticulationView],
+    CAMERA: [CameraView],
     ACTOR: [ArticulationView, RigidPrimView],
 }
 
@@ -88,7 +90,7 @@ def find_patterns(graph: Graph, options: SceneOptions) -> dict[str, str]:
         if spec.kind == ARRAY:
             raise JostleError(
                 f"view {name!r} is an array view, which only a program can supply. "
-                f"A scene has views of kind {SIMULATION}, {RIGID_PRIM} and {ARTICULATION}"
+                f"A scene has views of kind {SIMULATION}, {RIGID_PRIM}, {ARTICULATION} and {CAMERA}"
             )
     of_prims = {name: spec for name, spec in graph.views.items() if spec.kind in _VIEW_CLASSES}
     for name in options.patterns.keys() - of_prims.keys():

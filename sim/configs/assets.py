@@ -13,6 +13,7 @@ from jostle.nodes.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.parameters import Names
 from jostle.runtime.naming import find_names
 from jostle.sim.articulation_view import ArticulationView
+from jostle.sim.camera_view import CameraView
 from jostle.sim.configs.base import Config, configclass
 from jostle.sim.configs.optics import PinholeCameraCfg, _LightCfg
 from jostle.sim.configs.spawner import SpawnerCfg
@@ -22,7 +23,7 @@ from jostle.sim.rigid_view import RigidPrimView
 
 
 class AssetBase:
-    """Scenery, a light or a camera. `name` is the last name in its path, unless given."""
+    """Scenery or a light. `name` is the last name in its path, unless given."""
 
     def __init__(self, cfg: "AssetBaseCfg", name: str | None = None) -> None:
         self.cfg, destination = cfg, destination_of(cfg)
@@ -49,6 +50,10 @@ class AssetBase:
 
 class RigidObject(AssetBase, RigidPrimView):
     """A rigid body in each env, and the view of them. A shape needs no `rigid_props` or `collision_props`."""
+
+
+class Camera(AssetBase, CameraView):
+    """A camera in each env, and the view of them."""
 
 
 class Articulation(AssetBase, ArticulationView):
@@ -143,3 +148,4 @@ class ArticulationCfg(AssetBaseCfg):
 @configclass
 class CameraCfg(AssetBaseCfg):
     spawn: SpawnerCfg | None = PinholeCameraCfg()
+    class_type: type = Camera

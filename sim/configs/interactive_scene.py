@@ -6,7 +6,7 @@ from jostle.cloner import ClonePlan, ReplicateSession
 from jostle.cloner.collisions import author_groups
 from jostle.cloner.stage import current_record
 from jostle.nodes.errors import JostleTypeError, located, show, unknown
-from jostle.sim.configs.assets import Articulation, AssetBase, AssetBaseCfg, RigidObject
+from jostle.sim.configs.assets import Articulation, AssetBase, AssetBaseCfg, Camera, RigidObject
 from jostle.sim.configs.base import Config, configclass
 
 _GROUPS = "/World/collisions"
@@ -55,6 +55,7 @@ class InteractiveScene:
             if cfg.filter_collisions and current_record().engine != "newton":
                 author_groups(self.stage, _GROUPS, session.plan.env_paths, None)
         self.clone_plan: ClonePlan = session.plan
+        current_record().interactive_scene = self
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._assets:
@@ -83,3 +84,7 @@ class InteractiveScene:
     @property
     def articulations(self) -> dict[str, Articulation]:
         return {name: asset for name, asset in self._assets.items() if isinstance(asset, Articulation)}
+
+    @property
+    def sensors(self) -> dict[str, Camera]:
+        return {name: asset for name, asset in self._assets.items() if isinstance(asset, Camera)}

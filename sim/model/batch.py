@@ -1,7 +1,6 @@
 """Some like envs: a model, its arrays and the fields over them."""
 
 from jostle.runtime.field import Field
-from jostle.sim.engine import Bodies
 from jostle.sim.model.building import BuiltModel
 from jostle.sim.model.selections import Selector, Traits
 from jostle.sim.model.storage import LINKS, Storage
@@ -21,9 +20,3 @@ class Batch:
             self.storage.update_densities()
         elif any(read.cells.memory is arrays[name] for name in LINKS):
             self.storage.update_links()
-
-    def bodies(self) -> Bodies:
-        self.storage.update_links()
-        built, read = self.built, self.storage.read
-        paths = [env + path for env in built.env_paths for path in built.body_paths]
-        return Bodies(paths, read("body_q").reshape(-1, 7), read("scale").reshape(-1, 3))

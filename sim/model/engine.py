@@ -1,25 +1,28 @@
 """What engines share: views over batches of like envs."""
 
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from jostle.nodes.attributes import RIGID_PRIM
+from jostle.nodes.attributes import CAMERA, RIGID_PRIM, SIMULATION
 from jostle.nodes.errors import JostleError
 from jostle.runtime.field import Field
-from jostle.sim.engine import Bodies, Engine, PrimPart, Selection
+from jostle.scene_data import SceneDataFormat
+from jostle.sim.engine import Engine, PrimPart, Selection
 from jostle.sim.model.batch import Batch
+from jostle.sim.model.visuals import ModelVisuals
 
 _Batch = TypeVar("_Batch", bound=Batch)
 
 
 class ModelEngine(Engine, Generic[_Batch]):
-    def __init__(self, batches: list[_Batch]) -> None:
+    def __init__(self, batches: list[_Batch], stage: Any) -> None:
         self.batches, models = batches, [batch.built for batch in batches]
         self._first_env = models[0].env_paths[0]
         order = np.argsort(np.concatenate([built.envs for built in models]))
         self.origins = np.concatenate([built.origins for built in models])[order]
         self._selections: dict[tuple[str, str], Selection] = {}
+        self._seen = ModelVisuals(batches, stage, self.origins)
 
     def select(self, kind: str, prim_paths_expr: str) -> Selection:
         key = kind, prim_paths_expr
@@ -31,15 +34,29 @@ class ModelEngine(Engine, Generic[_Batch]):
         for batch in self.batches:
             batch.prepare_read(read)
 
-    def bodies(self) -> Bodies:
-        found = [batch.bodies() for batch in self.batches]
-        return Bodies(
-            [path for bodies in found for path in bodies.paths],
-            np.concatenate([bodies.poses for bodies in found]),
-            np.concatenate([bodies.scales for bodies in found]),
-        )
+    def restore(self) -> None:
+        self._seen.restore()
+
+    @property
+    def transforms(self) -> Any:
+        poses = SceneDataFormat.Transform()
+        poses.transforms = self._seen.body_poses()
+        return poses
+
+    @property
+    def transform_count(self) -> int:
+        return sum(batch.model.body_count for batch in self.batches)
+
+    @property
+    def transform_paths(self) -> list[str]:
+        return list(self._seen.body_paths)
+
+    def _visuals(self) -> ModelVisuals:
+        return self._seen
 
     def _select(self, kind: str, expression: str) -> Selection:
+        if kind == CAMERA:
+            return self._seen.rig.select(expression)
         matches = [match for batch in self.batches for match in batch.selector.select(kind, expression)]
         if not matches:
             what = "rigid body" if kind == RIGID_PRIM else "articulation"
@@ -54,4 +71,6 @@ class ModelEngine(Engine, Generic[_Batch]):
             PrimPart(own, m.fields, m.controls, m.names, began=m.began)
             for own, m in zip(rows, matches, strict=True)
         ]
+        if kind == SIMULATION:
+            parts.append(self._seen.sun.part())
         return Selection([paths[index] for index in order], envs[order], parts)

@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import newton
+import numpy as np
 import warp as wp
 from newton.usd import SchemaResolverNewton, SchemaResolverPhysx
+from newton.utils import color_srgb_to_linear
 from pxr import UsdGeom
 
 from jostle.nodes.errors import JostleError
@@ -14,6 +16,7 @@ from jostle.sim.formats import stand_ins
 from jostle.sim.masking import alone
 from jostle.sim.model.importing import import_robot, new_builder
 
+_UNCOLORED = 0.18
 _LABELS = ("body_label", "joint_label", "articulation_label")
 
 
@@ -30,7 +33,8 @@ def _parse(stage: Any, path: str) -> Parsed:
     builder = new_builder()
     names: dict[str, list[str]] = {}
     resolvers = [SchemaResolverNewton(), SchemaResolverPhysx()]
-    builder.add_usd(stage, root_path=path, schema_resolvers=resolvers)
+    builder.add_usd(stage, root_path=path, schema_resolvers=resolvers, load_cameras=False)
+    _restore_colors(builder)
     _adopt_loose_joints(builder)
     _cancel_gravity_where_disabled(builder, stage)
     shape_paths = list(builder.shape_label)
@@ -139,6 +143,13 @@ def _adopt_loose_joints(builder: Any) -> None:
     for name in ("articulation_start", "articulation_end", "articulation_label"):
         getattr(builder, name)[:] = [getattr(builder, name)[index] for index in order]
     owners[:] = [order.index(owner) if owner >= 0 else owner for owner in owners]
+
+
+def _restore_colors(builder: Any) -> None:
+    """The importer turns them into sRGB, and a view must read what the stage says. Its own grey stays."""
+    for shape, color in enumerate(builder.shape_color):
+        if not np.allclose(linear := color_srgb_to_linear(color), _UNCOLORED):
+            builder.shape_color[shape] = linear
 
 
 def _cancel_gravity_where_disabled(builder: Any, stage: Any) -> None:

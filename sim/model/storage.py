@@ -5,6 +5,7 @@ from typing import Any
 
 import newton
 import numpy as np
+import warp as wp
 
 from jostle.nodes.value import Array
 from jostle.runtime.device import Mirror, quiet_warp
@@ -40,6 +41,13 @@ class Storage:
 
     def read(self, name: str) -> Array:
         return self.mirrors[name].download() if self.mirrors else self.arrays[name]
+
+    def in_warp(self, name: str, dtype: Any) -> Any:
+        """The same memory, on the model's device."""
+        if self.mirrors:
+            return self.mirrors[name].array
+        items = self.arrays[name].reshape(-1, wp.types.type_size(dtype))
+        return wp.array(items, dtype=dtype, device="cpu", copy=False)
 
     def update_links(self) -> None:
         with quiet_warp():

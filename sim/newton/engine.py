@@ -12,7 +12,7 @@ from jostle.sim.newton.batch import NewtonBatch
 class NewtonEngine(ModelEngine[NewtonBatch]):
     def __init__(self, record: StageRecord, physics_scene: Any, settings: Settings) -> None:
         models = build_models(record, physics_scene, settings.device)
-        super().__init__([NewtonBatch(built, settings) for built in models])
+        super().__init__([NewtonBatch(built, settings) for built in models], record.stage)
 
     def refresh(self) -> None:
         for batch in self.batches:
@@ -23,5 +23,6 @@ class NewtonEngine(ModelEngine[NewtonBatch]):
             batch.step()
 
     def restore(self) -> None:
+        super().restore()
         for batch in self.batches:
             batch.restore()

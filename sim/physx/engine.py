@@ -27,7 +27,7 @@ class PhysxEngine(ModelEngine[PhysxBatch]):
 
     def __init__(self, record: StageRecord, physics_scene: Any, settings: Settings) -> None:
         models = build_models(record, physics_scene, settings.device)
-        super().__init__([PhysxBatch(built, settings.dt) for built in models])
+        super().__init__([PhysxBatch(built, settings.dt) for built in models], record.stage)
         self._dt, self._maker = settings.dt, ShapeMaker()
         self.simulation: Simulation | None = None
         self._has_diverged = False
@@ -60,6 +60,7 @@ class PhysxEngine(ModelEngine[PhysxBatch]):
         self.simulation = None
 
     def restore(self) -> None:
+        super().restore()
         self.stop()
         for batch in self.batches:
             batch.storage.restore()

@@ -159,6 +159,6 @@ def test_the_link_poses_that_views_give_are_physxs_own(linkages):
     own = np.array(
         [[*body.entity_pose.p, *body.entity_pose.q] for body in engine.simulation.handovers[0].objects.bodies]
     )
-    given = engine.bodies().poses
+    given = engine.transforms.transforms.numpy().copy()
     np.testing.assert_allclose(given[:, :3], own[:, :3], atol=1e-4)
     assert np.abs((np.roll(given[:, 3:], 1, axis=1) * own[:, 3:]).sum(axis=1)) == pytest.approx(1, abs=1e-6)

@@ -1,0 +1,41 @@
+"""What writers attach to."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from jostle.nodes.errors import JostleError, show
+from jostle.nodes.parameters import Integer, Text
+
+if TYPE_CHECKING:
+    from jostle.scene_data import RenderProduct
+
+__all__ = ["render_product"]
+
+_PIXELS = Integer(minimum=1, maximum=2**14)
+
+
+def render_product(camera_path: str, resolution: Sequence[int]) -> "RenderProduct":
+    """The images of one camera, or of all that match a pattern. `resolution` is (width, height)."""
+    from pxr import Sdf, UsdGeom
+
+    from jostle.cloner.stage import current_record
+    from jostle.scene_data import RenderProduct
+    from jostle.scene_data.discovery import find_cameras
+    from jostle.sim.engine import path_pattern
+
+    path = Text().parse("camera_path", str(camera_path) if isinstance(camera_path, Sdf.Path) else camera_path)
+    if not isinstance(resolution, list | tuple) or len(resolution) != 2:
+        raise JostleError(f"resolution must be (width, height), got {show(resolution)}")
+    size = _PIXELS.parse("the width", resolution[0]), _PIXELS.parse("the height", resolution[1])
+    record, pattern = current_record(), path_pattern(path)
+    if record.world is None:
+        raise JostleError("a render product needs a World. Create one first")
+    if not (Sdf.Path.IsValidPathString(path) and UsdGeom.Camera(record.stage.GetPrimAtPath(path))):
+        others = []
+        for prim in find_cameras(record.stage):
+            if pattern.fullmatch(own := str(prim.GetPath())):
+                break
+            others.append(own)
+        else:
+            raise JostleError(f"no camera matches {path!r}. The stage has: {', '.join(others[:4]) or 'none'}")
+    return RenderProduct(path, size, pattern, record.world.scene_data)

@@ -1,0 +1,67 @@
+"""Files that appear whole or not at all, and PNGs that are written while the simulation goes on."""
+
+import os
+import re
+import secrets
+import weakref
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from PIL import Image
+
+from jostle.scene_data.visuals import Array
+
+MOST_WAITING_FRAMES = 8
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A file to write, with the same suffix, which takes the path's place if the block succeeds."""
+    draft = path.with_name(f".jostle-{secrets.token_hex(8)}{path.suffix}")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write the file: {error.strerror}", str(path)) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+class PngQueue:
+    """Frames count on from those that the folder holds, so none is overwritten."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self._folder = Path(folder).absolute()
+        self._folder.mkdir(parents=True, exist_ok=True)
+        matches = (re.fullmatch(r"rgb_(\d+)_\d+\.png", name) for name in os.listdir(self._folder))
+        self._frame = max((int(match[1]) + 1 for match in matches if match), default=0)
+        self._worker = ThreadPoolExecutor(1, "jostle-png")
+        self._waiting: deque[Future[None]] = deque()
+        weakref.finalize(self, _finish, self._waiting)  # so that a failure is told even with no `flush`
+
+    def put(self, images: Array) -> None:
+        """Waits while the queue is full, and raises for an earlier frame that could not be written."""
+        self._waiting.append(self._worker.submit(_save, self._folder, self._frame, images))
+        self._frame += 1
+        while self._waiting and (len(self._waiting) > MOST_WAITING_FRAMES or self._waiting[0].done()):
+            self._waiting.popleft().result()
+
+    def flush(self) -> None:
+        _finish(self._waiting)
+
+
+def _save(folder: Path, frame: int, images: Array) -> None:
+    for camera, image in enumerate(images):
+        with drafted(folder / f"rgb_{frame:06d}_{camera:04d}.png") as draft:
+            Image.fromarray(image).save(draft)
+
+
+def _finish(waiting: deque[Future[None]]) -> None:
+    errors = [future.exception() for future in waiting]
+    waiting.clear()
+    for error in filter(None, errors):
+        raise error

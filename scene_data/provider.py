@@ -1,0 +1,165 @@
+"""Stands between a simulator and those who read its transforms."""
+
+import reprlib
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import warp as wp
+
+from jostle.scene_data import discovery
+from jostle.scene_data.backend import SceneDataBackend
+from jostle.scene_data.conversions import convert
+from jostle.scene_data.formats import SceneDataFormat, arrays_of, format_of
+from jostle.scene_data.posing import CameraPoser
+from jostle.scene_data.visuals import Visuals
+
+
+class SceneDataProvider:
+    """Gives a backend's transforms in the format and the order that each consumer wants."""
+
+    def __init__(self, backend: SceneDataBackend) -> None:
+        if not isinstance(backend, SceneDataBackend):
+            raise TypeError(f"backend must be a SceneDataBackend, got {reprlib.repr(backend)}")
+        self.backend = backend
+        self._scene: Any = None
+        self._consumers: list[Callable[[], None]] = []
+        """Each is called for every frame that is rendered."""
+
+    @property
+    def transform_count(self) -> int:
+        return self.backend.transform_count
+
+    @property
+    def usd_stage(self) -> Any:
+        """The simulator's, or else the interactive scene's, or else None."""
+        return self.backend._stage() or getattr(self._scene, "stage", None)
+
+    @property
+    def num_envs(self) -> int:
+        """The number of /World/envs/env_<id> prims."""
+        return len(discovery.env_ids(self.usd_stage))
+
+    def get_usd_stage(self) -> Any:
+        return self.usd_stage
+
+    def set_interactive_scene(self, scene: Any) -> None:
+        self._scene = scene
+
+    def get_interactive_scene(self) -> Any:
+        return self._scene
+
+    def get_camera_sensors(self) -> dict[str, Any]:
+        """The interactive scene's cameras, by name."""
+        return dict(getattr(self._scene, "sensors", {}))
+
+    def get_camera_transforms(self) -> dict[str, Any] | None:
+        """World poses: `positions` and `orientations` hold a list for each path in `order`, with None for an
+        env that lacks the camera. They are the stage's while the world is stopped. With no stage, None.
+        """
+        if not (stage := self.usd_stage):
+            return None
+        live = {}
+        if (visuals := self.backend._visuals()) and (paths := visuals.cameras.paths):
+            poser = CameraPoser(visuals, np.arange(len(paths)))
+            poser.update(self._body_poses())
+            live = dict(zip(paths, poser.poses.numpy().tolist(), strict=True))
+        return discovery.camera_table(stage, live)
+
+    def create_mapping(self, paths: Sequence[str | None]) -> Any:
+        """For each of the backend's transforms, its place in `paths`, or -1.
+
+        None if the backend has no paths, or has just these.
+        """
+        if isinstance(paths, str):
+            raise TypeError(f"paths must be a list of prim paths, got the one string {paths!r}")
+        wanted, own = [path and str(path) for path in paths], list(self.backend.transform_paths or ())
+        for path, count in Counter(filter(None, wanted)).most_common(1):
+            if count > 1:
+                raise ValueError(f"{path} stands {count} times in paths, and a transform goes to one place")
+        if not own or wanted == own:
+            return None
+        places = {path: place for place, path in enumerate(wanted)}
+        return wp.array([places.get(path, -1) for path in own], dtype=wp.int32, device=self._device())
+
+    def init_output(self, output: Any) -> None:
+        """Give each field that is None an array of `transform_count` zeros."""
+        _allocate(output, self.transform_count, self._device())
+
+    def get_transforms(self, output: Any, mapping: Any = None, allow_passthrough: bool = True) -> bool:
+        """Fill `output`, allocating fields that are None. False if either side has no known format.
+
+        With the backend's own format and no mapping, `output` gets the backend's arrays and not a copy,
+        unless that is not allowed.
+        """
+        source, count = self.backend.transforms, self.transform_count
+        if format_of(source) is None or format_of(output) is None:
+            return False
+        arrays = arrays_of(source)
+        if mapping is None and allow_passthrough and format_of(source) is format_of(output):
+            for name, array in arrays.items():
+                setattr(output, name, array)
+            return True
+
+        device = _device_of(source)
+        for name, array in arrays.items() if count else ():
+            _check(f"the backend's {name}", array, count, device)
+        if mapping is not None:
+            _check("mapping", mapping, count, device, wp.int32)
+        # What was passed through before is the backend's, and must not be written to.
+        taken = {array.ptr for array in arrays.values() if array is not None}
+        own = {name: a for name, a in arrays_of(output).items() if a is not None and a.ptr not in taken}
+        needed = count
+        if mapping is not None:
+            # On a device, a look at the mapping would make the host wait. There the kernel guards the end.
+            looks = count and (device.is_cpu or len(own) < len(arrays_of(output)))
+            needed = int(mapping.numpy().max()) + 1 if looks else 0
+        for name, array in own.items():
+            _check(f"output.{name}", array, needed, device)
+        for name in arrays_of(output).keys() - own.keys():
+            setattr(output, name, None)
+        _allocate(output, max(count, needed), device)
+        if count and min(map(len, arrays_of(output).values())):
+            convert(source, output, count, mapping)
+        return True
+
+    def _device(self) -> Any:
+        return _device_of(self.backend.transforms)
+
+    def _body_poses(self) -> Any:
+        poses = SceneDataFormat.Transform()
+        self.get_transforms(poses)
+        return poses.transforms
+
+    def _seen(self) -> Visuals:
+        if (visuals := self.backend._visuals()) is None:
+            raise ValueError("there is nothing to see. Only a World has shapes, and only once it is reset")
+        return visuals
+
+    def _feed(self) -> None:
+        for consumer in list(self._consumers):
+            consumer()
+
+
+def _device_of(struct: Any) -> Any:
+    first = next(iter(arrays_of(struct).values())) if format_of(struct) else None
+    return wp.get_device("cpu") if first is None else first.device
+
+
+def _allocate(output: Any, count: int, device: Any) -> None:
+    if (kind := format_of(output)) is None:
+        raise TypeError(f"output must be a SceneDataFormat struct, got {reprlib.repr(output)}")
+    for name, array in arrays_of(output).items():
+        if array is None:
+            setattr(output, name, wp.zeros(count, dtype=kind.vars[name].type.dtype, device=device))
+
+
+def _check(name: str, array: Any, count: int, device: Any, dtype: Any = None) -> None:
+    if not isinstance(array, wp.array) or array.ndim != 1 or dtype not in (None, array.dtype):
+        of = f" of {dtype.__name__}" if dtype else ""
+        raise TypeError(f"{name} must be a Warp array{of} with one dimension, got {reprlib.repr(array)}")
+    if len(array) < count:
+        raise ValueError(f"{name} has room for {len(array)} transforms, and needs it for {count}")
+    if array.device != device:
+        raise ValueError(f"{name} is on {array.device}, and the backend's transforms are on {device}")

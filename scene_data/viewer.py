@@ -1,0 +1,125 @@
+"""The envs, live in a browser."""
+
+import contextlib
+import io
+import socket
+import time
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from jostle.scene_data.posing import ShapePoser
+from jostle.scene_data.provider import SceneDataProvider
+from jostle.scene_data.visuals import Array, Visuals
+
+_SECONDS_A_FRAME = 1 / 40
+
+
+class Viewer:
+    """Serves a page at `url` that follows each `world.step(render=True)`, until it is closed.
+
+    The page asks for no password, so it is for this machine alone unless `host` says otherwise. If the
+    port is taken, the next free one serves.
+    """
+
+    def __init__(self, provider: SceneDataProvider, host: str = "127.0.0.1", port: int = 8080) -> None:
+        viser = import_viser()
+        if not isinstance(provider, SceneDataProvider):
+            raise TypeError(f"provider must be a world's scene_data, got a {type(provider).__name__}")
+        provider._seen()
+        _check_address(host, port)
+        with contextlib.redirect_stdout(io.StringIO()):
+            self._server = viser.ViserServer(host, port, label="Jostle", verbose=False)
+        self._server.gui.configure_theme(show_share_button=False, show_logo=False)
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._server.get_port()}"
+        self._provider, self._shown = provider, -np.inf
+        self._visuals: Visuals | None = None
+        self._show()
+        provider._consumers.append(self._show)
+
+    def close(self) -> None:
+        if self._show in self._provider._consumers:
+            self._provider._consumers.remove(self._show)
+            with contextlib.redirect_stdout(io.StringIO()):
+                self._server.stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _show(self) -> None:
+        visuals = self._provider._seen()
+        if visuals is not self._visuals:
+            self._build(visuals)
+        elif time.monotonic() - self._shown < _SECONDS_A_FRAME:
+            return
+        self._poser.update(self._provider._body_poses())
+        with self._server.atomic():
+            for handle, rows in self._handles:
+                for name, values in self._instances(rows).items():
+                    if np.isfinite(values).all() and not np.array_equal(getattr(handle, name), values):
+                        setattr(handle, name, values)
+            light = visuals.light()
+            self._sun.position, self._sun.intensity = -np.array(light.direction), 2 * max(light.color)
+        self._shown = time.monotonic()
+
+    def _build(self, visuals: Visuals) -> None:
+        from jostle.scene_data.meshes import meshes_of  # loads Newton
+
+        scene, shapes = self._server.scene, visuals.shapes
+        self._visuals = visuals
+        self._poser = ShapePoser(visuals, replace(shapes, sizes=np.ones_like(shapes.sizes)))
+        self._poser.update(self._provider._body_poses())
+        scene.reset()
+        scene.configure_default_lights(False)
+        self._sun = scene.add_light_directional("/sun")
+        self._handles = []
+        for number, alike in enumerate(meshes_of(shapes)):
+            name, placed = f"/shapes/{number}", self._instances(alike.rows)
+            if alike.is_floor:
+                pose = {"position": placed["batched_positions"][0], "wxyz": placed["batched_wxyzs"][0]}
+                scene.add_grid(name, infinite_grid=True, **pose)
+                continue
+            options = {"flat_shading": not alike.is_smooth, "lod": "off"}
+            handle = scene.add_batched_meshes_simple(name, alike.vertices, alike.faces, **placed, **options)
+            self._handles.append((handle, alike.rows))
+        if len(positions := self._poser.poses.numpy()[shapes.bodies >= 0, :3]):
+            middle, extent = (positions.min(axis=0) + positions.max(axis=0)) / 2, np.ptp(positions, axis=0)
+            self._server.initial_camera.look_at = middle
+            self._server.initial_camera.position = middle + np.array([0.6, -0.4, 0.45]) * np.clip(
+                extent.max(), 0.5, 20
+            )
+
+    def _instances(self, rows: Array) -> dict[str, Array]:
+        poses = self._poser.poses.numpy()[rows]
+        return {
+            "batched_positions": poses[:, :3],
+            "batched_wxyzs": np.roll(poses[:, 3:], 1, axis=1),
+            "batched_scales": self._poser.sizes.numpy()[rows],
+            "batched_colors": np.uint8(np.rint(255 * self._poser.colors.numpy()[rows])),
+        }
+
+
+def import_viser() -> Any:
+    try:
+        import viser
+    except ModuleNotFoundError as error:
+        raise ValueError(
+            'the viewer needs viser. In a clone of Jostle, run: pip install ".[viewer]"'
+        ) from error
+    return viser
+
+
+def _check_address(host: str, port: int) -> None:
+    """Viser would wait for ever on one that cannot be bound."""
+    if not (isinstance(port, int) and 0 < port < 2**16):
+        raise ValueError(f"port must be a whole number from 1 to 65535, got {port!r}")
+    if not (isinstance(host, str) and host):
+        raise ValueError(f"host must be an address of this machine, got {host!r}")
+    try:
+        socket.create_server((host, 0), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except OSError as error:
+        raise ValueError(f"the viewer cannot listen on {host!r}: {error.strerror}") from error

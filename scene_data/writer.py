@@ -1,0 +1,141 @@
+"""Render products, and the writers that a World feeds with their images."""
+
+import re
+import reprlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from jostle.scene_data.provider import SceneDataProvider
+from jostle.scene_data.visuals import Array, Cameras
+
+if TYPE_CHECKING:
+    from jostle.scene_data.renderer import Renderer
+
+
+@dataclass(frozen=True, eq=False)
+class RenderProduct:
+    """Some cameras, and the (width, height) of their images. `create.render_product` makes one."""
+
+    camera_path: str
+    resolution: tuple[int, int]
+    _pattern: re.Pattern[str]
+    _provider: SceneDataProvider
+
+
+class Writer(ABC):
+    """Once attached, it gets `write({"rgb": images})` in each `world.step(render=True)`.
+
+    The images are a new Warp array of bytes, of shape (cameras, height, width, 4), in env order.
+    """
+
+    _products: tuple[RenderProduct, ...] = ()
+    _renderer: "Renderer | None" = None
+    _stride = 1
+    """It takes every so many frames."""
+    _frames = 0
+
+    @abstractmethod
+    def write(self, data: dict[str, Any]) -> None: ...
+
+    def initialize(self, *args: Any, **kwargs: Any) -> None:
+        """Takes the arguments of the class, for a writer from `WriterRegistry.get`."""
+        self.close()
+        type(self).__init__(self, *args, **kwargs)
+
+    @property
+    def camera_paths(self) -> list[str]:
+        """The camera of each image."""
+        if not self._products:
+            return []
+        cameras = self._products[0]._provider._seen().cameras
+        return [cameras.paths[row] for row in _rows(self._products, cameras)]
+
+    def attach(self, render_products: RenderProduct | Sequence[RenderProduct]) -> None:
+        """Add them to those that it has. All are of one World and one resolution."""
+        given = list(render_products) if isinstance(render_products, list | tuple) else [render_products]
+        own = [product for product in given if isinstance(product, RenderProduct)]
+        if not own or len(own) < len(given):
+            raise TypeError(f"attach takes what render_product returns, got {reprlib.repr(render_products)}")
+        products = tuple(dict.fromkeys([*self._products, *own]))
+        if len(resolutions := {product.resolution for product in products}) > 1:
+            raise ValueError(
+                f"one batch cannot have the resolutions {sorted(resolutions)}. Use a writer for each"
+            )
+        if len({product._provider for product in products}) > 1:
+            raise ValueError("these render products are of different Worlds. Use a writer for each")
+        if visuals := products[0]._provider.backend._visuals():
+            _rows(products, visuals.cameras)
+        self.detach()
+        self._products = products
+        products[0]._provider._consumers.append(self._take_frame)
+
+    def detach(self) -> None:
+        if self._products:
+            self._products[0]._provider._consumers.remove(self._take_frame)
+        self._products, self._renderer = (), None
+
+    def close(self) -> None:
+        """Detach, and finish what is still to be written."""
+        self.detach()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _take_frame(self) -> None:
+        self._frames += 1
+        if (self._frames - 1) % self._stride:
+            return
+        first = self._products[0]
+        visuals = first._provider._seen()
+        if self._renderer is None or self._renderer.visuals is not visuals:
+            from jostle.scene_data.renderer import Renderer
+
+            self._renderer = Renderer(visuals, _rows(self._products, visuals.cameras), first.resolution)
+        self.write({"rgb": self._renderer.render(first._provider._body_poses())})
+
+
+class WriterRegistry:
+    """Writers by the name of their class."""
+
+    _classes: dict[str, type[Writer]] = {}
+
+    @classmethod
+    def register(cls, writer: type[Writer]) -> type[Writer]:
+        if not (isinstance(writer, type) and issubclass(writer, Writer)):
+            raise TypeError(f"expected a subclass of Writer, got {reprlib.repr(writer)}")
+        cls._classes[writer.__name__] = writer
+        return writer
+
+    @classmethod
+    def get(cls, name: str) -> Any:
+        """A new writer. Call its `initialize`, then its `attach`."""
+        if name not in cls._classes:
+            raise ValueError(f"unknown writer {reprlib.repr(name)}. Valid: {', '.join(cls._classes)}")
+        return object.__new__(cls._classes[name])
+
+
+def _rows(products: Sequence[RenderProduct], cameras: Cameras) -> Array:
+    """Env by env, and within an env as the products are given."""
+    by_path, rows = {path: row for row, path in enumerate(cameras.paths)}, []
+    for product in products:
+        exact = by_path.get(product.camera_path)
+        own = [exact] if exact is not None else [by_path[p] for p in by_path if product._pattern.fullmatch(p)]
+        if not own:
+            raise ValueError(
+                f"the running world has no camera that matches {product.camera_path!r}. "
+                "One that was added since it started is seen after world.reset()"
+            )
+        rows += own
+    for row in (row for row in rows if not cameras.are_pinholes[row]):
+        raise ValueError(
+            f"{cameras.paths[row]} cannot be rendered. It needs a perspective projection, a focal length, "
+            "a horizontal aperture, and a clipping range with 0 < near < far"
+        )
+    return np.array(rows)[np.argsort(cameras.envs[rows].astype(np.uint64), kind="stable")]

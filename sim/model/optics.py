@@ -1,0 +1,153 @@
+"""Cameras and the light: values that a graph writes and that only a renderer reads."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import warp as wp
+from pxr import Gf, Usd, UsdGeom, UsdLux
+
+from jostle.nodes.attributes import ATTRIBUTES, CAMERA, HALF_TURN, SIMULATION, Attribute
+from jostle.nodes.errors import JostleError
+from jostle.nodes.value import Array
+from jostle.runtime.device import Mirror, is_host
+from jostle.runtime.field import Cells, Field
+from jostle.scene_data.discovery import find_cameras, pose_of
+from jostle.scene_data.visuals import SHARED, Cameras, Light, rows_by_value
+from jostle.sim.engine import Names, PrimPart, Selection, path_pattern
+
+_DAYLIGHT = (-0.4, 0.3, -0.85)
+
+
+class _Table:
+    """Rows of floats on the World's device."""
+
+    def __init__(self, values: Any, dtype: Any, device: str) -> None:
+        self.array = wp.array(np.asarray(values, dtype=np.float32), dtype=dtype, device=device)
+        self._built, self._width = wp.clone(self.array), wp.types.type_size(self.array.dtype)
+        self._mirror = None if is_host(device) else Mirror(self.array, np.float32)
+        self._memory = self._mirror.host if self._mirror else self.array.numpy().reshape(-1)
+
+    def field(self, attribute: Attribute, rows: Array, columns: range) -> Field:
+        cells = Cells(self._memory, rows * self._width + columns[0], np.arange(len(columns)), self._mirror)
+        return Field(attribute, cells, built=self._built.numpy().reshape(-1))
+
+    def restore(self) -> None:
+        wp.copy(self.array, self._built)
+
+
+class Sun:
+    """The first distant light outside the envs, or daylight. All envs share it, and env 0 draws for it."""
+
+    def __init__(self, stage: Any, envs: Sequence[str], device: str) -> None:
+        direction, self._color = Gf.Vec3d(*_DAYLIGHT), np.ones(3)
+        for prim in _outside(stage, set(envs)):
+            if light := UsdLux.DistantLight(prim):
+                direction = UsdGeom.XformCache().GetLocalToWorldTransform(prim).TransformDir((0, 0, -1))
+                self._color = np.array(light.GetColorAttr().Get())
+                break
+        self.table = _Table([[*direction.GetNormalized(), 1]], wp.vec4, device)
+
+    def part(self) -> PrimPart:
+        first, columns = (
+            np.zeros(1, dtype=np.int64),
+            {"light_direction": range(3), "light_intensity": range(3, 4)},
+        )
+        fields = {
+            name: self.table.field(ATTRIBUTES[SIMULATION][name], first, own) for name, own in columns.items()
+        }
+        return PrimPart(first, fields, {}, Names([], [], []))
+
+    def light(self) -> Light:
+        *direction, intensity = self.table.array.numpy()[0].tolist()
+        return Light(tuple(direction), tuple((intensity * self._color).tolist()))
+
+
+class CameraRig:
+    """`envs` and `bodies` give the number of each, by its path."""
+
+    def __init__(
+        self, stage: Any, envs: Mapping[str, int], bodies: Mapping[str, int], origins: Array, device: str
+    ) -> None:
+        cache, found = UsdGeom.XformCache(), []
+        for prim in find_cameras(stage):
+            above = [str(path) for path in prim.GetPath().GetAncestorsRange()]
+            env = next((envs[path] for path in (*above, "") if path in envs), SHARED)
+            holder = next((path for path in above if path in bodies), None)
+            matrix = cache.GetLocalToWorldTransform(prim)
+            if holder:
+                matrix *= (
+                    cache.GetLocalToWorldTransform(stage.GetPrimAtPath(holder))
+                    .RemoveScaleShear()
+                    .GetInverse()
+                )
+            body = bodies[holder] if holder else SHARED
+            found.append((UsdGeom.Camera(prim).GetCamera(0), above[0], env, body, pose_of(matrix)))
+        found.sort(key=lambda entry: (entry[2] == SHARED, entry[2]))
+        lenses, paths, in_envs, on_bodies, poses = zip(*found, strict=True) if found else [()] * 5
+
+        self._origins = origins
+        self._poses = _Table(np.reshape(poses, (-1, 7)), wp.transform, device)
+        self._angles = _Table(np.radians([c.horizontalFieldOfView for c in lenses]), float, device)
+        self._half_turns = _Table(np.full(len(paths), np.pi), float, device)
+        shifts = [
+            (c.horizontalApertureOffset, c.verticalApertureOffset, c.horizontalAperture or 1) for c in lenses
+        ]
+        self.cameras = Cameras(
+            list(paths),
+            np.array(in_envs, dtype=np.int64),
+            np.array(on_bodies, dtype=np.int64),
+            np.array([(lens.clippingRange.min, lens.clippingRange.max) for lens in lenses]),
+            np.array([(right / width, up / width) for right, up, width in shifts]),
+            np.array([_has_perspective(lens) for lens in lenses]),
+            self._poses.array,
+            self._angles.array,
+        )
+
+    def restore(self) -> None:
+        self._poses.restore()
+        self._angles.restore()
+
+    def select(self, expression: str) -> Selection:
+        cameras, pattern = self.cameras, path_pattern(expression)
+        rows = np.flatnonzero(
+            [bool(pattern.fullmatch(path)) for path in cameras.paths] & (cameras.envs != SHARED)
+        )
+        if not len(rows):
+            first = [path for path, env in zip(cameras.paths, cameras.envs, strict=True) if env == 0]
+            raise JostleError(
+                f"no camera in an env matches {expression!r}. The first env has: {', '.join(first) or 'none'}"
+            )
+        parts = [
+            PrimPart(own, self._fields(rows[own], is_mounted=bool(is_mounted)), {}, Names([], [], []))
+            for is_mounted, own in rows_by_value(cameras.bodies[rows] != SHARED).items()
+        ]
+        return Selection([cameras.paths[row] for row in rows], cameras.envs[rows], parts)
+
+    def _fields(self, rows: Array, *, is_mounted: bool) -> dict[str, Field]:
+        known, origins = ATTRIBUTES[CAMERA], None if is_mounted else self._origins[self.cameras.envs[rows]]
+        bound = self._half_turns.field(Attribute(HALF_TURN, "rad"), rows, range(1))
+        return {
+            "position": replace(self._poses.field(known["position"], rows, range(3)), origins=origins),
+            "orientation": self._poses.field(known["orientation"], rows, range(3, 7)),
+            "field_of_view": self._angles.field(known["field_of_view"], rows, range(1)),
+            HALF_TURN: replace(bound, refusal="it is a constant"),
+        }
+
+
+def _has_perspective(lens: Any) -> bool:
+    near, far = lens.clippingRange.min, lens.clippingRange.max
+    is_pinhole = (
+        lens.projection == Gf.Camera.Perspective and lens.focalLength > 0 and lens.horizontalAperture > 0
+    )
+    return bool(is_pinhole and 0 < near < far)
+
+
+def _outside(stage: Any, envs: set[str]) -> Iterator[Any]:
+    prims = iter(Usd.PrimRange.Stage(stage))
+    for prim in prims:
+        if str(prim.GetPath()) in envs:
+            prims.PruneChildren()
+        else:
+            yield prim
