@@ -4,10 +4,12 @@
 enum { LANES = 1 };
 typedef float Lanes;
 #define ROOT sqrtf
+#define COPY memcpy
 #else
 enum { LANES = 8 };
 typedef float Lanes __attribute__((ext_vector_type(8)));
 typedef float Four __attribute__((ext_vector_type(4), aligned(4)));
+#define COPY __builtin_memcpy
 #define ROOT __builtin_elementwise_sqrt
 #define MIX(a, b, i, j, k, l) __builtin_shufflevector(a, b, i, j, k + 8, l + 8, i + 4, j + 4, k + 12, l + 12)
 #endif
@@ -59,20 +61,25 @@ auto quaternion_of = [](const Lanes* a, int row, Lanes* q) INLINE {
     EACH(k, 4) q[k] *= factor;
 };
 
-// FROM and TO are the length of a row of the rotation: 0 for a quaternion, 3, or 4 with the position last.
-auto convert = [&](const int FROM, const int TO, const bool MAPPED) INLINE {
+// A side's `row` is the length of a row of its rotation: 0 for a quaternion, 3, or 4 with the position last.
+struct Side { int row; int64_t position_stride, rotation_stride; };
+auto convert = [&](const Side from, const Side to, const bool IS_PLAIN) INLINE {
+    const int FROM = from.row, TO = to.row;
+    char *positions = (char*)source[0], *rotations = (char*)source[2];
+    char *new_positions = (char*)output[0], *new_rotations = (char*)output[2];
     float skipped[16];
-    for (int block = first; block < end; block += LANES) {
+    for (int64_t block = first; block < end; block += LANES) {
         float *in[LANES], *out[LANES], *in_at[LANES], *out_at[LANES];
-        // A last block that is not full goes back over transforms that are done, or repeats the only ones.
-        const int64_t start = block + LANES > end && end >= LANES ? end - LANES : block;
+        // A last block that is not full goes over transforms that are done once more.
+        const int64_t start = IS_PLAIN && block + LANES > end ? end - LANES : block;
         EACH(lane, LANES) {
-            const int64_t i = MAPPED && start + lane >= end ? end - 1 : start + lane;
-            const int64_t j = MAPPED && mapping.data ? *(int*)((char*)mapping.data + i * mapping.strides[0]) : i;
-            const bool skips = MAPPED && uint64_t(j) >= uint64_t(slots);
-            in_at[lane] = (float*)(source[0] + i * source[1]), in[lane] = (float*)(source[2] + i * source[3]);
-            out_at[lane] = skips ? skipped : (float*)(output[0] + j * output[1]);
-            out[lane] = skips ? skipped : (float*)(output[2] + j * output[3]);
+            const int64_t i = !IS_PLAIN && start + lane >= end ? end - 1 : start + lane;
+            const int64_t j = !IS_PLAIN && mapping ? *(int*)(mapping + i * mapping_stride) : i;
+            const bool skips = !IS_PLAIN && (j < 0 || j >= slots);
+            in_at[lane] = (float*)(positions + i * from.position_stride);
+            in[lane] = (float*)(rotations + i * from.rotation_stride);
+            out_at[lane] = skips ? skipped : (float*)(new_positions + j * to.position_stride);
+            out[lane] = skips ? skipped : (float*)(new_rotations + j * to.rotation_stride);
         }
         Lanes q[4], m[12] = {};
         if (!FROM && TO) {
@@ -89,21 +96,26 @@ auto convert = [&](const int FROM, const int TO, const bool MAPPED) INLINE {
             store(out, 0, q);
         }
         EACH(lane, LANES) {
-            float p[3], r[9];
-            EACH(k, 3) p[k] = in_at[lane][FROM == 4 ? 4 * k + 3 : k];
-            if (!FROM && !TO) {
-                EACH(k, 4) r[k] = in[lane][k];
-                EACH(k, 4) out[lane][k] = r[k];
-            } else if (FROM && TO) {
-                EACH(k, 9) r[k] = in[lane][k / 3 * FROM + k % 3];
-                EACH(k, 9) out[lane][k / 3 * TO + k % 3] = r[k];
-            }
-            EACH(k, 3) out_at[lane][TO == 4 ? 4 * k + 3 : k] = p[k];
+            if (FROM == TO) COPY(out[lane], in[lane], !TO ? 16 : 12 * TO);
+            else if (FROM && TO) EACH(k, 3) COPY(out[lane] + k * TO, in[lane] + k * FROM, 12);
+            if (FROM != 4 && TO != 4) COPY(out_at[lane], in_at[lane], 12);
+            else if (FROM != TO) EACH(k, 3) out_at[lane][TO == 4 ? 4 * k + 3 : k] = in_at[lane][FROM == 4 ? 4 * k + 3 : k];
             if (TO == 4) EACH(k, 4) out[lane][12 + k] = k == 3;
         }
     }
 };
 
+// With no mapping and no gaps in the arrays, the strides are constants that the compiler can fold.
+auto with_plain = [](const auto& given, auto work) INLINE {
+    auto attempt = [&](const Side side) INLINE {
+        return given[4] == side.row && given[1] == side.position_stride && given[3] == side.rotation_stride && work(side);
+    };
+    return attempt({0, 12, 16}) || attempt({0, 28, 28}) || attempt({3, 12, 36}) || attempt({4, 64, 64});
+};
+if (LANES > 1 && !mapping && end >= LANES && with_plain(source, [&](const Side from) INLINE {
+        return with_plain(output, [&](const Side to) INLINE { return convert(from, to, true), true; });
+    }))
+    return;
 #define PAIR(FROM, TO) \
-    if (source[4] == FROM && output[4] == TO) mapping.data || end < LANES ? convert(FROM, TO, true) : convert(FROM, TO, false);
+    if (source[4] == FROM && output[4] == TO) convert({FROM, source[1], source[3]}, {TO, output[1], output[3]}, false);
 PAIR(0, 0) PAIR(0, 3) PAIR(0, 4) PAIR(3, 0) PAIR(3, 3) PAIR(3, 4) PAIR(4, 0) PAIR(4, 3) PAIR(4, 4)

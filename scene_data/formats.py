@@ -39,7 +39,8 @@ FORMATS: tuple[Any, ...] = (
 
 def format_of(struct: Any) -> Any:
     """One of FORMATS, or None."""
-    return next((kind for kind in FORMATS if getattr(struct, "_cls", None) is kind), None)
+    kind = getattr(struct, "_cls", None)
+    return kind if kind in FORMATS else None
 
 
 def arrays_of(struct: Any) -> dict[str, Any]:

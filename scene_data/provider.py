@@ -85,7 +85,11 @@ class SceneDataProvider:
 
     def init_output(self, output: Any) -> None:
         """Give each field that is None an array of `transform_count` zeros."""
-        _allocate(output, self.transform_count, self._device())
+        if format_of(output) is None:
+            raise TypeError(f"output must be a SceneDataFormat struct, got {reprlib.repr(output)}")
+        for name, array in arrays_of(output).items():
+            if array is None:
+                _allocate(output, name, self.transform_count, self._device())
 
     def get_transforms(self, output: Any, mapping: Any = None, allow_passthrough: bool = True) -> bool:
         """Fill `output`, allocating fields that are None. False if either side has no known format.
@@ -94,38 +98,36 @@ class SceneDataProvider:
         unless that is not allowed.
         """
         source, count = self.backend.transforms, self.transform_count
-        if format_of(source) is None or format_of(output) is None:
+        kinds = format_of(source), format_of(output)
+        if kinds[0] is None or kinds[1] is None:
             return False
-        arrays = arrays_of(source)
-        if mapping is None and allow_passthrough and format_of(source) is format_of(output):
-            for name, array in arrays.items():
+        given = arrays_of(source)
+        if mapping is None and allow_passthrough and kinds[0] is kinds[1]:
+            for name, array in given.items():
                 setattr(output, name, array)
             return True
 
-        device = _device_of(source)
-        for name, array in arrays.items() if count else ():
+        device, arrays = _device_of(given), arrays_of(output)
+        for name, array in given.items() if count else ():
             _check(f"the backend's {name}", array, count, device)
-        if mapping is not None:
-            _check("mapping", mapping, count, device, wp.int32)
         # What was passed through before is the backend's, and must not be written to.
-        taken = {array.ptr for array in arrays.values() if array is not None}
-        own = {name: a for name, a in arrays_of(output).items() if a is not None and a.ptr not in taken}
+        taken = {array.ptr for array in given.values() if array is not None}
+        missing = [name for name, array in arrays.items() if array is None or array.ptr in taken]
         needed = count
         if mapping is not None:
+            _check("mapping", mapping, count, device, wp.int32)
             # On a device, a look at the mapping would make the host wait. There the kernel guards the end.
-            looks = count and (device.is_cpu or len(own) < len(arrays_of(output)))
-            needed = int(mapping.numpy().max()) + 1 if looks else 0
-        for name, array in own.items():
-            _check(f"output.{name}", array, needed, device)
-        for name in arrays_of(output).keys() - own.keys():
-            setattr(output, name, None)
-        _allocate(output, max(count, needed), device)
-        if count and min(map(len, arrays_of(output).values())):
-            convert(source, output, count, mapping)
+            needed = int(mapping.numpy().max()) + 1 if count and (device.is_cpu or missing) else 0
+        for name in arrays.keys() - missing:
+            _check(f"output.{name}", arrays[name], needed, device)
+        for name in missing:
+            arrays[name] = _allocate(output, name, max(count, needed), device)
+        convert(kinds, [*given.values()], [*arrays.values()], count, mapping)
         return True
 
     def _device(self) -> Any:
-        return _device_of(self.backend.transforms)
+        source = self.backend.transforms
+        return _device_of(arrays_of(source) if format_of(source) else {})
 
     def _body_poses(self) -> Any:
         poses = SceneDataFormat.Transform()
@@ -142,17 +144,14 @@ class SceneDataProvider:
             consumer()
 
 
-def _device_of(struct: Any) -> Any:
-    first = next(iter(arrays_of(struct).values())) if format_of(struct) else None
+def _device_of(arrays: dict[str, Any]) -> Any:
+    first = next(iter(arrays.values()), None)
     return wp.get_device("cpu") if first is None else first.device
 
 
-def _allocate(output: Any, count: int, device: Any) -> None:
-    if (kind := format_of(output)) is None:
-        raise TypeError(f"output must be a SceneDataFormat struct, got {reprlib.repr(output)}")
-    for name, array in arrays_of(output).items():
-        if array is None:
-            setattr(output, name, wp.zeros(count, dtype=kind.vars[name].type.dtype, device=device))
+def _allocate(output: Any, name: str, count: int, device: Any) -> Any:
+    setattr(output, name, wp.zeros(count, dtype=format_of(output).vars[name].type.dtype, device=device))
+    return getattr(output, name)
 
 
 def _check(name: str, array: Any, count: int, device: Any, dtype: Any = None) -> None:
@@ -161,5 +160,5 @@ def _check(name: str, array: Any, count: int, device: Any, dtype: Any = None) ->
         raise TypeError(f"{name} must be a Warp array{of} with one dimension, got {reprlib.repr(array)}")
     if len(array) < count:
         raise ValueError(f"{name} has room for {len(array)} transforms, and needs it for {count}")
-    if array.device != device:
+    if array.device is not device:
         raise ValueError(f"{name} is on {array.device}, and the backend's transforms are on {device}")

@@ -55,6 +55,7 @@ class UsdRecorder:
         self._shapes = ShapePoser(visuals, replace(shapes, sizes=np.ones_like(shapes.sizes)))
         self._cameras = CameraPoser(visuals, np.arange(len(cameras.paths)))
 
+        self._stage.CreateClassPrim("/Meshes")
         holders, meshes = [*provider.backend.transform_paths, "/World/scenery"], {}
         for number, alike in enumerate(meshes_of(shapes)):
             model = UsdGeom.Mesh.Define(self._stage, f"/Meshes/mesh_{number}")
@@ -68,7 +69,6 @@ class UsdRecorder:
             for row in alike.rows.tolist():
                 meshes[row] = UsdGeom.Mesh.Define(self._stage, f"{holders[shapes.bodies[row]]}/shape_{row}")
                 meshes[row].GetPrim().GetReferences().AddInternalReference(model.GetPath())
-        self._stage.CreateClassPrim("/Meshes").SetSpecifier(Sdf.SpecifierClass)
         self._stage.SetDefaultPrim(self._stage.DefinePrim("/World", "Xform"))
         prims = [meshes[row] for row in sorted(meshes)]
         lenses = [UsdGeom.Camera.Define(self._stage, path) for path in cameras.paths]

@@ -89,7 +89,7 @@ class Viewer:
         if len(positions := self._poser.poses.numpy()[shapes.bodies >= 0, :3]):
             middle, extent = (positions.min(axis=0) + positions.max(axis=0)) / 2, np.ptp(positions, axis=0)
             self._server.initial_camera.look_at = middle
-            self._server.initial_camera.position = middle + np.array([0.6, -0.4, 0.45]) * np.clip(
+            self._server.initial_camera.position = middle + np.array([1.1, -0.8, 0.8]) * np.clip(
                 extent.max(), 0.5, 20
             )
 

@@ -10,6 +10,7 @@ from jostle.sim.arrays import as_floats
 from jostle.sim.objects import DynamicShape
 from jostle.sim.prim_view import PrimView
 
+_FLOOR_COLOR = (0.34, 0.36, 0.39)
 _Added = TypeVar("_Added", bound=PrimView | DynamicShape)
 
 
@@ -39,6 +40,7 @@ class Scene:
         height = float(as_floats("z_position", z_position, ()))
         plane = UsdGeom.Plane.Define(self._record.stage, "/World/defaultGroundPlane")
         UsdGeom.XformCommonAPI(plane).SetTranslate((0, 0, height))
+        plane.CreateDisplayColorAttr([_FLOOR_COLOR])
         UsdPhysics.CollisionAPI.Apply(plane.GetPrim())
 
     def _views(self) -> list[PrimView]:

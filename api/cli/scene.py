@@ -54,7 +54,7 @@ def build_scene(num_envs: int, options: SceneOptions) -> World:
     cloner.define_base_env("/World/envs")
     define_prim(_SOURCE)
     if options.file is None:
-        DynamicSphere(f"{_SOURCE}/object", radius=0.1, position=(0.75, 0, 0.2))
+        DynamicSphere(f"{_SOURCE}/object", radius=0.1, position=(0.75, 0, 0.2), color=(0.95, 0.45, 0.1))
         add_reference_to_stage(asset_path("franka.usda"), f"{_SOURCE}/franka")
     else:
         path = f"{_SOURCE}/{_prim_name(options.file)}"

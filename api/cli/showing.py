@@ -74,7 +74,7 @@ def _cameras(world: World) -> list[str]:
     """The scene's own, or else new ones that take in all of an env's bodies."""
     if next(find_cameras(world.stage), None) is None:
         middle, radius = _bounds(world)
-        eye = middle + 2.9 * radius * _LOOKS_FROM
+        eye = middle + 2.6 * radius * _LOOKS_FROM
         view = Gf.Matrix4d().SetLookAt(Gf.Vec3d(*eye), Gf.Vec3d(*middle), Gf.Vec3d(0, 0, 1)).GetInverse()
         assert world.clone_plan
         for env in world.clone_plan.env_paths[:_MOST_TILES]:

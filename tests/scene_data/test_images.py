@@ -127,9 +127,10 @@ def test_the_light_is_one_for_all_and_casts_the_shadow_along_its_direction(scene
             balls.get("position"),
         )
         x, y, _ = project(centres - light * centres[:, 2:] / light[:, 2:], cameras)
-        images, lit = snap(world), 0.3 + 0.7 * intensity[:, 0] * -light[:, 2] / np.linalg.norm(light, axis=1)
+        images, sun = snap(world), 0.7 * intensity[:, 0] * -light[:, 2] / np.linalg.norm(light, axis=1)
         shadows, floors = images[range(COUNT), y.astype(int), x.astype(int), 0], images[:, -1, -1, 0]
-        np.testing.assert_allclose((floors / shadows) ** 2.2, lit / 0.3, rtol=0.12)
+        # The sky gives 0.3, and a shadow keeps 30% of the sun.
+        np.testing.assert_allclose((floors / shadows) ** 2.2, (0.3 + sun) / (0.3 + 0.3 * sun), rtol=0.06)
         seen.append(intensity[0, 0])
     assert seen[0] != seen[1] == seen[2]
 
@@ -227,7 +228,7 @@ def test_a_writer_follows_a_world_that_is_built_anew():
     world.stage.GetPrimAtPath("/World/envs/env_3/camera").SetActive(False)
     world.reset()
     world.step()
-    assert before[0, -1, -1].std() < 0.01 < 0.05 < images_of(listener)[0, -1, -1].std()
+    assert before[0, -1, -1].std() < 0.03 < 0.06 < images_of(listener)[0, -1, -1].std()
     assert len(images_of(listener)) == len(writer.camera_paths) == COUNT - 1
     assert world.scene_data.get_camera_transforms()["positions"][0][3] is None
     UsdGeom.Camera(world.stage.GetPrimAtPath(f"{ENV}/camera")).CreateProjectionAttr("orthographic")
