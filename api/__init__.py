@@ -18,6 +18,7 @@ from jostle.graph.node import Distribution
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning
 from jostle.orchestrator import load_graph, set_global_seed
 from jostle.runtime import ArrayView, Randomizer
+from jostle.runtime.mjwarp import mujoco_warp_view
 
 if TYPE_CHECKING:
     from jostle.scene_data import PytorchListener, PytorchWriter, Writer, WriterRegistry
@@ -39,6 +40,7 @@ __all__ = [
     "distribution",
     "gate",
     "load_graph",
+    "mujoco_warp_view",
     "orchestrator",
     "physics_view",
     "schedule",

@@ -1,6 +1,7 @@
 """The way into any simulator that keeps its values in arrays."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from weakref import WeakSet
 
@@ -36,7 +37,7 @@ class ArrayView(View):
             raise JostleTypeError(f"on_write must be a function or None, got {show(on_write)}")
         if not arrays:
             raise JostleError(f"view {name!r} needs at least one array, such as mass=...")
-        self._on_write = on_write
+        self._on_write = on_write and functools.partial(_tell, on_write)
         self._wrapped, reporters = {}, WeakSet[Reporter]()
         for attribute, given in arrays.items():
             with located(f"view {name!r}, attribute {attribute!r}"):
@@ -58,7 +59,19 @@ class ArrayView(View):
         return [Part(np.arange(self._count), self._wrapped)]
 
 
+def _tell(on_write: Callable[[str, Array], object], written: Mapping[str, Array]) -> None:
+    for attribute, env_ids in written.items():
+        on_write(attribute, env_ids)
+
+
 def _wrap(attribute: str, given: Any, reporters: WeakSet[Reporter]) -> Field:
+    shape = _checked_layout(given).shape
+    return Field(
+        Attribute(attribute, "", item=shape[-1] if len(shape) > 2 else 1), cells_of(given, reporters)
+    )
+
+
+def cells_of(given: Any, reporters: WeakSet[Reporter]) -> Cells:
     layout = _checked_layout(given)
     steps = [stride // _FLOAT for stride in layout.strides]
     extent = 1
@@ -79,11 +92,9 @@ def _wrap(attribute: str, given: Any, reporters: WeakSet[Reporter]) -> Field:
             else (given.detach() if is_tensor(given) else given).numpy()
         )
         lowest = np.asarray(array)[tuple(slice(-1, None) if step < 0 else slice(0, 1) for step in steps)]
-        cells = Cells(as_strided(lowest, shape=(extent,), strides=(_FLOAT,)), starts, columns)
-    else:
-        mirror = _mirror(given, layout.device, layout.address - first * _FLOAT, extent, reporters)
-        cells = Cells(mirror.host, starts, columns, mirror)
-    return Field(Attribute(attribute, "", item=layout.shape[-1] if len(layout.shape) > 2 else 1), cells)
+        return Cells(as_strided(lowest, shape=(extent,), strides=(_FLOAT,)), starts, columns)
+    mirror = _mirror(given, layout.device, layout.address - first * _FLOAT, extent, reporters)
+    return Cells(mirror.host, starts, columns, mirror)
 
 
 def _checked_layout(given: Any) -> Layout:

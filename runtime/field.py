@@ -13,6 +13,8 @@ from jostle.runtime.device import Mirror
 from jostle.runtime.encodings import ENCODINGS, Encoding
 
 ALL: Any = slice(None)
+StandIn = tuple[int, int | None, str]
+"""An element of each item that an engine ignores, any that it uses instead, and words for that."""
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,7 @@ class Field:
     """The bodies on which a write has no effect. It may include them, but not pick them alone."""
     built: Array | None = None
     """The cells' memory as it was when the physics was built."""
-    stand_in: tuple[int, int, str] | None = None
-    """An element of each item that the engine ignores, the one that it uses instead, and words for that."""
+    stand_ins: Sequence[StandIn] = ()
     startup_only: str | None = None
     """Why only a write under `on_startup` is taken."""
 

@@ -99,7 +99,9 @@ class Randomizer:
             run.kernel.step(reset_inds)
             return
         if run.device and run.residence.device.is_capturing:
-            raise JostleError("a step that calls `on_write` cannot be captured in a graph")
+            raise JostleError(
+                "a step that calls `on_write`, or writes to a mujoco-warp view, cannot be captured in a graph"
+            )
         run.kernel.step(reset_inds)
         due = functools.cache(run.kernel.due)
         self._notify(lambda spec: due(run.timeline.firing_of[spec.gate]))
@@ -192,10 +194,13 @@ class Randomizer:
             self._run.rebind()
 
     def _notify(self, envs_of: Callable[[WriteSpec], Array]) -> None:
+        written: dict[View, dict[str, Array]] = {}
         for (view, attribute), specs in self._notified.items():
-            env_ids = functools.reduce(np.union1d, map(envs_of, specs))
-            if len(env_ids) and view._on_write:
-                view._on_write(attribute, env_ids.copy())
+            if len(env_ids := functools.reduce(np.union1d, map(envs_of, specs))):
+                written.setdefault(view, {})[attribute] = env_ids.copy()
+        for view, envs in written.items():
+            assert view._on_write
+            view._on_write(envs)
 
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
         return self._run.prepare_update(node)

@@ -76,17 +76,17 @@ def _follow(target: Target, shapes: Shapes) -> Iterator[tuple[BoundWrite, Span, 
 
 def _ignored(steps: Sequence[tuple[BoundWrite, Span, Span]]) -> Iterator[str]:
     """Warn where writes do more to an element that the engine ignores than to its stand-in."""
-    if (stand_in := steps[0][0].field.stand_in) is None:
+    if not (stand_ins := steps[0][0].field.stand_ins):
         return
-    ignored, used, words = stand_in
     effects = {}
     for write, base, result in steps:
         changes = (result.low != base.low) | (result.high != base.high)
         effect = changes.astype(int) + (changes & (result.low < result.high))  # none, fixed or random
         effects[write] = effect.reshape(-1, write.field.attribute.item).max(axis=0)
-    strongest = max(effects, key=lambda write: effects[write][ignored])
-    if effects[strongest][ignored] > max(effect[used] for effect in effects.values()):
-        yield f"write {strongest.spec.id!r} {words}"
+    table = np.array(list(effects.values()))
+    for ignored, used, words in stand_ins:
+        if table[:, ignored].max() > (0 if used is None else table[:, used].max()):
+            yield f"write {list(effects)[table[:, ignored].argmax()].spec.id!r} {words}"
 
 
 def _clamps(graph: Graph, write: BoundWrite, results: Mapping[BoundWrite, Span]) -> Iterator[str]:

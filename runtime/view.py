@@ -48,7 +48,8 @@ class View(ABC):
     name: str
     _kind: str
     _prim_paths_expr: str | None = None
-    _on_write: Callable[[str, Array], object] | None = None
+    _on_write: Callable[[Mapping[str, Array]], None] | None = None
+    """Called after a step, with the envs in which it wrote each attribute."""
 
     @property
     @abstractmethod
@@ -78,7 +79,10 @@ class View(ABC):
         rows = ATTRIBUTES.get(self._kind, {})
         if attribute not in rows:
             raise unknown("attribute", attribute, rows or self._parts()[0].fields)
-        raise self._refusal(attribute, f"its prims have no {rows[attribute].per}s")
+        raise self._refusal(attribute, self._lack(attribute))
+
+    def _lack(self, attribute: str) -> str:
+        return f"its prims have no {ATTRIBUTES[self._kind][attribute].per}s"
 
     def _refusal(self, attribute: str, reason: str) -> JostleError:
         fields = [entry for part in self._parts() for entry in part.fields.items()]

@@ -8,12 +8,14 @@ TRAITS = Traits(
     # The solver compiles these into meshes that all worlds share.
     fixed_sizes=(GeoType.MESH, GeoType.CONVEX_MESH, GeoType.CONE, GeoType.HFIELD, GeoType.PLANE),
     stand_ins={
-        "materials": (
-            1,
-            0,
-            "varies the dynamic friction more than the static one. The newton engine has one friction, "
-            "and takes the static one for it",
-        )
+        "materials": [
+            (
+                1,
+                0,
+                "varies the dynamic friction more than the static one. The newton engine has one friction, "
+                "and takes the static one for it",
+            )
+        ]
     },
 )
 

@@ -130,7 +130,8 @@ def test_the_light_is_one_for_all_and_casts_the_shadow_along_its_direction(scene
         images, sun = snap(world), 0.7 * intensity[:, 0] * -light[:, 2] / np.linalg.norm(light, axis=1)
         shadows, floors = images[range(COUNT), y.astype(int), x.astype(int), 0], images[:, -1, -1, 0]
         # The sky gives 0.3, and a shadow keeps 30% of the sun.
-        np.testing.assert_allclose((floors / shadows) ** 2.2, (0.3 + sun) / (0.3 + 0.3 * sun), rtol=0.06)
+        ratios = ((floors + 0.055) / (shadows + 0.055)) ** 2.4  # from sRGB
+        np.testing.assert_allclose(ratios, (0.3 + sun) / (0.3 + 0.3 * sun), rtol=0.06)
         seen.append(intensity[0, 0])
     assert seen[0] != seen[1] == seen[2]
 

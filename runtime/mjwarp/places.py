@@ -1,0 +1,150 @@
+"""Where each attribute lies in a mujoco-warp model, or how it gets there."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import mujoco
+import numpy as np
+
+from jostle.nodes.attributes import UNLIMITED
+from jostle.nodes.value import Array
+from jostle.runtime.mjwarp.arrays import Translation, as_floats, expanded
+
+
+class Place(NamedTuple):
+    """Either `columns` of one of the model's arrays, or `values` of the view's own with `translations`."""
+
+    labels: Sequence[str] = ()
+    array: Any = None
+    columns: Any = None
+    values: Any = None
+    translations: Sequence[Translation] = ()
+    usable: Any = True
+    """For each item, whether a write would reach the physics. `refusal` says why not."""
+    refusal: str = ""
+
+
+class Places:
+    """Each method takes the ids of some items, by their names."""
+
+    def __init__(self, mj_model: Any, model: Any, data: Any) -> None:
+        self._mj, self._model, self._data = mj_model, model, data
+
+    def of_root(self, joint: int) -> dict[str, Place]:
+        qpos, first = as_floats(self._data.qpos), self._mj.jnt_qposadr[joint]
+        speeds = self._mj.jnt_dofadr[joint] + np.arange(3)
+        return {
+            "position": Place((), qpos, first + np.arange(3)),
+            "orientation": Place((), qpos, first + np.array([4, 5, 6, 3])),
+            "linear_velocity": Place((), as_floats(self._data.qvel), speeds),
+        }
+
+    def of_joints(self, named: Mapping[str, int]) -> dict[str, Place]:
+        mj, names, joints = self._mj, list(named), np.array(list(named.values()))
+        dofs, is_limited = mj.jnt_dofadr[joints], mj.jnt_limited[joints].astype(bool)
+        places = {
+            "joint_positions": Place(names, as_floats(self._data.qpos), mj.jnt_qposadr[joints]),
+            "joint_velocities": Place(names, as_floats(self._data.qvel), dofs),
+            "joint_friction": Place(names, self._array("dof_frictionloss"), dofs),
+            "joint_armatures": Place(names, self._array("dof_armature"), dofs),
+        }
+        # A joint with no limits has the range (0, 0), which would bound its position.
+        ranges, own = self._array("jnt_range"), np.flatnonzero(is_limited)
+        for end, name in enumerate(("lower_dof_limits", "upper_dof_limits")):
+            values = np.where(is_limited, ranges.numpy()[:, 2 * joints + end], (2 * end - 1) * UNLIMITED)
+            into = [Translation(ranges, 2 * joints[own] + end, own)]
+            places[name] = Place(names, None, None, values, into, is_limited, "no range is set for")
+        return places | self._of_drives(names, joints)
+
+    def of_bodies(self, named: Mapping[str, int]) -> dict[str, Place]:
+        names, bodies, inertias = list(named), np.array(list(named.values())), self._array("body_inertia")
+        diagonals = (9 * np.arange(len(bodies))[:, None] + np.array([0, 4, 8])).ravel()
+        matrices = np.zeros((len(inertias), 9 * len(bodies)))
+        matrices[:, diagonals] = inertias.numpy()[:, _triples(bodies)]
+        is_general = self._mj.body_simple[bodies] == 0
+        simple = 'MuJoCo takes the centre of mass for the origin. Set simple="false" on'
+        return {
+            "body_masses": Place(names, self._array("body_mass"), bodies),
+            "body_inertias": Place(
+                names, values=matrices, translations=[Translation(inertias, _triples(bodies), diagonals)]
+            ),
+            "body_centers_of_mass": Place(
+                names, self._array("body_ipos"), _triples(bodies), usable=is_general, refusal=simple
+            ),
+        }
+
+    def of_geoms(self, geoms: Array, body_names: Sequence[str]) -> dict[str, Place]:
+        frictions = self._array("geom_friction")
+        values = (frictions.numpy()[:, 3 * geoms, None] * [1, 1, 0]).reshape(len(frictions), -1)
+        into = [Translation(frictions, 3 * geoms, 3 * np.arange(len(geoms)))]
+        rubs = (self._mj.geom_contype[geoms] | self._mj.geom_conaffinity[geoms]) != 0
+        return {
+            "material_properties": Place(
+                body_names, None, None, values, into, rubs, "a geom that touches nothing is on"
+            )
+        }
+
+    def of_tendons(self, named: Mapping[str, int]) -> dict[str, Place]:
+        names, tendons = list(named), np.array(list(named.values()))
+        places = {}
+        for name, own in (("tendon_stiffnesses", "stiffness"), ("tendon_dampings", "damping")):
+            is_on, why = getattr(self._mj, f"tendon_{own}").any(), f"the model was built with no {own} in"
+            places[name] = Place(names, self._array(f"tendon_{own}"), tendons, usable=is_on, refusal=why)
+        return places
+
+    def _of_drives(self, names: list[str], joints: Array) -> dict[str, Place]:
+        """A drive is the joint's first actuator with an affine bias, as a `position` servo has."""
+        mj = self._mj
+        is_servo = (mj.actuator_trntype == mujoco.mjtTrn.mjTRN_JOINT) & (
+            mj.actuator_biastype == mujoco.mjtBias.mjBIAS_AFFINE
+        )
+        candidates = is_servo & (mj.actuator_trnid[:, 0] == joints[:, None])
+        own = np.flatnonzero(candidates.any(axis=1))
+        servos = np.array([row.argmax() for row in candidates[own]], dtype=int)
+        gears, first = mj.actuator_gear[servos, 0], mujoco.mjNBIAS * servos
+        gains, biases, passive = map(self._array, ("actuator_gainprm", "actuator_biasprm", "dof_damping"))
+        forces, dofs = self._array("actuator_forcerange"), mj.jnt_dofadr[joints]
+
+        def spread(values: Array) -> Array:
+            table = np.zeros((len(passive), len(joints)))
+            table[:, own] = values
+            return table
+
+        stiffness, active = (spread(-biases.numpy()[:, first + term] * gears**2) for term in (1, 2))
+        is_stiff = stiffness.any(axis=0)
+        damping = active + passive.numpy()[:, dofs]
+        share = active / np.where(damping > 0, damping, 1)
+        follows = spread(gains.numpy()[:, mujoco.mjNGAIN * servos]) / np.where(stiffness != 0, stiffness, 1)
+        into_stiffness = [
+            Translation(gains, mujoco.mjNGAIN * servos, own, follows[:, own]),
+            Translation(biases, first + 1, own, -1 / gears**2),
+        ]
+        into_damping = [
+            Translation(biases, first + 2, own, -share[:, own] / gears**2),
+            Translation(passive, dofs, np.arange(len(joints)), 1 - share),
+        ]
+        ends = [forces.numpy()[:, 2 * servos + end] for end in (0, 1)]
+        efforts = spread(np.maximum(*map(np.abs, ends)) * np.abs(gears) * mj.actuator_forcelimited[servos])
+        into_efforts = [
+            Translation(
+                forces, 2 * servos + end, own, ends[end] / np.where(efforts > 0, efforts, np.inf)[:, own]
+            )
+            for end in (0, 1)
+        ]
+        is_bounded = efforts.any(axis=0)
+        return {
+            "stiffness": Place(
+                names, None, None, stiffness, into_stiffness, is_stiff, "no position servo drives"
+            ),
+            "damping": Place(names, values=damping, translations=into_damping),
+            "max_efforts": Place(
+                names, None, None, efforts, into_efforts, is_bounded, "no servo with a forcerange drives"
+            ),
+        }
+
+    def _array(self, name: str) -> Any:
+        return as_floats(expanded(self._model, name, self._data.nworld))
+
+
+def _triples(items: Array) -> Array:
+    return np.asarray((3 * items[:, None] + np.arange(3)).ravel())

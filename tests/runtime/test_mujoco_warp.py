@@ -1,0 +1,175 @@
+"""A world that was randomized through the view moves like a model that was built with its values."""
+
+import subprocess
+import sys
+
+import mujoco
+import mujoco_warp
+import numpy as np
+import pytest
+
+import jostle as dr
+from helpers import assert_same_bits
+from jostle.distribution import uniform
+
+WORLDS, STEPS = 40, 120
+MODEL = """<mujoco><compiler angle="radian"/>
+<option gravity="0 0 {gravity}" timestep="0.004" integrator="implicitfast"/>
+<worldbody>
+  <geom name="floor" type="plane" size="0 0 1"/>
+  <body name="upper" pos="0 0 2">
+    <joint name="shoulder" axis="0 1 0" damping="{passive}" armature="{armature}" frictionloss="{friction}"/>
+    <inertial pos="{centre} 0 0" mass="{mass}" diaginertia="{inertia} {inertia} {inertia}"/>
+    <body name="lower" pos="0.4 0 0">
+      <joint name="elbow" axis="0 1 0" range="{lower} {upper}"/>
+      <inertial pos="0.2 0 0" mass="0.5" diaginertia="0.01 0.01 0.01"/>
+    </body>
+  </body>
+  <body name="puck" pos="2 0 0.05"><freejoint/>
+    <geom name="sole" type="box" size="0.2 0.2 0.05" priority="1" friction="{grip}" mass="1"/>
+  </body>
+</worldbody>
+<tendon><fixed name="link" stiffness="{spring}" damping="{drag}"><joint joint="elbow" coef="1"/></fixed></tendon>
+<actuator><position joint="shoulder" gear="2" kp="{kp}" kv="{kv}" forcerange="-{force} {force}"/></actuator>
+</mujoco>"""
+BUILT = {"gravity": -9.81, "passive": 0.1, "armature": 0.01, "friction": 0, "centre": 0.2, "mass": 1}
+BUILT |= {"inertia": 0.02, "lower": -0.6, "upper": 0.1, "grip": 0.4, "spring": 0.1, "drag": 0.01}
+BUILT |= {"kp": 2, "kv": 0.05, "force": 2}
+SHOULDER, UPPER, ELBOW = {"joints": "shoulder"}, {"bodies": "upper"}, {"joints": "elbow"}
+ROWS = [
+    ("scaling", {"body_masses": 8, **UPPER}, {"mass": 8, "inertia": 0.16}),
+    ("direct", {"body_inertias": 0.3, **UPPER}, {"inertia": 0.3}),
+    ("direct", {"body_centers_of_mass": [0.05, 0, 0], **UPPER}, {"centre": 0.05}),
+    ("direct", {"joint_armatures": 0.5, **SHOULDER}, {"armature": 0.5}),
+    ("direct", {"joint_friction": 1.5, **SHOULDER}, {"friction": 1.5}),
+    ("direct", {"stiffness": 2, **SHOULDER}, {"kp": 0.5}),
+    ("scaling", {"damping": 5, **SHOULDER}, {"passive": 0.5, "kv": 0.25}),
+    ("scaling", {"max_efforts": 0.25, **SHOULDER}, {"force": 0.5}),
+    ("direct", {"lower_dof_limits": -0.05, **ELBOW}, {"lower": -0.05}),
+    ("direct", {"upper_dof_limits": 0.9, **ELBOW}, {"upper": 0.9}),
+    ("direct", {"tendon_stiffnesses": 30}, {"spring": 30}),
+    ("direct", {"tendon_dampings": 3}, {"drag": 3}),
+    ("scaling", {"material_properties": 0.25}, {"grip": 0.1}),
+]
+
+
+def build(worlds=WORLDS, **changes):
+    mj = mujoco.MjModel.from_xml_string(MODEL.format(**BUILT | changes))
+    return mj, mujoco_warp.put_model(mj), mujoco_warp.make_data(mj, nworld=worlds)
+
+
+def motion(model, data):
+    data.qvel.numpy()[:, 2] += 2
+    data.ctrl.fill_(0.2)
+    path = []
+    for _ in range(STEPS):
+        mujoco_warp.step(model, data)
+        path.append(data.qpos.numpy().copy())
+    return np.stack(path, axis=1)
+
+
+def expected(**changes):
+    """From MuJoCo's own C engine."""
+    mj = mujoco.MjModel.from_xml_string(MODEL.format(**BUILT | changes))
+    data, path = mujoco.MjData(mj), []
+    data.qvel[2], data.ctrl[0] = 2, 0.2
+    for _ in range(STEPS):
+        mujoco.mj_step(mj, data)
+        path.append(data.qpos.copy())
+    return np.array(path)
+
+
+def randomizer(view, operation, **keywords):
+    with dr.trigger.on_rl_frame(view.count, seed=0) as graph, dr.gate.on_env_reset():
+        dr.physics_view.randomize_articulation_view(view.name, operation, **keywords)
+    return dr.Randomizer(graph, [view])
+
+
+@pytest.mark.parametrize("on_device", [False, True])
+def test_each_attribute_changes_the_motion_of_its_world_alone(on_device, request):
+    if on_device:
+        request.getfixturevalue("cpu_as_device")
+    mj, model, data = build()
+    view = dr.mujoco_warp_view(mj, model, data)
+    for world, (operation, keywords, _) in enumerate(ROWS[: 3 if on_device else None]):
+        randomizer(view, operation, **keywords).step([world])
+    with dr.trigger.on_rl_frame(WORLDS, seed=0) as graph, dr.gate.on_env_reset():
+        dr.physics_view.randomize_simulation_context("scaling", gravity=0.5)
+    dr.Randomizer(graph, [view.world]).step([20])
+    paths, plain = motion(model, data), expected()
+    changed = {world: row[2] for world, row in enumerate(ROWS[: 3 if on_device else None])}
+    for world, changes in (changed | {20: {"gravity": -4.905}}).items():
+        assert np.abs(expected(**changes) - plain).max() > 0.05, changes
+        np.testing.assert_allclose(paths[world], expected(**changes), atol=2e-3, err_msg=str(changes))
+    assert_same_bits(paths[21:], motion(*build()[1:])[21:])
+
+
+def test_derived_constants_follow_and_the_users_data_is_left_alone():
+    mj, model, data = build()
+    view = dr.mujoco_warp_view(mj, model, data)
+    motion(model, data)
+    poses, heavier = data.xpos.numpy().copy(), randomizer(view, "scaling", body_masses=uniform(2, 9), **UPPER)
+    for worlds in ([3], range(5, WORLDS)):
+        heavier.step(worlds)
+    for world in (0, 3, 17, 39):
+        mass = view.get("body_masses")[world, 0]
+        built = build(1, mass=mass, inertia=0.02 * mass)[0]
+        for name in (
+            "body_subtreemass",
+            "body_invweight0",
+            "dof_invweight0",
+            "tendon_invweight0",
+            "actuator_acc0",
+        ):
+            np.testing.assert_allclose(getattr(model, name).numpy()[world], getattr(built, name), rtol=1e-4)
+    assert_same_bits(data.xpos.numpy(), poses)
+
+
+def test_states_are_written_by_name_and_a_free_body_has_a_pose():
+    mj, model, data = build(2)
+    view = dr.mujoco_warp_view(
+        mj, model, data, joints=["elbow", "sh.*"], bodies="puck", geoms=["floor", "sole"]
+    )
+    assert (view.dof_names, view.body_names, view.geom_names) == (
+        ["elbow", "shoulder"],
+        ["puck"],
+        ["floor", "sole"],
+    )
+    state = {"position": [0, 3, 1], "orientation": [0, 0, np.pi / 2], "linear_velocity": [1, 0, 0]}
+    randomizer(view, "direct", joint_positions=[-0.3, 3], joint_velocities=[0, 1], **state).step([1])
+    mujoco_warp.step(model, data)
+    own = mujoco.MjData(mj)
+    own.qpos, own.qvel[:3] = [3, -0.3, 0, 3, 1, np.sqrt(0.5), 0, 0, np.sqrt(0.5)], [1, 0, 1]
+    mujoco.mj_step(mj, own)
+    np.testing.assert_allclose(data.qpos.numpy()[1], own.qpos, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"stiffness": 1}, "no position servo drives elbow. These attributes work"),
+        ({"lower_dof_limits": -1}, "no range is set for shoulder"),
+        ({"body_centers_of_mass": 0.1, "bodies": "puck"}, 'simple="false" on puck'),
+        ({"contact_offset": 0.1}, "cannot be used on the mujoco-warp engine"),
+        ({"damping": 1, "joints": "elbo"}, "Did you mean 'elbow'"),
+    ],
+)
+def test_what_would_not_reach_the_physics_is_refused(keywords, message):
+    with pytest.raises(dr.JostleError, match=message):
+        randomizer(dr.mujoco_warp_view(*build(2)), "direct", **keywords)
+
+
+def test_a_restitution_warns_and_wrong_arguments_are_named():
+    mj, model, data = build(2)
+    with pytest.raises(dr.JostleTypeError, match=r"mj_model must be a mujoco\.MjModel"):
+        dr.mujoco_warp_view(model, mj, data)
+    with pytest.raises(dr.JostleError, match=r"geoms: .*Did you mean 'sole'"):
+        dr.mujoco_warp_view(mj, model, data, geoms="soles")
+    assert len(model.body_mass) == 1
+    with pytest.warns(dr.JostleWarning, match="restitution"):
+        randomizer(dr.mujoco_warp_view(mj, model, data), "direct", material_properties=[1, 1, 0.5])
+
+
+def test_it_loads_no_usd_and_no_newton():
+    code = "import sys, jostle.runtime.mjwarp.view; sys.exit(bool({'pxr', 'newton'} & {*sys.modules}))"
+    subprocess.run([sys.executable, "-c", code], check=True)
