@@ -1,6 +1,11 @@
 """The examples in the README and the manual run as they are printed."""
 
+import os
+import pkgutil
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 import warp as wp
@@ -31,6 +36,22 @@ def test_python(code, tmp_path, monkeypatch, request):
     exec(code, {})
 
 
+@pytest.mark.parametrize("script", blocks("sh"))
+def test_shell(script, tmp_path):
+    """CI runs the README's `make` commands itself. Training is cut short."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    if script.startswith("make"):
+        commands = {line.partition("#")[0].strip() for line in script.splitlines()}
+        assert commands <= {*(ROOT / ".ci/run").read_text().splitlines()}
+        return
+    script = script.replace("train.py", "train.py --seeds 1 --steps 2048 --num-envs 32")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    output = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=environment, text=True)
+    replays = re.findall(r"lasted .*", output)
+    assert len(replays) == 2 * script.count("worst_episode.py")
+    assert replays[::2] == replays[1::2]
+
+
 @pytest.mark.parametrize("text", blocks("json"))
 def test_json(text, tmp_path):
     (tmp_path / "graph.json").write_text(text, encoding="utf-8")
@@ -49,3 +70,15 @@ def test_the_table_of_attributes_is_current():
     page = (ROOT / "docs/attributes.md").read_text("utf-8")
     assert "| `tendon_offsets` |" in page
     assert with_table(page) == page, "run `make generated`"
+
+
+def test_every_block_is_of_a_kind_that_runs():
+    fences = [fence for page in PAGES for fence in re.findall("(?m)^ *```(.*)", page.read_text("utf-8"))]
+    assert set(fences[::2]) == {"python", "sh", "json"}
+
+
+def test_every_name_that_the_migration_page_offers_exists():
+    names = re.findall(r"`(jostle(?:\.\w+)+)", (ROOT / "docs/migrating.md").read_text("utf-8"))
+    assert len(names) > 30
+    for name in names:
+        pkgutil.resolve_name(name)

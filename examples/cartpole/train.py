@@ -58,7 +58,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("cartpole_runs"), help="default: %(default)s")
     parser.add_argument("--seeds", type=int, default=3, help="default: %(default)s")
-    parser.add_argument("--steps", type=int, default=1_000_000, help="over all envs. Default: %(default)s")
+    parser.add_argument("--steps", type=int, default=2_000_000, help="over all envs. Default: %(default)s")
     parser.add_argument("--num-envs", type=int, default=128, help="default: %(default)s")
     args, started = parser.parse_args(), time.perf_counter()
     args.out.mkdir(parents=True, exist_ok=True)

@@ -108,7 +108,11 @@ def test_the_env_moves_by_the_delayed_and_noisy_actions(name, signal, given, tak
     plain, env = make(name), wrapped(make(name), lambda: pv.randomize_signal("u", **signal), actions="u")
     plain.reset(seed=0), env.reset(seed=0)
     for asked, real in zip(given, taken, strict=True):
-        for own, expected in zip(env.step([asked] * N)[:2], plain.step(np.array([real] * N)), strict=False):
+        for own, expected in zip(
+            env.step([asked] * N)[:2],
+            plain.step(np.array([real] * N, plain.action_space.dtype)),
+            strict=False,
+        ):
             np.testing.assert_allclose(own, expected)
 
 

@@ -29,7 +29,9 @@ MODEL = """<mujoco><compiler angle="radian"/>
     <geom name="sole" type="box" size="0.2 0.2 0.05" priority="1" friction="{grip}" mass="1"/>
   </body>
 </worldbody>
-<tendon><fixed name="link" stiffness="{spring}" damping="{drag}"><joint joint="elbow" coef="1"/></fixed></tendon>
+<tendon>
+  <fixed name="link" stiffness="{spring}" damping="{drag}"><joint joint="elbow" coef="1"/></fixed>
+</tendon>
 <actuator><position joint="shoulder" gear="2" kp="{kp}" kv="{kv}" forcerange="-{force} {force}"/></actuator>
 </mujoco>"""
 BUILT = {"gravity": -9.81, "passive": 0.1, "armature": 0.01, "friction": 0, "centre": 0.2, "mass": 1}

@@ -136,6 +136,13 @@ def test_the_light_is_one_for_all_and_casts_the_shadow_along_its_direction(scene
     assert seen[0] != seen[1] == seen[2]
 
 
+def test_a_camera_that_is_set_by_hand_looks_that_way(scene):
+    world, balls, cameras = scene
+    cameras.set_poses(balls.get("position")[[5]] + np.array([0, 0, 1]), [[1, 0, 0, 0]], indices=[5])
+    assert project(balls.get("position"), cameras)[2].argmax() == 5
+    assert_shows_its_own_ball(snap(world), balls, cameras)
+
+
 def test_a_field_of_view_in_degrees_warns_and_is_clamped(scene):
     _, _, cameras = scene
     with dr.trigger.on_rl_frame(COUNT, seed=1) as graph, dr.gate.on_env_reset():

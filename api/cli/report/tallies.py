@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from jostle.graph.fitting import Reach
 from jostle.graph.graph import Graph, WriteSpec
+from jostle.graph.reach import Reach
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import ATTRIBUTES
 from jostle.nodes.value import Array, Span
-from jostle.runtime.observing import Observation
+from jostle.runtime.judging import Observation
 
 _BINS, _MOST_PANELS = 36, 6
 _NEUTRAL = {"additive": 0, "scaling": 1}
