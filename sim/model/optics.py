@@ -70,7 +70,7 @@ class CameraRig:
     def __init__(
         self, stage: Any, envs: Mapping[str, int], bodies: Mapping[str, int], origins: Array, device: str
     ) -> None:
-        cache, found = UsdGeom.XformCache(), []
+        stage, cache, found = _as_authored(stage), UsdGeom.XformCache(), []
         for prim in find_cameras(stage):
             above = [str(path) for path in prim.GetPath().GetAncestorsRange()]
             env = next((envs[path] for path in (*above, "") if path in envs), SHARED)
@@ -134,6 +134,16 @@ class CameraRig:
             "field_of_view": self._angles.field(known["field_of_view"], rows, range(1)),
             HALF_TURN: replace(bound, refusal="it is a constant"),
         }
+
+
+def _as_authored(stage: Any) -> Any:
+    """Without what `sync_to_usd` shows, or a body's drawn scale would count twice for a camera on it."""
+    session = stage.GetSessionLayer()
+    if not (shown := [path for path in session.subLayerPaths if path.endswith(":simulated-poses")]):
+        return stage
+    twin = Usd.Stage.OpenMasked(stage.GetRootLayer(), session, stage.GetPopulationMask())
+    twin.MuteAndUnmuteLayers([*shown, *stage.GetMutedLayers()], [])  # on this stage alone
+    return twin
 
 
 def _has_perspective(lens: Any) -> bool:
