@@ -22,7 +22,10 @@ def find_cameras(stage: Any) -> Iterator[Any]:
 
 def pose_of(matrix: Any) -> list[float]:
     """The position, then the quaternion with w last."""
-    rigid = Gf.Matrix4d(matrix).RemoveScaleShear()
+    rigid = Gf.Matrix4d(matrix)
+    if rigid.GetDeterminant3() < 0:  # USD would flip all three axes, and a camera would look backwards
+        rigid.SetRow(0, -rigid.GetRow(0))
+    rigid = rigid.RemoveScaleShear()
     rotation = rigid.ExtractRotationQuat().GetNormalized()
     return [*matrix.ExtractTranslation(), *rotation.GetImaginary(), rotation.GetReal()]
 
