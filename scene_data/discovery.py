@@ -32,7 +32,7 @@ def pose_of(matrix: Any) -> list[float]:
 
 def camera_table(stage: Any, live: dict[str, list[float]]) -> dict[str, Any]:
     """`live` has the poses that are no longer the stage's."""
-    ids, cache = env_ids(stage), UsdGeom.XformCache()
+    ids, cache = env_ids(stage), UsdGeom.XformCache(0)
     columns = {env: column for column, env in enumerate(ids)}
     poses: dict[str, list[list[float] | None]] = {}
     for prim in find_cameras(stage):

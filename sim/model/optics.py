@@ -44,8 +44,8 @@ class Sun:
         direction, self._color = Gf.Vec3d(*_DAYLIGHT), np.ones(3)
         for prim in _outside(stage, set(envs)):
             if light := UsdLux.DistantLight(prim):
-                direction = UsdGeom.XformCache().GetLocalToWorldTransform(prim).TransformDir((0, 0, -1))
-                self._color = np.array(light.GetColorAttr().Get())
+                direction = UsdGeom.XformCache(0).GetLocalToWorldTransform(prim).TransformDir((0, 0, -1))
+                self._color = np.array(light.GetColorAttr().Get(0))
                 break
         self.table = _Table([[*direction.GetNormalized(), 1]], wp.vec4, device)
 
@@ -70,7 +70,7 @@ class CameraRig:
     def __init__(
         self, stage: Any, envs: Mapping[str, int], bodies: Mapping[str, int], origins: Array, device: str
     ) -> None:
-        stage, cache, found = _as_authored(stage), UsdGeom.XformCache(), []
+        stage, cache, found = _as_authored(stage), UsdGeom.XformCache(0), []
         for prim in find_cameras(stage):
             above = [str(path) for path in prim.GetPath().GetAncestorsRange()]
             env = next((envs[path] for path in (*above, "") if path in envs), SHARED)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pxr import UsdGeom
+from pxr import UsdGeom, UsdLux
 
 from cameras import COUNT, add_camera, snap, studio
 from jostle.sim import CameraView
@@ -30,3 +30,16 @@ def test_a_mirrored_camera_still_looks_ahead():
     UsdGeom.Camera(world.stage.GetPrimAtPath(f"{ENV}/camera")).AddScaleOp().Set((-1, 1, 1))
     world.reset()
     np.testing.assert_allclose(snap(world), before, atol=0.01)
+
+
+def test_an_animated_camera_and_light_stand_as_they_start():
+    world, _, cameras = studio("physx")
+    pose = UsdGeom.Camera(world.stage.GetPrimAtPath(f"{ENV}/camera")).GetOrderedXformOps()[0]
+    matrix, before = pose.Get(), world.scene_data.get_camera_transforms()
+    pose.GetAttr().Clear()
+    pose.Set(matrix, 1)
+    UsdLux.DistantLight.Define(world.stage, "/World/sun").AddRotateXOp().Set(90, 1)
+    assert world.scene_data.get_camera_transforms() == before
+    world.reset()
+    np.testing.assert_allclose(cameras.get("position"), before["positions"][0], atol=1e-6)
+    np.testing.assert_allclose(world.get("light_direction")[0], [0, 1, 0], atol=1e-6)
