@@ -38,12 +38,14 @@ class _Table:
 
 
 class Sun:
-    """The first distant light outside the envs, or daylight. All envs share it, and env 0 draws for it."""
+    """The first visible distant light outside the envs, or daylight. All envs share it, and env 0 draws for it."""
 
     def __init__(self, stage: Any, envs: Sequence[str], device: str) -> None:
         direction, self._color = Gf.Vec3d(*_DAYLIGHT), np.ones(3)
         for prim in _outside(stage, set(envs)):
-            if light := UsdLux.DistantLight(prim):
+            if (light := UsdLux.DistantLight(prim)) and light.ComputeVisibility(
+                0
+            ) != UsdGeom.Tokens.invisible:
                 direction = UsdGeom.XformCache(0).GetLocalToWorldTransform(prim).TransformDir((0, 0, -1))
                 self._color = np.array(light.GetColorAttr().Get(0))
                 break

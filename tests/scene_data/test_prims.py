@@ -43,3 +43,12 @@ def test_an_animated_camera_and_light_stand_as_they_start():
     world.reset()
     np.testing.assert_allclose(cameras.get("position"), before["positions"][0], atol=1e-6)
     np.testing.assert_allclose(world.get("light_direction")[0], [0, 1, 0], atol=1e-6)
+
+
+def test_a_hidden_light_is_off():
+    world, _, _ = studio("physx")
+    UsdLux.DistantLight.Define(world.stage, "/World/night/moon")
+    UsdGeom.Xform.Define(world.stage, "/World/night").MakeInvisible()
+    UsdLux.DistantLight.Define(world.stage, "/World/sun").AddRotateXOp().Set(90)
+    world.reset()
+    np.testing.assert_allclose(world.get("light_direction")[0], [0, 1, 0], atol=1e-6)
