@@ -14,8 +14,6 @@ from jostle.scene_data.posing import CameraPoser, ShapePoser
 from jostle.scene_data.provider import SceneDataProvider
 from jostle.scene_data.visuals import Array
 
-_APERTURE = 36.0
-
 
 class _Track:
     """One attribute of several prims. A value that stays the same takes no samples."""
@@ -72,9 +70,14 @@ class UsdRecorder:
         self._stage.SetDefaultPrim(self._stage.DefinePrim("/World", "Xform"))
         prims = [meshes[row] for row in sorted(meshes)]
         lenses = [UsdGeom.Camera.Define(self._stage, path) for path in cameras.paths]
-        for lens, clipping in zip(lenses, cameras.clipping_ranges.tolist(), strict=True):
-            lens.CreateHorizontalApertureAttr(_APERTURE)
-            lens.CreateClippingRangeAttr(Gf.Vec2f(*clipping))
+        for lens, own in zip(lenses, cameras.lenses, strict=True):
+            lens.CreateProjectionAttr("perspective" if own.projection == own.Perspective else "orthographic")
+            lens.CreateHorizontalApertureAttr(own.horizontalAperture)
+            lens.CreateVerticalApertureAttr(own.verticalAperture)
+            lens.CreateHorizontalApertureOffsetAttr(own.horizontalApertureOffset)
+            lens.CreateVerticalApertureOffsetAttr(own.verticalApertureOffset)
+            lens.CreateClippingRangeAttr(Gf.Vec2f(own.clippingRange.min, own.clippingRange.max))
+        self._apertures = np.array([own.horizontalAperture for own in cameras.lenses])
 
         layer = self._stage.GetRootLayer()
         self._matrices = _Track(
@@ -114,5 +117,5 @@ class UsdRecorder:
         with Sdf.ChangeBlock():
             self._matrices.add(self._frame, matrices)
             self._colors.add(self._frame, self._shapes.colors.numpy())
-            self._lenses.add(self._frame, _APERTURE * self._cameras.focal_lengths.numpy())
+            self._lenses.add(self._frame, self._apertures * self._cameras.focal_lengths.numpy())
         self._frame += 1

@@ -49,6 +49,8 @@ class Cameras:
     shifts: Array
     """Of the image's centre, in image widths."""
     are_pinholes: Array
+    lenses: list[Any]
+    """Each one's `Gf.Camera`, as the stage has it."""
     poses: Any
     """A live Warp array, in the frame of each one's body or of the world."""
     fields_of_view: Any

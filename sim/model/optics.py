@@ -103,6 +103,7 @@ class CameraRig:
             np.array([(lens.clippingRange.min, lens.clippingRange.max) for lens in lenses]),
             np.array([(right / width, up / width) for right, up, width in shifts]),
             np.array([_has_perspective(lens) for lens in lenses]),
+            list(lenses),
             self._poses.array,
             self._angles.array,
         )

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from pxr import UsdGeom, UsdLux
+from pxr import Usd, UsdGeom, UsdLux
 
 from cameras import COUNT, add_camera, snap, studio
+from jostle.scene_data.usd_recorder import UsdRecorder
 from jostle.sim import CameraView
 from worlds import ENGINES, ENV, randomizer
 
@@ -52,3 +53,19 @@ def test_a_hidden_light_is_off():
     UsdLux.DistantLight.Define(world.stage, "/World/sun").AddRotateXOp().Set(90)
     world.reset()
     np.testing.assert_allclose(world.get("light_direction")[0], [0, 1, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("projection", ["perspective", "orthographic"])
+def test_a_recorded_camera_frames_what_the_scenes_does(projection, tmp_path):
+    world, _, _ = studio("physx")
+    camera = UsdGeom.Camera(world.stage.GetPrimAtPath(f"{ENV}/camera"))
+    camera.CreateProjectionAttr(projection)
+    camera.CreateHorizontalApertureOffsetAttr(5)
+    camera.CreateVerticalApertureOffsetAttr(3)
+    world.reset()
+    with UsdRecorder(world.scene_data, tmp_path / "run.usda", 1 / 60):
+        world.step()
+    stage = Usd.Stage.Open(str(tmp_path / "run.usda"))
+    recorded = UsdGeom.Camera(stage.GetPrimAtPath(camera.GetPath()))
+    got, wanted = (own.GetCamera(0).frustum.ComputeProjectionMatrix() for own in (recorded, camera))
+    np.testing.assert_allclose(got, wanted, atol=1e-5)
