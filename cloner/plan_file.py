@@ -2,13 +2,12 @@
 
 import json
 import os
-import secrets
-import shutil
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from jostle.saving import save_bytes
 
 FORMAT, VERSION = "jostle-clone-plan", 1
 _MAX_BYTES = 256 * 2**20
@@ -37,22 +36,10 @@ def write(path: str | os.PathLike[str], plan: Mapping[str, Any]) -> None:
         if plan[key] is not None
     }
     text = "{\n" + ",\n".join(f'  "{key}": {value}' for key, value in entries.items()) + "\n}\n"
-
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".jostle-{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("xb") as file:
-            file.write(text.encode())
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        save_bytes(path, text.encode())
     except OSError as error:
-        raise ValueError(f"{os.fspath(path)}: cannot write the file: {error.strerror}") from error
-    finally:
-        if os.path.exists(draft):
-            draft.unlink()
+        raise ValueError(f"{os.fspath(path)}: {error.strerror}") from error
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:

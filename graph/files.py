@@ -3,8 +3,6 @@
 import json
 import os
 import re
-import secrets
-import shutil
 import warnings
 from collections import Counter
 from importlib import resources
@@ -15,6 +13,7 @@ import numpy as np
 
 from jostle.graph.limits import MAX_BYTES, check_nesting, check_node_count, check_size
 from jostle.nodes.errors import JostleError, JostleWarning, show, unknown
+from jostle.saving import save_bytes
 
 
 def find(path: str | os.PathLike[str]) -> Path:
@@ -56,21 +55,10 @@ def parse_json(text: str) -> Any:
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
-    target = Path(os.path.realpath(path))
-    draft = target.parent / f".jostle-{secrets.token_hex(8)}.tmp"
     try:
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        save_bytes(path, data)
     except OSError as error:
-        raise JostleError(f"cannot write the file: {error.strerror}") from error
-    finally:
-        if os.path.exists(draft):
-            draft.unlink()
+        raise JostleError(error.strerror) from error
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -1,6 +1,5 @@
 """The ranges against which a run is judged."""
 
-
 import numpy as np
 
 from jostle.graph.graph import WriteSpec

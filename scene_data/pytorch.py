@@ -7,7 +7,7 @@ from typing import Any
 
 import warp as wp
 
-from jostle.scene_data.files import PngQueue
+from jostle.scene_data.pngs import PngQueue
 from jostle.scene_data.writer import RenderProduct, Writer, WriterRegistry
 
 

@@ -79,14 +79,12 @@ def _add_shapes(builder: Any, shapes: Shapes) -> None:
 
 
 def _add_cameras(builder: Any, cameras: Cameras, rows: Array) -> None:
-    for clipping, (right, up) in zip(
-        cameras.clipping_ranges[rows].tolist(), cameras.shifts[rows].tolist(), strict=True
-    ):
+    for lens in (cameras.lenses[row] for row in rows):
         builder.add_camera(
             -1,
             focal_length=1,
             horizontal_aperture=1,
-            horizontal_aperture_offset=right,
-            vertical_aperture_offset=up,
-            clipping_range=tuple(clipping),
+            horizontal_aperture_offset=lens.horizontalApertureOffset / lens.horizontalAperture,
+            vertical_aperture_offset=lens.verticalApertureOffset / lens.horizontalAperture,
+            clipping_range=(lens.clippingRange.min, lens.clippingRange.max),
         )

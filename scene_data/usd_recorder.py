@@ -8,7 +8,7 @@ import numpy as np
 from pxr import Gf, Sdf, Tf, Usd, UsdGeom, Vt
 from scipy.spatial.transform import Rotation
 
-from jostle.scene_data.files import drafted
+from jostle.saving import drafted
 from jostle.scene_data.meshes import meshes_of
 from jostle.scene_data.posing import CameraPoser, ShapePoser
 from jostle.scene_data.provider import SceneDataProvider

@@ -45,10 +45,6 @@ class Cameras:
     paths: list[str]
     envs: Array
     bodies: Array
-    clipping_ranges: Array
-    shifts: Array
-    """Of the image's centre, in image widths."""
-    are_pinholes: Array
     lenses: list[Any]
     """Each one's `Gf.Camera`, as the stage has it."""
     poses: Any

@@ -133,9 +133,16 @@ def _rows(products: Sequence[RenderProduct], cameras: Cameras) -> Array:
                 "One that was added since it started is seen after world.reset()"
             )
         rows += own
-    for row in (row for row in rows if not cameras.are_pinholes[row]):
+    for row in (row for row in rows if not _is_pinhole(cameras.lenses[row])):
         raise ValueError(
             f"{cameras.paths[row]} cannot be rendered. It needs a perspective projection, a focal length, "
             "a horizontal aperture, and a clipping range with 0 < near < far"
         )
     return np.array(rows)[np.argsort(cameras.envs[rows].astype(np.uint64), kind="stable")]
+
+
+def _is_pinhole(lens: Any) -> bool:
+    has_perspective = (
+        lens.projection == lens.Perspective and min(lens.focalLength, lens.horizontalAperture) > 0
+    )
+    return bool(has_perspective and 0 < lens.clippingRange.min < lens.clippingRange.max)

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from pxr import Gf, Sdf, UsdGeom
+from pxr import Gf, Sdf, Usd, UsdGeom
 
 from jostle.nodes.value import Array
 from jostle.sim.formats.stand_ins import as_matrix
 
-_POSE = "xformOp:transform:simulated"
+_LAYER, _POSE = "simulated-poses", "xformOp:transform:simulated"
 
 
 class PoseOverlay:
     def __init__(self, stage: Any) -> None:
-        self._stage, self._layer = stage, Sdf.Layer.CreateAnonymous("simulated-poses")
+        self._stage, self._layer = stage, Sdf.Layer.CreateAnonymous(_LAYER)
         self._authored_scales: list[Any] | None = None
 
     def show(self, paths: list[str], poses: Array, scales: Array) -> None:
@@ -45,3 +45,12 @@ class PoseOverlay:
             order.default = [UsdGeom.XformOpTypes.resetXformStack, _POSE]
             Sdf.AttributeSpec(spec, _POSE, Sdf.ValueTypeNames.Matrix4d)
         return spec.attributes[_POSE]
+
+
+def without_overlay(stage: Any) -> Any:
+    session = stage.GetSessionLayer()
+    if not (shown := [path for path in session.subLayerPaths if path.endswith(f":{_LAYER}")]):
+        return stage
+    twin = Usd.Stage.OpenMasked(stage.GetRootLayer(), session, stage.GetPopulationMask())
+    twin.MuteAndUnmuteLayers([*shown, *stage.GetMutedLayers()], [])  # on this stage alone
+    return twin

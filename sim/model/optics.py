@@ -16,6 +16,7 @@ from jostle.runtime.field import Cells, Field
 from jostle.scene_data.discovery import find_cameras, pose_of
 from jostle.scene_data.visuals import SHARED, Cameras, Light, rows_by_value
 from jostle.sim.engine import Names, PrimPart, Selection, path_pattern
+from jostle.sim.overlay import without_overlay
 
 _DAYLIGHT = (-0.4, 0.3, -0.85)
 
@@ -38,14 +39,13 @@ class _Table:
 
 
 class Sun:
-    """The first visible distant light outside the envs, or daylight. All envs share it, and env 0 draws for it."""
+    """The first visible distant light outside the envs, or daylight. Env 0 draws it for all."""
 
     def __init__(self, stage: Any, envs: Sequence[str], device: str) -> None:
         direction, self._color = Gf.Vec3d(*_DAYLIGHT), np.ones(3)
         for prim in _outside(stage, set(envs)):
-            if (light := UsdLux.DistantLight(prim)) and light.ComputeVisibility(
-                0
-            ) != UsdGeom.Tokens.invisible:
+            light = UsdLux.DistantLight(prim)
+            if light and light.ComputeVisibility(0) != UsdGeom.Tokens.invisible:
                 direction = UsdGeom.XformCache(0).GetLocalToWorldTransform(prim).TransformDir((0, 0, -1))
                 self._color = np.array(light.GetColorAttr().Get(0))
                 break
@@ -72,7 +72,8 @@ class CameraRig:
     def __init__(
         self, stage: Any, envs: Mapping[str, int], bodies: Mapping[str, int], origins: Array, device: str
     ) -> None:
-        stage, cache, found = _as_authored(stage), UsdGeom.XformCache(0), []
+        # With the overlay, a body's drawn scale would count twice for a camera on it.
+        stage, cache, found = without_overlay(stage), UsdGeom.XformCache(0), []
         for prim in find_cameras(stage):
             above = [str(path) for path in prim.GetPath().GetAncestorsRange()]
             env = next((envs[path] for path in (*above, "") if path in envs), SHARED)
@@ -93,16 +94,10 @@ class CameraRig:
         self._poses = _Table(np.reshape(poses, (-1, 7)), wp.transform, device)
         self._angles = _Table(np.radians([c.horizontalFieldOfView for c in lenses]), float, device)
         self._half_turns = _Table(np.full(len(paths), np.pi), float, device)
-        shifts = [
-            (c.horizontalApertureOffset, c.verticalApertureOffset, c.horizontalAperture or 1) for c in lenses
-        ]
         self.cameras = Cameras(
             list(paths),
             np.array(in_envs, dtype=np.int64),
             np.array(on_bodies, dtype=np.int64),
-            np.array([(lens.clippingRange.min, lens.clippingRange.max) for lens in lenses]),
-            np.array([(right / width, up / width) for right, up, width in shifts]),
-            np.array([_has_perspective(lens) for lens in lenses]),
             list(lenses),
             self._poses.array,
             self._angles.array,
@@ -137,24 +132,6 @@ class CameraRig:
             "field_of_view": self._angles.field(known["field_of_view"], rows, range(1)),
             HALF_TURN: replace(bound, refusal="it is a constant"),
         }
-
-
-def _as_authored(stage: Any) -> Any:
-    """Without what `sync_to_usd` shows, or a body's drawn scale would count twice for a camera on it."""
-    session = stage.GetSessionLayer()
-    if not (shown := [path for path in session.subLayerPaths if path.endswith(":simulated-poses")]):
-        return stage
-    twin = Usd.Stage.OpenMasked(stage.GetRootLayer(), session, stage.GetPopulationMask())
-    twin.MuteAndUnmuteLayers([*shown, *stage.GetMutedLayers()], [])  # on this stage alone
-    return twin
-
-
-def _has_perspective(lens: Any) -> bool:
-    near, far = lens.clippingRange.min, lens.clippingRange.max
-    is_pinhole = (
-        lens.projection == Gf.Camera.Perspective and lens.focalLength > 0 and lens.horizontalAperture > 0
-    )
-    return bool(is_pinhole and 0 < near < far)
 
 
 def _outside(stage: Any, envs: set[str]) -> Iterator[Any]:

@@ -141,6 +141,7 @@ class Handover:
     def _find_routes(self) -> dict[str, list[tuple[Any, Any]]]:
         """For each table: its setters, each with what turns the table's rows into its own, if they differ."""
         bodies, joints, states, staging = self._bodies, self._joints, self._states, self._staging
+        # No route refers to `self`: with a cycle, PhysX's objects would outlast a stop.
         trees_of, count = self._trees_of, len(self._batch.blueprint.trees)
         dof_at = np.zeros(len(staging.tables["joint_q"]), dtype=np.int64)
         dof_at[dof_coordinates(self._batch.model)] = np.arange(len(staging.tables["joint_qd"]))

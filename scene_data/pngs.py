@@ -1,34 +1,18 @@
-"""Files that appear whole or not at all, and PNGs that are written while the simulation goes on."""
+"""PNGs that are written while the simulation goes on."""
 
 import os
 import re
-import secrets
 import weakref
 from collections import deque
-from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from PIL import Image
 
+from jostle.saving import drafted
 from jostle.scene_data.visuals import Array
 
 MOST_WAITING_FRAMES = 8
-
-
-@contextmanager
-def drafted(path: Path) -> Iterator[Path]:
-    """A file to write, with the same suffix, which takes the path's place if the block succeeds."""
-    draft = path.with_name(f".jostle-{secrets.token_hex(8)}{path.suffix}")
-    try:
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, f"cannot write the file: {error.strerror}", str(path)) from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 class PngQueue:

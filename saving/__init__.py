@@ -1,0 +1,38 @@
+"""Files that appear whole or not at all. Internal."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+__all__: list[str] = []
+
+
+@contextmanager
+def drafted(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A file to write, with the same suffix, which takes the path's place if the block succeeds.
+
+    A link stays a link, and a file keeps its permissions.
+    """
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".jostle-{secrets.token_hex(8)}{Path(path).suffix[:8]}"
+    try:
+        yield draft
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write the file: {error.strerror}", os.fspath(path)) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def save_bytes(path: str | os.PathLike[str], data: bytes) -> None:
+    """They are on the disk before they replace anything."""
+    with drafted(path) as draft, draft.open("xb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
