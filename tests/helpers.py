@@ -1,6 +1,8 @@
 """Short ways to build graphs. Parameters, intervals and env counts are data, so tests that differ only in
 those share a compiled kernel."""
 
+import os
+import socket
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -71,3 +73,12 @@ def draw(value, num_envs, *shape, seed=1, **options):
 
 def assert_same_bits(actual, expected):
     np.testing.assert_array_equal(*(np.asarray(x, np.float32).view(np.uint32) for x in (actual, expected)))
+
+
+def on_loopback():
+    """An environment in which torchrun's ranks meet on a free port of this machine."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    interface = next(name for _, name in socket.if_nameindex() if name.startswith("lo"))
+    meeting = {"PET_MASTER_ADDR": "127.0.0.1", "PET_MASTER_PORT": str(port)}
+    return os.environ | meeting | {"GLOO_SOCKET_IFNAME": interface}

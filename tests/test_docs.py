@@ -11,7 +11,7 @@ import pytest
 import warp as wp
 
 import jostle as dr
-from helpers import ROOT
+from helpers import ROOT, on_loopback
 from jostle.sim import create_new_stage
 from jostle.sim.attribute_table import with_table
 
@@ -45,7 +45,7 @@ def test_shell(script, tmp_path):
         assert commands <= {*(ROOT / ".ci/run").read_text().splitlines()}
         return
     script = script.replace("train.py", "train.py --seeds 1 --steps 2048 --num-envs 32")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    environment = on_loopback() | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     output = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=environment, text=True)
     replays = re.findall(r"lasted .*", output)
     assert len(replays) == 2 * script.count("worst_episode.py")

@@ -1,7 +1,5 @@
 """Real ranks, started by torchrun, that talk over the loopback interface."""
 
-import os
-import socket
 import subprocess
 import sys
 
@@ -9,19 +7,15 @@ import numpy as np
 import pytest
 
 import jostle as dr
-from helpers import ROOT, assert_same_bits
+from helpers import ROOT, assert_same_bits, on_loopback
 from training import SAVED_AT, STEPS, SYNC_EVERY, Training
 
 
 def torchrun(*arguments):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    command = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2"]
-    command += ["--master-addr=127.0.0.1", f"--master-port={port}", *arguments]
-    loopback = next(name for _, name in socket.if_nameindex() if name.startswith("lo"))
+    command = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2", *arguments]
     return subprocess.run(
         command,
-        env=os.environ | {"GLOO_SOCKET_IFNAME": loopback},
+        env=on_loopback(),
         capture_output=True,
         text=True,
         timeout=300,
