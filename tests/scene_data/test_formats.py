@@ -1,10 +1,12 @@
 """Each format turns into each other, as SciPy would have it."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import warp as wp
+from pxr import Usd
 from scipy.spatial.transform import Rotation
 
 from jostle.scene_data import SceneDataBackend, SceneDataFormat, SceneDataProvider, conversions, posing
@@ -140,6 +142,15 @@ def test_a_backend_needs_no_paths_and_no_stage():
         {},
         None,
     )
+
+
+def test_an_interactive_scene_lends_its_stage_and_its_cameras():
+    provider, scene = SceneDataProvider(Backend(F.Transform, 2)), SimpleNamespace(sensors={"eye": object()})
+    scene.stage = Usd.Stage.CreateInMemory()
+    scene.stage.DefinePrim("/World/envs/env_4")
+    provider.set_interactive_scene(scene)
+    assert (provider.usd_stage, provider.num_envs) == (scene.stage, 1)
+    assert provider.get_camera_sensors() == scene.sensors
 
 
 @pytest.mark.parametrize("module", [conversions, posing])
