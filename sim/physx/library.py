@@ -8,7 +8,7 @@ from jostle.nodes.value import Array
 
 try:
     with warnings.catch_warnings(action="ignore"):  # of the renderer's drivers, which the physics never loads
-        import sapien
+        import sapien as sapien
 except (ImportError, OSError) as error:
     if isinstance(error, ModuleNotFoundError) and error.name == "sapien":
         raise JostleError(
@@ -16,7 +16,6 @@ except (ImportError, OSError) as error:
         ) from error
     raise JostleError(f"the physx engine needs the sapien package, which does not load: {error}") from error
 
-__all__ = ["physx", "poses", "sapien"]
 
 physx = sapien.physx
 
