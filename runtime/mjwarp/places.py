@@ -93,45 +93,40 @@ class Places:
         return places
 
     def _of_drives(self, names: list[str], joints: Array) -> dict[str, Place]:
-        """A drive is the joint's first actuator with an affine bias, as a `position` servo has."""
+        """A drive is the joint's actuators with an affine bias: its `position` and `velocity` servos."""
         mj = self._mj
         is_servo = (mj.actuator_trntype == mujoco.mjtTrn.mjTRN_JOINT) & (
             mj.actuator_biastype == mujoco.mjtBias.mjBIAS_AFFINE
         )
-        candidates = is_servo & (mj.actuator_trnid[:, 0] == joints[:, None])
-        own = np.flatnonzero(candidates.any(axis=1))
-        servos = np.array([row.argmax() for row in candidates[own]], dtype=int)
-        gears, first = mj.actuator_gear[servos, 0], mujoco.mjNBIAS * servos
+        own, servos = np.nonzero(is_servo & (mj.actuator_trnid[:, 0] == joints[:, None]))
+        gears, first, gain = mj.actuator_gear[servos, 0], mujoco.mjNBIAS * servos, mujoco.mjNGAIN * servos
         gains, biases, passive = map(self._array, ("actuator_gainprm", "actuator_biasprm", "dof_damping"))
         forces, dofs = self._array("actuator_forcerange"), mj.jnt_dofadr[joints]
 
-        def spread(values: Array) -> Array:
-            table = np.zeros((len(passive), len(joints)))
-            table[:, own] = values
-            return table
+        def summed(values: Array) -> Array:
+            return np.asarray(values @ np.eye(len(joints))[own])
 
-        stiffness, active = (spread(-biases.numpy()[:, first + term] * gears**2) for term in (1, 2))
-        is_stiff = stiffness.any(axis=0)
+        def follow(array: Any, columns: Array, total: Array, which: Any = slice(None)) -> Translation:
+            """Some servos' values keep their proportion to their joint's total."""
+            factors = array.numpy()[:, columns] / np.where(total != 0, total, np.inf)[:, own]
+            return Translation(array, columns[which], own[which], factors[:, which])
+
+        stiffness, active = (summed(-biases.numpy()[:, first + term] * gears**2) for term in (1, 2))
+        is_stiff, is_spring = stiffness.any(axis=0), biases.numpy()[:, first + 1].any(axis=0)
+        is_damper = ~is_spring & biases.numpy()[:, first + 2].any(axis=0)
         damping = active + passive.numpy()[:, dofs]
-        share = active / np.where(damping > 0, damping, 1)
-        follows = spread(gains.numpy()[:, mujoco.mjNGAIN * servos]) / np.where(stiffness != 0, stiffness, 1)
-        into_stiffness = [
-            Translation(gains, mujoco.mjNGAIN * servos, own, follows[:, own]),
-            Translation(biases, first + 1, own, -1 / gears**2),
-        ]
+        into_stiffness = [follow(gains, gain, stiffness, is_spring), follow(biases, first + 1, stiffness)]
         into_damping = [
-            Translation(biases, first + 2, own, -share[:, own] / gears**2),
-            Translation(passive, dofs, np.arange(len(joints)), 1 - share),
-        ]
-        ends = [forces.numpy()[:, 2 * servos + end] for end in (0, 1)]
-        efforts = spread(np.maximum(*map(np.abs, ends)) * np.abs(gears) * mj.actuator_forcelimited[servos])
-        into_efforts = [
+            follow(gains, gain, damping, is_damper),
+            follow(biases, first + 2, damping),
             Translation(
-                forces, 2 * servos + end, own, ends[end] / np.where(efforts > 0, efforts, np.inf)[:, own]
-            )
-            for end in (0, 1)
+                passive, dofs, np.arange(len(joints)), 1 - active / np.where(damping > 0, damping, 1)
+            ),
         ]
+        bounds = np.maximum(*(np.abs(forces.numpy()[:, 2 * servos + end]) for end in (0, 1)))
+        efforts = summed(bounds * np.abs(gears)) * (summed(mj.actuator_forcelimited[servos] == 0) == 0)
         is_bounded = efforts.any(axis=0)
+        into_efforts = [follow(forces, 2 * servos + end, efforts, is_bounded[own]) for end in (0, 1)]
         return {
             "stiffness": Place(
                 names, None, None, stiffness, into_stiffness, is_stiff, "no position servo drives"

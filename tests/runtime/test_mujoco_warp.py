@@ -56,7 +56,10 @@ ROWS = [
 
 
 def build(worlds=WORLDS, **changes):
-    mj = mujoco.MjModel.from_xml_string(MODEL.format(**BUILT | changes))
+    return put(mujoco.MjModel.from_xml_string(MODEL.format(**BUILT | changes)), worlds)
+
+
+def put(mj, worlds):
     return mj, mujoco_warp.put_model(mj), mujoco_warp.make_data(mj, nworld=worlds)
 
 
@@ -104,6 +107,38 @@ def test_each_attribute_changes_the_motion_of_its_world_alone(on_device, request
         assert np.abs(expected(**changes) - plain).max() > 0.05, changes
         np.testing.assert_allclose(paths[world], expected(**changes), atol=2e-3, err_msg=str(changes))
     assert_same_bits(paths[21:], motion(*build()[1:])[21:])
+
+
+def assert_moves_as_built(model, data, built):
+    own = mujoco.MjData(built)
+    own.ctrl, own.qvel = 0.5, 1
+    data.ctrl.fill_(0.5), data.qvel.fill_(1)
+    mujoco.mj_step(built, own, STEPS)
+    for _ in range(STEPS):
+        mujoco_warp.step(model, data)
+    np.testing.assert_allclose(data.qpos.numpy()[1], own.qpos, atol=1e-4)
+    assert np.abs(data.qpos.numpy()[0] - own.qpos).max() > 0.005
+
+
+@pytest.mark.parametrize(
+    ("keywords", "changes"),
+    [
+        ({"stiffness": 4, "joints": "arm"}, {"kp": 4}),
+        ({"damping": 4, "joints": "arm"}, {"kv": 0.4}),
+        ({"damping": 4, "joints": "wheel"}, {"wheel": 0.4}),
+    ],
+)
+def test_velocity_servos_keep_their_targets(keywords, changes):
+    def cart(kp=1, kv=0.1, wheel=0.1):
+        return mujoco.MjModel.from_xml_string(f"""<mujoco><worldbody>
+          <body><joint name="arm"/><geom size="0.15"/></body>
+          <body pos="1 0 0"><joint name="wheel"/><geom size="0.15"/></body></worldbody>
+          <actuator><velocity joint="arm" kv="{kv}"/><position joint="arm" kp="{kp}"/>
+          <velocity joint="wheel" kv="{wheel}"/></actuator></mujoco>""")
+
+    mj, model, data = put(cart(), 2)
+    randomizer(dr.mujoco_warp_view(mj, model, data), "scaling", **keywords).step([1])
+    assert_moves_as_built(model, data, cart(**changes))
 
 
 def test_derived_constants_follow_and_the_users_data_is_left_alone():
