@@ -49,13 +49,13 @@ class Translation(NamedTuple):
     source_columns: Array
     factors: Any = 1.0
 
-    def bound_to(self, source: Any) -> "functools.partial[None]":
-        """A function of the worlds to translate."""
+    def bound_to(self, source: Any, columns: Array) -> "functools.partial[None]":
+        """A function of the worlds to translate. The attribute is some `columns` of `source`."""
         device, width = source.device, len(self.target_columns)
         factors = np.broadcast_to(self.factors, (len(source), width))
         arguments = [
             source,
-            wp.array(self.source_columns, dtype=int, device=device),
+            wp.array(columns[self.source_columns], dtype=int, device=device),
             wp.array(np.ascontiguousarray(factors), dtype=float, device=device),
             wp.array(self.target_columns, dtype=int, device=device),
             self.target,

@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import mujoco
 import numpy as np
+import warp as wp
 
 from jostle.nodes.attributes import UNLIMITED
 from jostle.nodes.value import Array
 from jostle.runtime.mjwarp.arrays import Translation, as_floats, expanded
 
+_KEPT = WeakValueDictionary[tuple[object, ...], Any]()
+
 
 class Place(NamedTuple):
-    """Either `columns` of one of the model's arrays, or `values` of the view's own with `translations`."""
+    """Some `columns` of an array: one of the model's, or one with `translations` into those."""
 
-    labels: Sequence[str] = ()
-    array: Any = None
-    columns: Any = None
-    values: Any = None
+    labels: Sequence[str]
+    array: Any
+    columns: Array
     translations: Sequence[Translation] = ()
     usable: Any = True
     """For each item, whether a write would reach the physics. `refusal` says why not."""
@@ -53,7 +56,8 @@ class Places:
         for end, name in enumerate(("lower_dof_limits", "upper_dof_limits")):
             values = np.where(is_limited, ranges.numpy()[:, 2 * joints + end], (2 * end - 1) * UNLIMITED)
             into = [Translation(ranges, 2 * joints[own] + end, own)]
-            places[name] = Place(names, None, None, values, into, is_limited, "no range is set for")
+            kept = self._kept(name, mj.njnt, joints, values)
+            places[name] = Place(names, *kept, into, is_limited, "no range is set for")
         return places | self._of_drives(names, joints)
 
     def of_bodies(self, named: Mapping[str, int]) -> dict[str, Place]:
@@ -61,13 +65,12 @@ class Places:
         diagonals = (9 * np.arange(len(bodies))[:, None] + np.array([0, 4, 8])).ravel()
         matrices = np.zeros((len(inertias), 9 * len(bodies)))
         matrices[:, diagonals] = inertias.numpy()[:, _triples(bodies)]
+        kept = self._kept("body_inertias", self._mj.nbody, bodies, matrices)
         is_general = self._mj.body_simple[bodies] == 0
         simple = 'MuJoCo takes the centre of mass for the origin. Set simple="false" on'
         return {
             "body_masses": Place(names, self._array("body_mass"), bodies),
-            "body_inertias": Place(
-                names, values=matrices, translations=[Translation(inertias, _triples(bodies), diagonals)]
-            ),
+            "body_inertias": Place(names, *kept, [Translation(inertias, _triples(bodies), diagonals)]),
             "body_centers_of_mass": Place(
                 names, self._array("body_ipos"), _triples(bodies), usable=is_general, refusal=simple
             ),
@@ -78,10 +81,9 @@ class Places:
         values = (frictions.numpy()[:, 3 * geoms, None] * [1, 1, 0]).reshape(len(frictions), -1)
         into = [Translation(frictions, 3 * geoms, 3 * np.arange(len(geoms)))]
         rubs = (self._mj.geom_contype[geoms] | self._mj.geom_conaffinity[geoms]) != 0
+        kept = self._kept("material_properties", self._mj.ngeom, geoms, values)
         return {
-            "material_properties": Place(
-                body_names, None, None, values, into, rubs, "a geom that touches nothing is on"
-            )
+            "material_properties": Place(body_names, *kept, into, rubs, "a geom that touches nothing is on")
         }
 
     def of_tendons(self, named: Mapping[str, int]) -> dict[str, Place]:
@@ -127,15 +129,28 @@ class Places:
         efforts = summed(bounds * np.abs(gears)) * (summed(mj.actuator_forcelimited[servos] == 0) == 0)
         is_bounded = efforts.any(axis=0)
         into_efforts = [follow(forces, 2 * servos + end, efforts, is_bounded[own]) for end in (0, 1)]
-        return {
-            "stiffness": Place(
-                names, None, None, stiffness, into_stiffness, is_stiff, "no position servo drives"
-            ),
-            "damping": Place(names, values=damping, translations=into_damping),
-            "max_efforts": Place(
-                names, None, None, efforts, into_efforts, is_bounded, "no servo with a forcerange drives"
-            ),
+        rows = {
+            "stiffness": (stiffness, into_stiffness, is_stiff, "no position servo drives"),
+            "damping": (damping, into_damping, True, ""),
+            "max_efforts": (efforts, into_efforts, is_bounded, "no servo with a forcerange drives"),
         }
+        return {
+            name: Place(names, *self._kept(name, mj.njnt, joints, values), into, usable, refusal)
+            for name, (values, into, usable, refusal) in rows.items()
+        }
+
+    def _kept(self, name: str, count: int, items: Array, values: Array) -> tuple[Any, Array]:
+        """An array for values that the model has in another form, and the columns of some of its items.
+
+        A model's views share it. Otherwise one would translate stale values over what another wrote.
+        """
+        size = values.shape[1] // len(items)
+        shape, columns = (len(values), count * size), (size * items[:, None] + np.arange(size)).ravel()
+        array = _KEPT.setdefault((id(self._model), name, shape), wp.zeros(shape, dtype=float))
+        table = array.numpy().copy()
+        table[:, columns] = values
+        array.assign(table)
+        return array, columns
 
     def _array(self, name: str) -> Any:
         return as_floats(expanded(self._model, name, self._data.nworld))

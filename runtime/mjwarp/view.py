@@ -97,14 +97,10 @@ class MujocoWarpView(View):
         return "the view has no such values"
 
     def _field(self, name: str, place: Place) -> Field:
-        array = wp.array(place.values, dtype=float) if place.array is None else place.array
-        cells = cells_of(array, self._reporters)
-        if place.columns is not None:
-            cells = replace(
-                cells, starts=cells.starts + place.columns[0], columns=place.columns - place.columns[0]
-            )
+        cells, first = cells_of(place.array, self._reporters), place.columns[0]
+        cells = replace(cells, starts=cells.starts + first, columns=place.columns - first)
         self._translations[name] = [
-            own.bound_to(array) for own in place.translations if len(own.target_columns)
+            own.bound_to(place.array, place.columns) for own in place.translations if len(own.target_columns)
         ]
         usable = np.broadcast_to(place.usable, len(place.labels))
         refused = dict.fromkeys(label for label, works in zip(place.labels, usable, strict=True) if not works)

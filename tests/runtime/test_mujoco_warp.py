@@ -141,6 +141,18 @@ def test_velocity_servos_keep_their_targets(keywords, changes):
     assert_moves_as_built(model, data, cart(**changes))
 
 
+def test_a_view_keeps_what_another_wrote_to_the_same_model():
+    mj, model, data = build(2)
+    whole = dr.mujoco_warp_view(mj, model, data)
+    part = dr.mujoco_warp_view(mj, model, data, "part", bodies=["puck", "upper"])
+    randomizer(part, "scaling", material_properties=0.25).step([1])
+    randomizer(part, "scaling", body_masses=8, **UPPER).step([1])
+    randomizer(whole, "scaling", body_masses=1, bodies="lower").step([1])
+    changes = {"grip": 0.1, "mass": 8, "inertia": 0.16}
+    np.testing.assert_allclose(motion(model, data)[1], expected(**changes), atol=2e-3)
+    assert_same_bits(whole.get("material_properties"), part.get("material_properties"))
+
+
 def test_derived_constants_follow_and_the_users_data_is_left_alone():
     mj, model, data = build()
     view = dr.mujoco_warp_view(mj, model, data)
