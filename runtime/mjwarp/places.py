@@ -10,7 +10,7 @@ import warp as wp
 
 from jostle.nodes.attributes import UNLIMITED
 from jostle.nodes.value import Array
-from jostle.runtime.mjwarp.arrays import Translation, as_floats, expanded
+from jostle.runtime.mjwarp.arrays import Diagonalization, Translation, as_floats, expanded
 
 _KEPT = WeakValueDictionary[tuple[object, ...], Any]()
 
@@ -21,7 +21,7 @@ class Place(NamedTuple):
     labels: Sequence[str]
     array: Any
     columns: Array
-    translations: Sequence[Translation] = ()
+    translations: Sequence[Translation | Diagonalization] = ()
     usable: Any = True
     """For each item, whether a write would reach the physics. `refusal` says why not."""
     refusal: str = ""
@@ -61,16 +61,17 @@ class Places:
         return places | self._of_drives(names, joints)
 
     def of_bodies(self, named: Mapping[str, int]) -> dict[str, Place]:
-        names, bodies, inertias = list(named), np.array(list(named.values())), self._array("body_inertia")
-        diagonals = (9 * np.arange(len(bodies))[:, None] + np.array([0, 4, 8])).ravel()
-        matrices = np.zeros((len(inertias), 9 * len(bodies)))
-        matrices[:, diagonals] = inertias.numpy()[:, _triples(bodies)]
-        kept = self._kept("body_inertias", self._mj.nbody, bodies, matrices)
+        names, bodies = list(named), np.array(list(named.values()))
+        moments, axes = (
+            expanded(self._model, own, self._data.nworld) for own in ("body_inertia", "body_iquat")
+        )
+        inertias = Diagonalization(moments, axes, bodies)
+        kept = self._kept("body_inertias", self._mj.nbody, bodies, inertias.matrices())
         is_general = self._mj.body_simple[bodies] == 0
         simple = 'MuJoCo takes the centre of mass for the origin. Set simple="false" on'
         return {
             "body_masses": Place(names, self._array("body_mass"), bodies),
-            "body_inertias": Place(names, *kept, [Translation(inertias, _triples(bodies), diagonals)]),
+            "body_inertias": Place(names, *kept, [inertias]),
             "body_centers_of_mass": Place(
                 names, self._array("body_ipos"), _triples(bodies), usable=is_general, refusal=simple
             ),

@@ -141,6 +141,22 @@ def test_velocity_servos_keep_their_targets(keywords, changes):
     assert_moves_as_built(model, data, cart(**changes))
 
 
+@pytest.mark.parametrize("products", [(0, 0, 0), (0.01, -0.02, 0.005)])
+def test_an_inertia_is_in_the_bodys_axes(products):
+    def top(inertia):
+        return mujoco.MjModel.from_xml_string(f"""<mujoco><worldbody><body><joint type="ball"/>
+          <inertial pos="0.02 0 0" mass="1" fullinertia="{" ".join(map(str, inertia))}"/>
+          </body></worldbody></mujoco>""")
+
+    built, written = np.array([0.1, 0.2, 0.25]), np.array([0.25, 0.15, 0.2])
+    mj, model, data = put(top([*built, *products]), 2)
+    view = dr.mujoco_warp_view(mj, model, data)
+    np.testing.assert_allclose(view.get("body_inertias")[1], built, rtol=1e-5)
+    randomizer(view, "direct", body_inertias=written.tolist()).step([1])
+    x, y, z = np.sqrt((written.sum() - 2 * written) / (built.sum() - 2 * built))
+    assert_moves_as_built(model, data, top([*written, *np.multiply(products, [x * y, x * z, y * z])]))
+
+
 def test_a_view_keeps_what_another_wrote_to_the_same_model():
     mj, model, data = build(2)
     whole = dr.mujoco_warp_view(mj, model, data)
