@@ -55,10 +55,11 @@ class RandomizedVectorEnv(VectorWrapper):  # type: ignore[misc]
         self._mode = AutoresetMode(env.metadata["autoreset_mode"])
         self._observations = self._signal("observations", observations, env.single_observation_space)
         self._actions = self._signal("actions", actions, env.single_action_space)
-        if (known := self._known_signals()) and not (self._observations or self._actions):
-            message = (
-                f"no signal is applied. Name {' or '.join(map(repr, known))} in observations= or actions="
-            )
+        roles = {"observations": self._observations, "actions": self._actions}
+        idle = " or ".join(repr(name) for name in self._known_signals() if name not in roles.values())
+        if idle and (free := [role for role, name in roles.items() if not name]):
+            keywords = " or ".join(f"{role}=" for role in free)
+            message = f"no signal is applied to the {' or '.join(free)}. Name {idle} in {keywords}"
             warnings.warn(message, JostleWarning, stacklevel=2)
         if randomizer.ranges and score is None:
             message = "adaptive ranges need scores. Give a score=, or call randomizer.report yourself"

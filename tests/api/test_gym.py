@@ -166,3 +166,10 @@ def test_what_cannot_work_is_named():
         wrapped(gymnasium.make("CartPole-v1"), noise("observations"))
     with pytest.warns(dr.JostleWarning, match="no signal is applied"):
         wrapped(make("CartPole-v1"), noise("obs"))
+
+
+def test_a_signal_that_is_left_out_warns_though_another_applies():
+    with pytest.warns(dr.JostleWarning, match=r"to the observations\. Name 'obs' in observations=$"):
+        wrapped(
+            make("Pendulum-v1"), lambda: [pv.randomize_signal(own, noise=1) for own in ("obs", "actions")]
+        )
