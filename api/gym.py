@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jostle.nodes.attributes import NOISE, SIGNAL
+from jostle.nodes.attributes import DELAY, NOISE, SIGNAL
+from jostle.nodes.control import Phase
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning, show, unknown
 from jostle.nodes.value import Array
 from jostle.runtime import Randomizer
@@ -76,6 +77,9 @@ class RandomizedVectorEnv(VectorWrapper):  # type: ignore[misc]
         """`seed` is the env's. The randomizer has its own, and goes on to each env's next episode."""
         mask = to_numpy((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
         observations, info = self.env.reset(seed=seed, options=options)
+        if not mask.all() and self._goes_by_frames():
+            message = "a reset_mask takes a frame from all envs, which shortens their delays and intervals"
+            warnings.warn(f"{message}. Use next-step or same-step autoreset", JostleWarning, stacklevel=2)
         self._have_ended &= ~mask
         return self._next_frame(mask, observations), info
 
@@ -151,6 +155,10 @@ class RandomizedVectorEnv(VectorWrapper):  # type: ignore[misc]
 
     def _known_signals(self) -> list[str]:
         return [name for name, view in self.randomizer.graph.views.items() if view.kind == SIGNAL]
+
+    def _goes_by_frames(self) -> bool:
+        graph = self.randomizer.graph
+        return graph.enabled and any(w.attribute == DELAY or w.phase is Phase.INTERVAL for w in graph.writes)
 
     def _has_noise(self, signal: str) -> bool:
         graph = self.randomizer.graph

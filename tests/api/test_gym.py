@@ -150,6 +150,15 @@ def test_a_reset_by_mask_draws_for_those_envs():
     assert env.randomizer.episodes.tolist() == [1, 2, 1]
 
 
+def test_a_reset_by_mask_warns_that_it_shortens_the_others_delays():
+    env = wrapped(
+        make("CartPole-v1", AutoresetMode.DISABLED), lambda: pv.randomize_signal("actions", delay=4)
+    )
+    env.reset()
+    with pytest.warns(dr.JostleWarning, match="shortens their delays"):
+        env.reset(options={"reset_mask": np.array([False, True, False])})
+
+
 def test_what_cannot_work_is_named():
     def noise(name):
         return lambda: pv.randomize_signal(name, noise=1)
