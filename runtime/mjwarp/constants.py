@@ -30,20 +30,20 @@ class Constants:
         model, rows = self._model, wp.array(np.resize(worlds, size), dtype=int)
         if size not in self._scratch:
             self._scratch[size] = mujoco_warp.make_data(self._mj_model, nworld=size, nconmax=1, njmax=1)
-        twin = dataclasses.replace(model, **_copies(model, rows, self._worlds))
+        twin = dataclasses.replace(model, **_copies(model, np.resize(worlds, size)))
         mujoco_warp.set_const(twin, self._scratch[size], restore=False)
         for name in _DERIVED:
             if getattr(model, name).size:
                 wp.copy(_picked(getattr(model, name), rows), getattr(twin, name))
 
 
-def _copies(model: Any, rows: Any, worlds: int) -> dict[str, Any]:
-    """Shared arrays are copied too, since `set_const` writes to some."""
-    arrays = {name: getattr(model, name) for name in batched_names(model)}
+def _copies(model: Any, worlds: Array) -> dict[str, Any]:
+    """Shared arrays are copied too, since `set_const` writes to some. Worlds take an array's rows in turn."""
+    arrays = {name: array for name in batched_names(model) if (array := getattr(model, name)).size}
+    rows = {count: wp.array(worlds % count, dtype=int) for count in set(map(len, arrays.values()))}
     return {
-        name: _picked(array, rows).contiguous() if len(array) == worlds else wp.clone(array)
+        name: _picked(array, rows[len(array)]).contiguous() if len(array) > 1 else wp.clone(array)
         for name, array in arrays.items()
-        if array.size
     }
 
 

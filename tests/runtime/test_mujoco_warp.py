@@ -7,6 +7,7 @@ import mujoco
 import mujoco_warp
 import numpy as np
 import pytest
+import warp as wp
 
 import jostle as dr
 from helpers import assert_same_bits
@@ -188,6 +189,16 @@ def test_derived_constants_follow_and_the_users_data_is_left_alone():
         ):
             np.testing.assert_allclose(getattr(model, name).numpy()[world], getattr(built, name), rtol=1e-4)
     assert_same_bits(data.xpos.numpy(), poses)
+
+
+def test_derived_constants_use_the_row_that_a_world_shares_with_others():
+    mj, model, data = build(4)
+    places = np.stack([2 * mj.body_pos, mj.body_pos])
+    model.body_pos = wp.array(places, dtype=wp.vec3)
+    randomizer(dr.mujoco_warp_view(mj, model, data), "scaling", body_masses=1).step([2])
+    mj.body_pos = places[0]
+    mujoco.mj_setConst(mj, mujoco.MjData(mj))
+    np.testing.assert_allclose(model.dof_invweight0.numpy()[2], mj.dof_invweight0, rtol=1e-4)
 
 
 def test_states_are_written_by_name_and_a_free_body_has_a_pose():
