@@ -25,6 +25,7 @@ class Place(NamedTuple):
     usable: Any = True
     """For each item, whether a write would reach the physics. `refusal` says why not."""
     refusal: str = ""
+    idle_labels: Sequence[str] = ()
 
 
 class Places:
@@ -69,13 +70,16 @@ class Places:
         kept = self._kept("body_inertias", self._mj.nbody, bodies, inertias.matrices())
         is_general = self._mj.body_simple[bodies] == 0
         simple = 'MuJoCo takes the centre of mass for the origin. Set simple="false" on'
-        return {
+        places = {
             "body_masses": Place(names, self._array("body_mass"), bodies),
             "body_inertias": Place(names, *kept, [inertias]),
             "body_centers_of_mass": Place(
                 names, self._array("body_ipos"), _triples(bodies), usable=is_general, refusal=simple
             ),
         }
+        moves = self._mj.body_dofnum[self._mj.body_weldid] > 0
+        idle = [name for name, body in named.items() if not moves[body]]
+        return {name: place._replace(idle_labels=idle) for name, place in places.items()}
 
     def of_geoms(self, geoms: Array, body_names: Sequence[str]) -> dict[str, Place]:
         frictions = self._array("geom_friction")

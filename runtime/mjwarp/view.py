@@ -110,6 +110,7 @@ class MujocoWarpView(View):
             refusal=f"{place.refusal} {', '.join(refused)}" if refused else None,
             labels=tuple(place.labels),
             refused_labels=frozenset(refused),
+            idle_labels=frozenset(place.idle_labels),
             stand_ins=_IGNORED if name == "material_properties" else (),
         )
 

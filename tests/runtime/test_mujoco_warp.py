@@ -235,6 +235,15 @@ def test_what_would_not_reach_the_physics_is_refused(keywords, message):
         randomizer(dr.mujoco_warp_view(*build(2)), "direct", **keywords)
 
 
+def test_the_mass_of_a_fixed_base_is_refused_unless_others_are_picked_too():
+    mj = mujoco.MjModel.from_xml_string("""<mujoco><worldbody><body name="base"><geom size="1"/>
+      <body name="arm"><joint/><geom size="1"/></body></body></worldbody></mujoco>""")
+    view = dr.mujoco_warp_view(*put(mj, 2))
+    randomizer(view, "scaling", body_masses=2, bodies=".*")
+    with pytest.raises(dr.JostleError, match="none of these bodies can move"):
+        randomizer(view, "scaling", body_masses=2, bodies="base")
+
+
 def test_a_restitution_warns_and_wrong_arguments_are_named():
     mj, model, data = build(2)
     with pytest.raises(dr.JostleTypeError, match=r"mj_model must be a mujoco\.MjModel"):
