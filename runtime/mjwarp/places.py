@@ -82,13 +82,30 @@ class Places:
         return {name: place._replace(idle_labels=idle) for name, place in places.items()}
 
     def of_geoms(self, geoms: Array, body_names: Sequence[str]) -> dict[str, Place]:
-        frictions = self._array("geom_friction")
-        values = (frictions.numpy()[:, 3 * geoms, None] * [1, 1, 0]).reshape(len(frictions), -1)
-        into = [Translation(frictions, 3 * geoms, 3 * np.arange(len(geoms)))]
-        rubs = (self._mj.geom_contype[geoms] | self._mj.geom_conaffinity[geoms]) != 0
-        kept = self._kept("material_properties", self._mj.ngeom, geoms, values)
+        """A listed pair's friction keeps its proportion to that of its geom on the later body."""
+        mj, frictions, of_pairs = self._mj, self._array("geom_friction"), self._array("pair_friction")
+        items, rubs = np.arange(len(geoms)), (mj.geom_contype[geoms] | mj.geom_conaffinity[geoms]) != 0
+        is_listed = (mj.pair_geom1[:, None] == geoms) | (mj.pair_geom2[:, None] == geoms)
+        pairs = np.flatnonzero(is_listed.any(axis=1))
+        owners = np.where(is_listed[pairs], mj.geom_bodyid[geoms], -1).argmax(axis=1)
+
+        sliding = frictions.numpy()[:, 3 * geoms]
+        only_listed = ~rubs[owners]
+        sliding[:, owners[only_listed]] = of_pairs.numpy()[:, 5 * pairs[only_listed]]
+        into, default = [Translation(frictions, 3 * geoms, 3 * items)], sliding[:, owners]
+        for columns in (5 * pairs, 5 * pairs + 1):
+            factors = np.divide(
+                of_pairs.numpy()[:, columns], default, out=np.ones_like(default), where=default > 0
+            )
+            into.append(Translation(of_pairs, columns, 3 * owners, factors))
+
+        values = (sliding[..., None] * [1, 1, 0]).reshape(len(frictions), -1)
+        kept, usable = (
+            self._kept("material_properties", mj.ngeom, geoms, values),
+            rubs | is_listed.any(axis=0),
+        )
         return {
-            "material_properties": Place(body_names, *kept, into, rubs, "a geom that touches nothing is on")
+            "material_properties": Place(body_names, *kept, into, usable, "a geom that touches nothing is on")
         }
 
     def of_tendons(self, named: Mapping[str, int]) -> dict[str, Place]:

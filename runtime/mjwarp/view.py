@@ -48,6 +48,7 @@ class MujocoWarpView(View):
         is_own = np.isin(np.arange(mj.nbody), list(own_bodies.values()))
         has_one_axis = np.isin(mj.jnt_type, (mujoco.mjtJoint.mjJNT_HINGE, mujoco.mjtJoint.mjJNT_SLIDE))
         is_solid = (mj.geom_contype | mj.geom_conaffinity) != 0
+        is_solid[mj.pair_geom1] = is_solid[mj.pair_geom2] = True
         own_joints = _pick(
             "joints", joints, mj.joint, np.flatnonzero(has_one_axis & (is_own[mj.jnt_bodyid] | bool(joints)))
         )

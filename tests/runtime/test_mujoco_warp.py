@@ -12,6 +12,7 @@ import warp as wp
 import jostle as dr
 from helpers import assert_same_bits
 from jostle.distribution import uniform
+from jostle.runtime.mjwarp import arrays
 
 WORLDS, STEPS = 40, 120
 MODEL = """<mujoco><compiler angle="radian"/>
@@ -75,8 +76,11 @@ def motion(model, data):
 
 
 def expected(**changes):
-    """From MuJoCo's own C engine."""
-    mj = mujoco.MjModel.from_xml_string(MODEL.format(**BUILT | changes))
+    return in_c(mujoco.MjModel.from_xml_string(MODEL.format(**BUILT | changes)))
+
+
+def in_c(mj):
+    """The motion in MuJoCo's own C engine."""
     data, path = mujoco.MjData(mj), []
     data.qvel[2], data.ctrl[0] = 2, 0.2
     for _ in range(STEPS):
@@ -258,3 +262,28 @@ def test_a_restitution_warns_and_wrong_arguments_are_named():
 def test_it_loads_no_usd_and_no_newton():
     code = "import sys, jostle.runtime.mjwarp.view; sys.exit(bool({'pxr', 'newton'} & {*sys.modules}))"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    ("contype", "geoms", "operation", "value"),
+    [(0, None, "direct", 0.2), (1, None, "scaling", 0.25), (0, "floor", "direct", 0.2)],
+)
+def test_friction_reaches_a_listed_pair(contype, geoms, operation, value):
+    def paired(friction):
+        pair = (
+            f'<contact><pair geom1="floor" geom2="sole" friction="{friction} {friction}"/></contact><tendon>'
+        )
+        text = MODEL.format(**BUILT).replace("<tendon>", pair)
+        flags = f'<geom contype="{contype}" conaffinity="{contype}"'
+        return mujoco.MjModel.from_xml_string(text.replace("<geom", flags))
+
+    mj, model, data = put(paired(0.8), WORLDS)
+    view = dr.mujoco_warp_view(mj, model, data, geoms=geoms)
+    randomizer(view, operation, material_properties=[value, value, int(operation == "scaling")]).step([1])
+    slides = motion(model, data)[:2, -1, 2]
+    assert slides[1] - slides[0] > 0.3
+    np.testing.assert_allclose(slides, [in_c(paired(own))[-1, 2] for own in (0.8, 0.2)], atol=5e-3)
+
+
+def test_the_kernels_compile_for_cuda(compile_for_cuda):
+    compile_for_cuda(wp.get_module(arrays.__name__))
