@@ -155,7 +155,8 @@ def test_on_write_gets_the_good_envs_before_a_bad_index_is_reported_and_is_never
     randomizer = dr.Randomizer(graph_of([(RESET, "direct", {"x": d.uniform(0, 1)})], NUM_ENVS), [view])
     with pytest.raises(dr.JostleError, match="holds 99"):
         randomizer.step(torch.tensor([1, 99]))
-    with wp.ScopedCapture(device="cpu"), pytest.raises(dr.JostleError, match="`on_write` cannot be captured"):
+    refusal = "calls `on_write`, or writes to a mujoco-warp view, cannot be captured"
+    with wp.ScopedCapture(device="cpu"), pytest.raises(dr.JostleError, match=refusal):
         randomizer.step(torch.tensor([2]))
     assert touched == [1]
 
