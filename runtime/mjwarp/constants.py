@@ -27,10 +27,11 @@ class Constants:
     def refresh(self, worlds: Array) -> None:
         # Sizes double, so that few scratch data serve all counts.
         size = min(self._worlds, max(_LEAST_ROOM, 1 << (len(worlds) - 1).bit_length()))
-        model, rows = self._model, wp.array(np.resize(worlds, size), dtype=int)
+        padded = np.resize(worlds, size)
+        model, rows = self._model, wp.array(padded, dtype=int)
         if size not in self._scratch:
             self._scratch[size] = mujoco_warp.make_data(self._mj_model, nworld=size, nconmax=1, njmax=1)
-        twin = dataclasses.replace(model, **_copies(model, np.resize(worlds, size)))
+        twin = dataclasses.replace(model, **_copies(model, padded))
         mujoco_warp.set_const(twin, self._scratch[size], restore=False)
         for name in _DERIVED:
             if getattr(model, name).size:

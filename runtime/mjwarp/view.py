@@ -124,8 +124,9 @@ class MujocoWarpView(View):
             }
         with quiet_warp(), wp.ScopedDevice(self._device), ordered_with_torch(self._device):
             for name, worlds in written.items():
+                rows = wp.array(worlds, dtype=int) if self._translations[name] else None
                 for translate in self._translations[name]:
-                    translate(wp.array(worlds, dtype=int))
+                    translate(rows)
             if len(worlds := np.unique(np.concatenate([written.get(name, none) for name in _INERTIAL]))):
                 self._constants.refresh(worlds)
 
