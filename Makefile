@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEVICE ?= cpu
 BIN := .venv/bin
 PEERS := .venv-peers
-SOURCES := api cloner graph graphs nodes runtime saving scene_data sim
+SOURCES := adapters api cloner graph graphs nodes runtime saving scene_data sim
 
 # A strict editable install links each file by name, so a new file needs a new install.
 FILES := $(shell find $(SOURCES) -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)

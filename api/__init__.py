@@ -13,12 +13,12 @@ from jostle import (
     trigger,
     utils,
 )
+from jostle.adapters.mjwarp import mujoco_warp_view
 from jostle.graph import Graph
 from jostle.graph.node import Distribution
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning
 from jostle.orchestrator import load_graph, set_global_seed
 from jostle.runtime import ArrayView, Randomizer
-from jostle.runtime.mjwarp import mujoco_warp_view
 
 if TYPE_CHECKING:
     from jostle.scene_data import PytorchListener, PytorchWriter, Writer, WriterRegistry

@@ -7,7 +7,7 @@ from jostle.graph.builder import GraphBuilder
 from jostle.graph.node import Node
 from jostle.nodes.errors import JostleError
 from jostle.runtime import Randomizer
-from jostle.runtime.view import Registered
+from jostle.runtime.views.view import Registered
 
 
 class Session:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from jostle._session import session
 from jostle.nodes.errors import JostleError
 from jostle.nodes.parameters import Integer
-from jostle.runtime.ranks import process_group
+from jostle.runtime.execute.ranks import process_group
 
 __all__ = ["Shard", "shard"]
 

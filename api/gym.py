@@ -11,7 +11,7 @@ from jostle.nodes.control import Phase
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning, show, unknown
 from jostle.nodes.value import Array
 from jostle.runtime import Randomizer
-from jostle.runtime.foreign import is_tensor, to_numpy
+from jostle.runtime.arrays.interop import is_tensor, to_numpy
 
 try:
     from gymnasium import spaces

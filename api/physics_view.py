@@ -26,8 +26,8 @@ from jostle.nodes.attributes import (
 from jostle.nodes.errors import JostleError, JostleTypeError, located, show, unknown
 from jostle.nodes.parameters import IntegerRange, Names, Params, Text
 from jostle.nodes.schedules import ScheduleKind
-from jostle.runtime.slices import find_slices
-from jostle.runtime.view import Registered, View
+from jostle.runtime.bind.slices import find_slices
+from jostle.runtime.views.view import Registered, View
 
 __all__ = [
     "cleanup",

@@ -73,7 +73,7 @@ class ValueKind(Kind, ABC):
 
     `kernel` is the body of a function that returns one element as a float. It sees its operands by port
     name, its `tables` by key, 32 random `bits` if `random`, and the gate's `turn` if `follows_turn`.
-    It may call the helpers in runtime/prelude.h.
+    It may call the helpers in runtime/codegen/prelude.h.
     """
 
     output = PortType.VALUE

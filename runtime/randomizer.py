@@ -15,14 +15,14 @@ from jostle.graph.node import Distribution
 from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning, show
 from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
-from jostle.runtime import checkpoint, readback
-from jostle.runtime.applying import apply_signal, pass_through
-from jostle.runtime.device import refuse_capture
-from jostle.runtime.indices import checked_episodes, checked_scores
-from jostle.runtime.ranges import find_surprises
-from jostle.runtime.recording import record_all
-from jostle.runtime.run import Run
-from jostle.runtime.view import Registered, View
+from jostle.runtime.arrays.device import refuse_capture
+from jostle.runtime.arrays.indices import checked_episodes, checked_scores
+from jostle.runtime.bind.range_warnings import find_surprises
+from jostle.runtime.execute import checkpoint, readback
+from jostle.runtime.execute.run import Run
+from jostle.runtime.execute.signal_io import apply_signal, pass_through
+from jostle.runtime.execute.write_records import record_all
+from jostle.runtime.views.view import Registered, View
 
 Views = Iterable[View | Registered] | Mapping[str, View | Registered]
 _STEPS = Integer(minimum=0, maximum=2**32 - 2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.nodes.errors import JostleError, JostleTypeError, show
 from jostle.nodes.value import Array
-from jostle.runtime.foreign import to_numpy
+from jostle.runtime.arrays.interop import to_numpy
 
 BACKENDS = ("numpy", "torch", "warp")
 

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, CAMERA, RIGID_PRIM, SIMULATION, Attribute
-from jostle.runtime.encodings import ENCODINGS
+from jostle.runtime.views.encodings import ENCODINGS
 from jostle.sim.newton import support as newton
 from jostle.sim.physx import support as physx
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
-from jostle.runtime.field import Field
-from jostle.runtime.view import Part
+from jostle.runtime.views.field import Field
+from jostle.runtime.views.view import Part
 from jostle.scene_data import SceneDataBackend
 from jostle.scene_data.visuals import Visuals
 

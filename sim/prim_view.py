@@ -9,9 +9,9 @@ from jostle.cloner.stage import current_record
 from jostle.nodes.errors import JostleError, located
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
-from jostle.runtime.field import Field
-from jostle.runtime.indices import checked_indices
-from jostle.runtime.view import Part, Play, View
+from jostle.runtime.arrays.indices import checked_indices
+from jostle.runtime.views.field import Field
+from jostle.runtime.views.view import Part, Play, View
 from jostle.sim.arrays import as_floats, as_quaternions
 from jostle.sim.engine import Engine, PrimPart, Selection, path_pattern
 

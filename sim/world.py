@@ -14,8 +14,8 @@ from jostle.nodes.attributes import ATTRIBUTES, SIMULATION, SIMULATION_VIEW
 from jostle.nodes.errors import JostleError, show
 from jostle.nodes.parameters import Integer, Option
 from jostle.nodes.value import Array
-from jostle.runtime.device import checked_device, ordered_with_torch, quiet_warp
-from jostle.runtime.view import Part, Play, View
+from jostle.runtime.arrays.device import checked_device, ordered_with_torch, quiet_warp
+from jostle.runtime.views.view import Part, Play, View
 from jostle.scene_data import SceneDataBackend, SceneDataProvider
 from jostle.scene_data.visuals import Visuals
 from jostle.sim.arrays import BACKENDS, as_positive, import_torch, to_backend

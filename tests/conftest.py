@@ -4,8 +4,8 @@ import pytest
 import warp as wp
 
 import jostle as dr
-from jostle.runtime import kernel
-from jostle.runtime.tiles import kernel as tiles
+from jostle.runtime.codegen import kernel
+from jostle.runtime.codegen.cpu import kernel as tiles
 
 
 @pytest.fixture(autouse=True)
@@ -18,7 +18,7 @@ def _fresh_session():
 @pytest.fixture
 def cpu_as_device(monkeypatch):
     """Tensors, Warp arrays and Worlds on the CPU take the path of those on a GPU. NumPy arrays do not."""
-    monkeypatch.setattr("jostle.runtime.device.HOST", None)
+    monkeypatch.setattr("jostle.runtime.arrays.device.HOST", None)
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ import jostle as dr
 from helpers import RESET, as_warp, gate
 from jostle import distribution as d
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES
-from jostle.runtime.device import Mirror
-from jostle.runtime.field import Cells, Field
-from jostle.runtime.view import Part, View
+from jostle.runtime.arrays.device import Mirror
+from jostle.runtime.views.field import Cells, Field
+from jostle.runtime.views.view import Part, View
 
 
 def array_view(rng, num_envs, on_device=False):

@@ -12,7 +12,7 @@ from rich.console import Console
 
 from jostle.create import render_product
 from jostle.nodes.errors import JostleError
-from jostle.runtime.device import quiet_warp
+from jostle.runtime.arrays.device import quiet_warp
 from jostle.scene_data import Viewer
 from jostle.scene_data.discovery import find_cameras
 from jostle.scene_data.gif import GifWriter

@@ -9,17 +9,17 @@ from jostle.graph.node import Node
 from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
-from jostle.runtime.binding import BoundWrite, bind
-from jostle.runtime.evaluator.followers import follow
+from jostle.runtime.arrays.indices import NONE, checked_indices
+from jostle.runtime.bind.bound_write import BoundWrite, bind
+from jostle.runtime.evaluator.derived_values import follow
 from jostle.runtime.evaluator.gates import Fired, Gates
 from jostle.runtime.evaluator.signals import SignalHistory
 from jostle.runtime.evaluator.values import Values
-from jostle.runtime.following import find_followers
-from jostle.runtime.indices import NONE, checked_indices
+from jostle.runtime.lower.clamps import bounded_writes
+from jostle.runtime.lower.derived_values import find_followers
+from jostle.runtime.lower.signals import DelayView
 from jostle.runtime.randomizer import Views, register_all
-from jostle.runtime.settling import bounded_writes
-from jostle.runtime.signals import DelayView
-from jostle.runtime.view import Registered
+from jostle.runtime.views.view import Registered
 
 _Columns = dict[int, Array]
 """One value per env for each element, by the element's address. So overlapping fields share entries."""

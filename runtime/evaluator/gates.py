@@ -10,7 +10,7 @@ from jostle.graph.node import Node
 from jostle.graph.streams import assign_gate_streams
 from jostle.nodes.control import Phase, Timer
 from jostle.nodes.value import Array
-from jostle.runtime.bits import GLOBAL_EPISODE, env_keys, gate_bits
+from jostle.runtime.lower.random_bits import GLOBAL_EPISODE, env_keys, gate_bits
 
 
 class Fired(NamedTuple):

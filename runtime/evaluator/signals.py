@@ -13,7 +13,7 @@ from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
 from jostle.runtime.evaluator.gates import Fired, Gates
 from jostle.runtime.evaluator.values import Values
-from jostle.runtime.signals import DelayView
+from jostle.runtime.lower.signals import DelayView
 
 
 class SignalHistory:

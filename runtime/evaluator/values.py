@@ -10,10 +10,10 @@ from jostle.graph.shapes import Shapes
 from jostle.graph.streams import assign_streams
 from jostle.nodes.value import Array, Draw, Span
 from jostle.nodes.write import OPERATIONS, snap_to_buckets
-from jostle.runtime.adaptation import Adaptation
-from jostle.runtime.bits import episode_picks, random_bits
-from jostle.runtime.clock import Clock
 from jostle.runtime.evaluator.gates import Fired, Gates
+from jostle.runtime.execute.adaptive_ranges import Adaptation
+from jostle.runtime.lower.clock import Clock
+from jostle.runtime.lower.random_bits import episode_picks, random_bits
 
 
 class Values:

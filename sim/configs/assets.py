@@ -11,7 +11,7 @@ from jostle.cloner.planning import destination_of, prototypes_of
 from jostle.cloner.stage import current_record
 from jostle.nodes.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.parameters import Names
-from jostle.runtime.naming import find_names
+from jostle.runtime.views.names import find_names
 from jostle.sim.articulation_view import ArticulationView
 from jostle.sim.camera_view import CameraView
 from jostle.sim.configs.base import Config, configclass

@@ -13,7 +13,7 @@ from pxr import Usd, UsdPhysics
 from jostle.cloner.stage import StageRecord
 from jostle.nodes.errors import JostleError, JostleWarning
 from jostle.nodes.value import Array
-from jostle.runtime.device import quiet_warp
+from jostle.runtime.arrays.device import quiet_warp
 from jostle.sim.contents import Env, envs_of
 from jostle.sim.masking import outside_envs, physics_material
 from jostle.sim.model import parsing

@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.nodes.attributes import CAMERA, RIGID_PRIM, SIMULATION
 from jostle.nodes.errors import JostleError
-from jostle.runtime.field import Field
+from jostle.runtime.views.field import Field
 from jostle.scene_data import SceneDataFormat
 from jostle.sim.engine import Engine, PrimPart, Selection
 from jostle.sim.model.batch import Batch

@@ -19,7 +19,7 @@ from pxr import Tf
 
 from jostle.nodes.errors import JostleError, JostleWarning, located
 from jostle.nodes.value import Array
-from jostle.runtime.device import quiet_warp
+from jostle.runtime.arrays.device import quiet_warp
 from jostle.sim.formats import mjcf, urdf
 from jostle.sim.formats.xml import as_text, read_xml
 

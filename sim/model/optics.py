@@ -11,8 +11,8 @@ from pxr import Gf, Usd, UsdGeom, UsdLux
 from jostle.nodes.attributes import ATTRIBUTES, CAMERA, HALF_TURN, SIMULATION, Attribute
 from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
-from jostle.runtime.device import Mirror, is_host
-from jostle.runtime.field import Cells, Field
+from jostle.runtime.arrays.device import Mirror, is_host
+from jostle.runtime.views.field import Cells, Field
 from jostle.scene_data.discovery import find_cameras, pose_of
 from jostle.scene_data.visuals import SHARED, Cameras, Light, rows_by_value
 from jostle.sim.engine import Names, PrimPart, Selection, path_pattern

@@ -9,7 +9,7 @@ import numpy as np
 
 from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIMULATION, Attribute
 from jostle.nodes.value import Array
-from jostle.runtime.field import Cells, Field, StandIn
+from jostle.runtime.views.field import Cells, Field, StandIn
 from jostle.sim.engine import POSITION_TARGETS, Names, path_pattern
 from jostle.sim.model import places
 from jostle.sim.model.building import BuiltModel

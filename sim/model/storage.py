@@ -8,8 +8,8 @@ import numpy as np
 import warp as wp
 
 from jostle.nodes.value import Array
-from jostle.runtime.device import Mirror, quiet_warp
-from jostle.runtime.field import Cells
+from jostle.runtime.arrays.device import Mirror, quiet_warp
+from jostle.runtime.views.field import Cells
 from jostle.sim.model.geometry import body_volumes
 from jostle.sim.model.layout import Layout
 from jostle.sim.model.marks import Marks

@@ -7,7 +7,7 @@ import numpy as np
 import warp as wp
 
 from jostle.nodes.value import Array
-from jostle.runtime.device import quiet_warp
+from jostle.runtime.arrays.device import quiet_warp
 from jostle.sim.model.layout import Layout
 
 _FROM_GAINS = 0

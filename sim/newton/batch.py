@@ -7,7 +7,7 @@ import numpy as np
 import warp as wp
 
 from jostle.nodes.errors import JostleError, JostleWarning
-from jostle.runtime.device import ordered_with_torch, quiet_warp
+from jostle.runtime.arrays.device import ordered_with_torch, quiet_warp
 from jostle.sim.engine import Settings
 from jostle.sim.model.batch import Batch
 from jostle.sim.model.building import BuiltModel

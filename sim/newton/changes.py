@@ -6,7 +6,7 @@ import numpy as np
 import warp as wp
 
 from jostle.nodes.value import Array
-from jostle.runtime.device import quiet_warp
+from jostle.runtime.arrays.device import quiet_warp
 from jostle.sim.newton.storage import SPECS, SolverStorage
 from jostle.sim.newton.translations import Translation
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import warp as wp
 
-from jostle.runtime.device import quiet_warp
+from jostle.runtime.arrays.device import quiet_warp
 
 
 class Recording:

@@ -14,7 +14,7 @@ import warp as wp
 from newton import ModelFlags
 
 from jostle.nodes.value import Array
-from jostle.runtime.device import quiet_warp
+from jostle.runtime.arrays.device import quiet_warp
 from jostle.sim.newton.recording import Recording
 from jostle.sim.newton.solver import plain_solver
 

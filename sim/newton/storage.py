@@ -8,8 +8,8 @@ import warp as wp
 from newton import ModelFlags
 
 from jostle.nodes.value import Array
-from jostle.runtime.device import Mirror, Reporter, is_host
-from jostle.runtime.field import Cells
+from jostle.runtime.arrays.device import Mirror, Reporter, is_host
+from jostle.runtime.views.field import Cells
 from jostle.sim.model.marks import Marks
 from jostle.sim.model.storage import Storage, derived_values, flat
 from jostle.sim.model.topology import Topology

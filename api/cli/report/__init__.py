@@ -12,7 +12,7 @@ from jostle.graph.wording import expression, options, printable
 from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.value import Array
 from jostle.runtime import Randomizer
-from jostle.runtime.observing import Observer
+from jostle.runtime.audit.observer import Observer
 
 _TIMELINE_SLOTS = 400
 

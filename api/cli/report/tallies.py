@@ -9,7 +9,7 @@ from jostle.graph.reach import Reach
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import ATTRIBUTES
 from jostle.nodes.value import Array, Span
-from jostle.runtime.judging import Observation
+from jostle.runtime.audit.range_check import Observation
 
 _BINS, _MOST_PANELS = 36, 6
 _NEUTRAL = {"additive": 0, "scaling": 1}

@@ -1,0 +1,1 @@
+"""NumPy, torch and Warp arrays, their devices and their memory."""

@@ -1,0 +1,1 @@
+"""Checks what a run wrote against what its graph allows, for `jostle run --report`."""

@@ -1,0 +1,1 @@
+"""Matches the writes of a graph to the fields of its views."""

@@ -1,0 +1,135 @@
+"""The passes that count steps, list the envs that are due and hash their keys."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jostle.nodes.value import Array
+from jostle.runtime.lower.clock import Clock
+from jostle.runtime.lower.env_sets import Firing, Sieve, TimerFiring
+from jostle.runtime.lower.passes import Pass, block
+
+
+@dataclass(eq=False)
+class Due:
+    """The envs of a firing in this frame, in ascending order, and their rows in a part."""
+
+    firing: Firing
+    count: Array
+    envs: Array
+    rows: Array
+    columns: dict[str, Array] = field(default_factory=dict)
+    """What writes need to know of each, as `Firing.columns` names it."""
+
+    @classmethod
+    def empty(cls, firing: Firing) -> "Due":
+        envs = firing.clock.per_env(np.int32)
+        return cls(firing, np.zeros(1, dtype=np.int32), envs, envs)
+
+
+def lower_advance(clock: Clock, ids: Array, id_count: Array, refused: Array, resets: Due) -> Pass:
+    """`refused` becomes 0, or else the position of a bad id among the `ids`, counted from 1."""
+    return Pass(
+        "advance",
+        "check the reset ids, then advance the counters",
+        reads={"num_envs": clock.num_envs, "ids": ids, "id_count": id_count},
+        writes={
+            "frame": clock.frame,
+            "start": clock.start,
+            "episodes": clock.episodes,
+            "refused": refused,
+            "count": resets.count,
+            "envs": resets.envs,
+        },
+        body="""const int listed = int(*id_count);
+bool ascending = true;
+SERIAL for (int i = 0; i < listed; ++i) {
+    if (uint64_t(ids[i]) >= num_envs) { *refused = i + 1; return; }
+    ascending &= i == 0 || ids[i - 1] < ids[i];
+}
+const uint32_t now = ++*frame;
+SERIAL for (int i = 0; i < listed; ++i) {
+    const int env = envs[i] = int(ids[i]);
+    episodes[env] += start[env] != now;  // a repeated id begins one episode
+    start[env] = now;
+}
+int found = ascending ? listed : find(start, now, int(num_envs), envs);
+while (found > 0 && envs[found - 1] >= int(num_envs)) --found;
+*count = found;
+*refused = 0;""",
+    )
+
+
+def lower_timer(timer: TimerFiring, resets: Due, due: Due) -> Pass:
+    step = Pass("timer", f"find the envs due under {timer.label}")
+    step.reads = {"num_envs": timer.clock.num_envs, "restarts": int(timer.restarts)}
+    step.reads |= {"reset_count": resets.count, "reset_envs": resets.envs}
+    step.writes = {"soonest": timer.soonest, "count": due.count, "envs": due.envs}
+    restart = [
+        "const int64_t env = reset_envs[i];",
+        *timer.rewind(step, "false"),
+        "if (wait < least_wait) least_wait = wait;",
+    ]
+    fire = ["const int64_t env = envs[i];", *timer.rewind(step, "true")]
+    step.body = f"""const uint32_t now = *frame;
+uint32_t least_wait = *soonest - now;
+{block("SERIAL for (int i = 0, resets = restarts ? *reset_count : 0; i < resets; ++i)", restart)}
+*count = 0, *soonest = now + least_wait;
+if (least_wait) return;
+int found = find(timers, now, int(num_envs), envs);
+while (found > 0 && envs[found - 1] >= int(num_envs)) --found;
+*count = found;
+{block("SERIAL for (int i = 0; i < found; ++i)", fire)}
+uint32_t idle = ~0u;
+LANES for (int env = 0, padded = (int(num_envs) + SCAN - 1) / SCAN * SCAN; env < padded; ++env)
+    idle = timers[env] - now - 1 < idle ? timers[env] - now - 1 : idle;
+*soonest = now + 1 + idle;"""
+    return step
+
+
+def lower_sieve(sieve: Sieve, parent: Due, due: Due) -> Pass:
+    step = Pass("sieve", f"find the envs due under {sieve.label}")
+    step.reads, step.writes = (
+        {"all_count": parent.count, "all_envs": parent.envs},
+        {"count": due.count, "envs": due.envs},
+    )
+    lines = [
+        "const int64_t env = all_envs[i];",
+        *sieve.test(step),
+        "envs[found] = int(env);",
+        "found += fires;",
+    ]
+    loop = block("SERIAL for (int i = 0, all = *all_count; i < all; ++i)", lines)
+    step.body = f"int found = 0;\n{loop}\n*count = found;"
+    return step
+
+
+def lower_narrowing(whole: Due, narrowed: Due, row_of: Array) -> Pass:
+    lines = [
+        "envs[found] = all_envs[i];",
+        "rows[found] = row_of[all_envs[i]];",
+        "found += rows[found] >= 0;",
+    ]
+    loop = block("SERIAL for (int i = 0, all = *all_count; i < all; ++i)", lines)
+    return Pass(
+        "narrow",
+        f"keep the due envs of one variant, under {whole.firing.label}",
+        reads={"row_of": row_of, "all_count": whole.count, "all_envs": whole.envs},
+        writes={"count": narrowed.count, "envs": narrowed.envs, "rows": narrowed.rows},
+        body=f"int found = 0;\n{loop}\n*count = found;",
+    )
+
+
+def lower_keys(due: Due) -> Pass:
+    """Fills those columns that the writes have asked for."""
+    names = sorted(due.columns)
+    step = Pass("keys", f"{due.firing.label}: hash the key of each env", {"envs": due.envs})
+    step.writes = {f"{name}_column": due.columns[name] for name in names}
+    lines = [
+        "const int64_t env = envs[i];",
+        *due.firing.columns(step, names),
+        *(f"{name}_column[i] = {name};" for name in names),
+    ]
+    head = "VECTORS for (int i = tile.first, end = tile.first + tile.count; i < end; ++i)"
+    step.body = block(head, lines)
+    return step

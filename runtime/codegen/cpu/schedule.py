@@ -1,0 +1,122 @@
+"""Puts a plan in the order in which the host runs it: first the gates, then jobs over their envs."""
+
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from jostle.graph.shapes import Shapes
+from jostle.runtime.bind.bound_write import BoundWrite
+from jostle.runtime.bind.targets import Target
+from jostle.runtime.codegen.cpu import gates, writes
+from jostle.runtime.codegen.cpu.gates import Due
+from jostle.runtime.lower.env_sets import Firing, Resets, Sieve, TimerFiring
+from jostle.runtime.lower.expression import Sampling
+from jostle.runtime.lower.item_pass import ItemPass
+from jostle.runtime.lower.passes import Pass, block
+from jostle.runtime.lower.plan import Plan
+from jostle.runtime.views.view import Part
+
+_ALL_ROWS = 2**30
+_KEY_COST, _ITEM_COST = 6, 3
+
+
+@dataclass
+class Job:
+    """Stages that run in turn on each tile of a gate's envs. `cost` is per env, in drawn values."""
+
+    due: Due
+    stages: list[Pass]
+    cost: int
+    width: int = 0
+    tile_rows: tuple[int, int] = (_ALL_ROWS, _ALL_ROWS)
+    """Where the rows follow each other, and where they do not."""
+
+
+class Schedule:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, clock = plan, plan.clock
+        self.ids, self.id_count, self.refused = (np.zeros(n, dtype=np.int64) for n in (clock.num_envs, 1, 1))
+        self.due = {firing: Due.empty(firing) for firing in plan.firings}
+        self.gates = [*filter(None, map(self._lower_firing, plan.firings)), *plan.once]
+        self._narrowed: dict[tuple[Due, bytes], Due] = {}
+        self.loops: dict[BoundWrite, Pass] = {}
+
+        shapes, jobs = Shapes(), []
+        for _, entries in groupby(plan.work, type):
+            run = list(entries)
+            jobs += [self._item_job(entry) for entry in run if isinstance(entry, ItemPass)]
+            bundles = self._bundles([entry for entry in run if isinstance(entry, BoundWrite)])
+            jobs += [self._write_job(due, bundle, shapes) for due, bundle in bundles]
+        keyed = dict.fromkeys(job.due for job in jobs if job.due.columns)
+        self.jobs = [*(Job(due, [gates.lower_keys(due)], _KEY_COST) for due in keyed), *jobs]
+
+    def sampling(self, write: BoundWrite, shapes: Shapes) -> Sampling:
+        return self._plan.sampling(write, shapes, writes.table_lanes(write.field.width))
+
+    def _lower_firing(self, firing: Firing) -> Pass | None:
+        due = self.due[firing]
+        if isinstance(firing, Resets):
+            return gates.lower_advance(firing.clock, self.ids, self.id_count, self.refused, due)
+        if isinstance(firing, TimerFiring):
+            return gates.lower_timer(firing, self.due[self._plan.firings[0]], due)
+        if isinstance(firing, Sieve):
+            return gates.lower_sieve(firing, self.due[firing.parent], due)
+        due.count[0], due.envs[:] = len(due.envs), np.arange(len(due.envs))
+        return None
+
+    def _due_in(self, firing: Firing, part: Part) -> Due:
+        whole, clock = self.due[firing], self._plan.clock
+        if len(part.rows) == clock.num_envs:
+            return whole
+        key = whole, part.rows.tobytes()
+        if key not in self._narrowed:
+            narrowed = self._narrowed[key] = replace(Due.empty(firing), rows=clock.per_env(np.int32))
+            self.gates.append(gates.lower_narrowing(whole, narrowed, part.row_of(clock.num_envs)))
+        return self._narrowed[key]
+
+    def _bundles(self, bundle: list[BoundWrite]) -> list[tuple[Due, list[BoundWrite]]]:
+        """Writes of one gate and width share their tiles. Those to the same values keep their order."""
+        bundles: list[tuple[Due, list[BoundWrite]]] = []
+        latest: dict[tuple[Due, int], int] = {}
+        last_write: dict[Target, int] = {}
+        for write in bundle:
+            due, target = self._due_in(self._plan.firing_of[write], write.part), self._plan.targets[write]
+            key = due, write.field.width
+            if latest.get(key, -1) < last_write.get(target, 0):
+                latest[key] = len(bundles)
+                bundles.append((due, []))
+            bundles[latest[key]][1].append(write)
+            last_write[target] = latest[key]
+        return bundles
+
+    def _write_job(self, due: Due, bundle: list[BoundWrite], shapes: Shapes) -> Job:
+        """A write's rows are asked for before the loop of the write ahead of it, which hides the wait."""
+        width, targets = bundle[0].field.width, self._plan.targets
+        samplings = [self.sampling(write, shapes) for write in bundle]
+        columns = sorted({name for sampling in samplings for name in sampling.columns})
+        asks = [writes.lower_prefetching(write, targets[write]) for write in bundle]
+        stages = [asks[0], writes.lower_spreading(due, width, columns) if columns else None]
+        for write, sampling, ask in zip(bundle, samplings, [*asks[1:], None], strict=True):
+            loop = self.loops[write] = writes.lower_loop(write, sampling)
+            target = targets[write]
+            stages += [
+                writes.lower_gathering(write, target),
+                ask,
+                loop,
+                writes.lower_scattering(write, target),
+            ]
+        own_bases = any(write.reads_base and targets[write].common_base(write) is None for write in bundle)
+        rows = writes.run_rows(width), writes.scattered_rows(width, own_bases)
+        return Job(due, [*filter(None, stages)], width * len(bundle), width, rows)
+
+    def _item_job(self, work: ItemPass) -> Job:
+        items = len(work.touched)
+        each_item = block(
+            f"{'VECTORS' if work.is_dense else 'SERIAL'} for (int item = 0; item < int(items); ++item)",
+            [work.step.body],
+        )
+        head = "SERIAL for (int r = 0, count = tile.count; r < count; ++r)"
+        body = block(head, ["const int64_t row = tile.rows[r];", each_item])
+        step = replace(work.step, reads=work.step.reads | {"items": items}, body=body)
+        return Job(self._due_in(work.firing, work.part), [step], items * (1 if work.is_dense else _ITEM_COST))

@@ -1,0 +1,140 @@
+"""Lays a plan out for driver.h on a device, and records its three launches."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jostle.graph.shapes import Shapes
+from jostle.nodes.errors import JostleError
+from jostle.nodes.value import Array
+from jostle.runtime.arrays.device import Mirror, ordered_with_torch
+from jostle.runtime.arrays.indices import checked_indices, out_of_range
+from jostle.runtime.arrays.interop import layout_of
+from jostle.runtime.bind.bound_write import BoundWrite
+from jostle.runtime.codegen.buffers import Residence
+from jostle.runtime.codegen.gpu.gates import Gating
+from jostle.runtime.codegen.gpu.task_groups import find_strands
+from jostle.runtime.codegen.gpu.writes import lower_write
+from jostle.runtime.codegen.kernel import Kernel, compiled
+from jostle.runtime.codegen.source import Form
+from jostle.runtime.lower.env_sets import Firing
+from jostle.runtime.lower.item_pass import ItemPass
+from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.plan import Plan
+
+_FORM = Form(
+    "jostle.runtime.codegen.gpu",
+    {"env": "int64_t", "row": "int64_t", "item": "int"},
+    "frame((const Frame::Program*)program, launch, env, strand, (const uint64_t*)&given)",
+)
+_GIVEN, _NOBODY = 2, (0, 0, 0, 0)
+"""The place of `given` among a launch's parameters."""
+_SIZES = {"bool": 0} | {
+    f"{sign}int{8 * size}": size if sign else -size for sign in ("", "u") for size in (1, 2, 4, 8)
+}
+
+
+class GridKernel(Kernel):
+    def __init__(self, plan: Plan, residence: Residence) -> None:
+        import warp as wp
+
+        self._device, self._gating = residence.device, Gating(plan)
+        gating, shapes, num_envs = self._gating, Shapes(), plan.clock.num_envs
+        self._writes = {write: lower_write(write, plan, shapes) for write in plan.targets}
+        works = [entry if isinstance(entry, ItemPass) else self._writes[entry] for entry in plan.work]
+        passes = [*gating.passes, *(work.step for work in works)]
+        super().__init__(plan, residence, passes, _FORM)
+        kernel = compiled(_define, self.source.text, str(self._device))
+
+        rows = {work.part: work.part.row_of(num_envs) for work in works if len(work.part.rows) < num_envs}
+        stages = [word for step in gating.passes for word in (*self._stage(step), 0, 0)]
+        for work in works:
+            row_of = residence.address(rows[work.part]) if work.part in rows else 0
+            stages += [*self._stage(work.step), residence.address(gating.due[work.firing]), row_of]
+        tasks, starts = find_strands([work.touched for work in works])
+        tasks[:, 0] += len(gating.passes)
+        self._bad_index, self._mask = np.zeros(2, dtype=np.int64), np.zeros(num_envs, dtype=np.uint8)
+        self._own_mask = (residence.address(self._mask), num_envs, 1, 0)
+        arrays = map(residence.address, (starts, tasks, plan.clock.frame, gating.resetting, self._bad_index))
+        program = residence.words([num_envs, len(gating.passes), residence.words(stages), *arrays])
+
+        self._given_type = wp.vec4l
+        self._launches = [
+            wp.launch(
+                kernel, (num_envs, width), [program, launch, _NOBODY], device=self._device, record_cmd=True
+            )
+            for launch, width in enumerate([1, 1, len(starts) - 1])
+        ]
+        for memory in (memory for step in passes for memory in step.writes.values()):
+            if isinstance(memory, Mirror):
+                memory.has_writer = True
+                memory.reporters.add(self)
+
+    def step(self, reset_inds: Any) -> None:
+        with ordered_with_torch(self._device):
+            given = _NOBODY if reset_inds is None else self._find(reset_inds)
+            self._launches[0].set_param_at_index(_GIVEN, self._given_type(*given))
+            for recorded in self._launches:
+                recorded.launch()
+
+    def apply(self, source: int, result: int) -> None:
+        with ordered_with_torch(self._device):
+            self._launches[2].set_param_at_index(_GIVEN, self._given_type(source, result, 0, 0))
+            for recorded in self._launches[1:]:
+                recorded.launch()
+
+    def due(self, firing: Firing) -> Array:
+        self._residence.download(self._gating.due[firing])
+        return np.flatnonzero(self._gating.due[firing])
+
+    def report(self) -> None:
+        self._residence.download(self._bad_index)
+        found, index = self._bad_index.tolist()
+        if found:
+            self._bad_index[:] = 0
+            self._residence.upload(self._bad_index)
+            error = out_of_range("reset_inds", index, self.plan.clock.num_envs)
+            raise JostleError(f"in a step since the last read, {error}. That step ran without this index")
+
+    def _lower_again(self, write: BoundWrite, shapes: Shapes) -> tuple[Pass, Pass]:
+        return self._writes[write].step, lower_write(write, self.plan, shapes).step
+
+    def _find(self, reset_inds: Any) -> tuple[int, int, int, int]:
+        """What is on the device stays there, unread. Anything else is checked here, and sent as a mask."""
+        num_envs, layout = (
+            len(self._mask),
+            None if isinstance(reset_inds, np.ndarray) else layout_of(reset_inds),
+        )
+        if layout and layout.device == str(self._device) and layout.dtype in _SIZES:
+            is_flat = layout.shape == (num_envs,) if layout.dtype == "bool" else len(layout.shape) == 1
+            if is_flat:
+                return layout.address, layout.shape[0], layout.strides[0], _SIZES[layout.dtype]
+        ids = checked_indices("reset_inds", reset_inds, num_envs)
+        if not len(ids):
+            return _NOBODY
+        if self._device.is_capturing:
+            raise JostleError(
+                f"in a capture, reset_inds must be None, or a mask or indices on {self._device}"
+            )
+        self._mask[:] = 0
+        self._mask[ids] = 1
+        self._residence.upload(self._mask)
+        return self._own_mask
+
+
+def _define(source: str) -> Callable[..., None]:
+    import warp as wp
+
+    word: Any = wp.uint64
+    four_words: Any = wp.vec4l
+
+    def run_thread(program: word, launch: int, given: four_words, env: int, strand: int) -> None: ...
+
+    native = wp.func_native(source)(run_thread)
+
+    def jostle_grid(program: word, launch: int, given: four_words) -> None:
+        env, strand = wp.tid()
+        native(program, launch, given, env, strand)
+
+    return jostle_grid

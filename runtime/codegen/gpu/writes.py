@@ -1,0 +1,48 @@
+"""The pass of one write, for one element, or for one item where those are encoded as a whole."""
+
+from jostle.graph.shapes import Shapes
+from jostle.runtime.bind.bound_write import BoundWrite
+from jostle.runtime.lower.addresses import (
+    hand_bases,
+    hand_keepers,
+    load_current,
+    locate,
+    remembered,
+    store_encoded,
+)
+from jostle.runtime.lower.item_pass import ItemPass
+from jostle.runtime.lower.passes import Pass, block
+from jostle.runtime.lower.plan import Plan
+
+
+def lower_write(write: BoundWrite, plan: Plan, shapes: Shapes) -> ItemPass:
+    spec, field, target, firing = write.spec, write.field, plan.targets[write], plan.firing_of[write]
+    sampling = plan.sampling(write, shapes, field.width)
+    label = f"{spec.when}: {spec.operation} {spec.id}, width {field.width}"
+    step = Pass("write", label, dict(sampling.tables), helpers=sampling.helpers)
+    size = field.attribute.item if field.encoding else 1
+    lines, inputs = [f"float values[{size}];", *firing.columns(step, sorted(sampling.columns))], []
+
+    if write.reads_current:
+        if field.encoding:
+            lines += load_current(step, field, "values")
+        else:
+            lines.append(f"values[0] = {locate(step, 'live', field.cells, 'item', written=True)};")
+        inputs.append("const float base = values[e];")
+    if write.reads_base:
+        hand_bases(step, write, target)
+        inputs.append(f"const float base = bases[{remembered(step, field, target, 'i')}];")
+    if write.origins is not None:
+        step.reads["origins"] = write.origins
+        inputs.append(f"const float origin = origins[row * {field.width} + i];")
+
+    each_element = f"for (int e = 0, i = item * {size}; e < {size}; ++e, ++i)"
+    lines.append(block(each_element, [*inputs, *sampling.lines, "values[e] = result;"]))
+    if field.encoding:
+        lines += store_encoded(step, write, "values")
+    else:
+        lines.append(f"{locate(step, 'live', field.cells, 'item', written=True)} = values[0];")
+    for name in hand_keepers(step, write, target):
+        lines.append(f"{each_element} {name}[{remembered(step, field, target, 'i')}] = values[e];")
+    step.body = "\n".join(lines)
+    return ItemPass(step, firing, write.part, field.cells.first_addresses.reshape(field.width // size, -1))

@@ -1,0 +1,89 @@
+"""What the two forms of a kernel have in common: tiles for the host, and a grid for a device."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from jostle.graph.shapes import Shapes
+from jostle.nodes.errors import JostleError
+from jostle.nodes.value import Array
+from jostle.runtime.arrays.device import quiet_warp
+from jostle.runtime.bind.bound_write import BoundWrite
+from jostle.runtime.codegen.buffers import Residence
+from jostle.runtime.codegen.source import Form, Source
+from jostle.runtime.lower.env_sets import Firing
+from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.plan import Plan
+
+
+class Kernel(ABC):
+    """A plan, compiled."""
+
+    def __init__(self, plan: Plan, residence: Residence, passes: Sequence[Pass], form: Form) -> None:
+        self.plan, self.source, self._residence = plan, Source(passes, form), residence
+        self._arguments = {step: step.arguments(residence.address) for step in passes}
+
+    @abstractmethod
+    def step(self, reset_inds: Any) -> None:
+        """Run the plan of a frame."""
+
+    @abstractmethod
+    def apply(self, source: int, result: int) -> None:
+        """Run the plan of a signal, from one address to another."""
+
+    @abstractmethod
+    def due(self, firing: Firing) -> Array:
+        """The envs of a firing in the last step, in ascending order."""
+
+    def passing_state(self) -> list[Array]:
+        """The arrays on the host from which `due` answers."""
+        return []
+
+    def report(self) -> None:  # noqa: B027
+        """Raise for what went wrong in earlier steps, if that could not be said at once."""
+
+    def prepare_update(self, write: BoundWrite, shapes: Shapes) -> Callable[[], None]:
+        """The step that gives a write today's parameters. Its code stays the same."""
+        return functools.partial(self._replace_data, *self._lower_again(write, shapes))
+
+    @abstractmethod
+    def _lower_again(self, write: BoundWrite, shapes: Shapes) -> tuple[Pass, Pass]:
+        """The pass that holds a write's parameters, and a new one."""
+
+    def _replace_data(self, step: Pass, fresh: Pass) -> None:
+        """The arguments stay where they are, so a captured graph sees the change."""
+        replaced = [value for name, value in step.reads.items() if fresh.reads[name] is not value]
+        step.reads = fresh.reads
+        self._arguments[step][:] = step.arguments(self._residence.address)
+        self._residence.upload(self._arguments[step])
+        for value in replaced:
+            self._residence.evict(value)
+
+    def _stage(self, step: Pass) -> list[int]:
+        """The words by which a driver calls a pass."""
+        return [self.source.function_of[step], self._residence.address(self._arguments[step])]
+
+
+_LOADED: list[Any] = []
+"""Kernels and helper threads hold bare addresses of this code, so it stays until the process ends."""
+
+
+@functools.cache
+def compiled(define: Callable[[str], Any], source: str, device: str) -> Any:
+    """`define` wraps the source in a function for Warp."""
+    import warp as wp
+
+    with quiet_warp():
+        options = {"fuse_fp": False}
+        kernel = wp.kernel(define(source), enable_backward=False, module="unique", module_options=options)
+        try:
+            _LOADED.append(
+                kernel.module.load(wp.get_device(device), block_dim=1 if device == "cpu" else None)
+            )
+        except Exception as error:
+            raise JostleError(
+                "the kernel did not compile; the compiler's message is on standard error. "
+                "If the graph uses a registered distribution, check its `kernel` expression"
+            ) from error
+    return kernel

@@ -1,0 +1,172 @@
+"""The format of `state_dict`: plain numbers, text and arrays."""
+
+import importlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from jostle.graph.comparison import changed_parameters, find_difference
+from jostle.graph.document import describe
+from jostle.graph.node import update_parameters
+from jostle.graph.shapes import Shapes
+from jostle.nodes.control import SEED
+from jostle.nodes.errors import JostleError, JostleTypeError, located, show
+from jostle.nodes.parameters import Integer
+from jostle.nodes.value import Array
+from jostle.runtime.arrays.interop import to_numpy
+from jostle.runtime.execute.run import Run
+from jostle.runtime.execute.write_records import record_all
+from jostle.runtime.lower.derived_values import find_followers
+from jostle.runtime.views.field import Field
+
+FORMAT = "jostle-checkpoint"
+VERSION = 1
+_KEYS = {"num_envs": int, "env_offset": int, "seed": str, "graph": str, "signals": Mapping, "arrays": Mapping}
+_SIZE = Integer(minimum=1, maximum=2**31)
+
+
+def save(run: Run) -> dict[str, Any]:
+    record_all(run)
+    run.fetch()
+    live = {name: field.cells.read() for name, field in _parameters(run)}
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "num_envs": run.clock.num_envs,
+        "env_offset": run.clock.env_offset,
+        "seed": str(run.clock.seed),  # not all savers keep 64 bits of a number
+        "graph": json.dumps(describe(run.graph._ids, run.graph.views)),
+        "signals": {name: list(s.shape) for name, s in run.signals.items() if s.shape is not None},
+        "arrays": {name: _portable(array) for name, array in (run.state | live).items()},
+    }
+
+
+def load(run: Run, saved: Any) -> None:
+    """All of it, or nothing."""
+    with located("checkpoint"):
+        _check_header(run, saved)
+        seed = SEED.parse("seed", SEED.tidy(saved["seed"]))
+        try:
+            graph, own = json.loads(saved["graph"]), describe(run.graph._ids, run.graph.views)
+            difference, changes = find_difference(graph, own), changed_parameters(graph, run.graph._ids)
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
+            raise JostleError("its description of the graph is damaged") from error
+        if difference:
+            raise JostleError(f"it is of another graph: {difference}")
+        run.fetch()
+        shapes = _signal_shapes(run, saved["signals"])
+        arrays = {name: _as_array(name, array) for name, array in saved["arrays"].items()}
+        fields = dict(_parameters(run))
+        _check_arrays(run, arrays, shapes, fields)
+        before = {node: node.params for node in changes}
+        update_parameters(changes)
+        try:
+            for name, shape in shapes.items():
+                run.signals[name].check_fits(shape, Shapes())
+        except JostleError:
+            update_parameters(before)
+            raise
+
+    run.clock.seed = seed
+    for name, signal in run.signals.items():
+        signal.take_shape(shapes.get(name), _depth(arrays, name))
+    for target in set(run.targets.values()):
+        target.own_default()
+        target.start_recording()
+    for name, array in run.state.items():
+        array[...] = arrays[name]
+    for name, field in fields.items():
+        field.write_stored(arrays[name])
+    for signal in run.signals.values():
+        if signal.line and signal.line.needed_depth() > signal.line.depth:
+            signal.line.deepen()
+    run.compile()
+
+
+def _parameters(run: Run) -> Iterator[tuple[str, Field]]:
+    """The fields that the graph sets and that no physics step changes."""
+    for write in run.targets:
+        if not write.field.attribute.is_state:
+            yield f"{write.name}/live", write.field
+    for follower in find_followers(list(run.targets)):
+        for field in follower.outputs:
+            yield f"{follower.cause.name}/live/{field.attribute.name}", field
+
+
+def _check_header(run: Run, saved: Any) -> None:
+    if not isinstance(saved, Mapping):
+        raise JostleTypeError(f"expected the dict that state_dict gives, got {show(saved)}")
+    if not isinstance(saved.get("format"), str) or saved["format"] != FORMAT:
+        raise JostleError(
+            f"it does not come from a randomizer's state_dict. Its keys are {show(list(saved))}"
+        )
+    if (version := _SIZE.parse("version", saved.get("version"))) > VERSION:
+        raise JostleError(
+            f"it has format version {version}, and this Jostle reads up to version {VERSION}. "
+            "Upgrade Jostle to open it"
+        )
+    for key, kind in _KEYS.items():
+        if not isinstance(saved.get(key), kind):
+            raise JostleError(f"its entry {key!r} is missing or damaged")
+    for key in ("num_envs", "env_offset"):
+        if saved[key] != getattr(run.clock, key):
+            raise JostleError(
+                f"it has {key}={saved[key]}, but this randomizer has {key}={getattr(run.clock, key)}"
+            )
+
+
+def _signal_shapes(run: Run, saved: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
+    shapes = {}
+    for name, shape in saved.items():
+        if name not in run.signals or not isinstance(shape, list | tuple):
+            raise JostleError(f"its entry for the signal {show(name)} is damaged")
+        shapes[name] = tuple(_SIZE.parse(f"the shape of {name!r}", length) for length in shape)
+        if run.signals[name].shape not in (None, shapes[name]):
+            raise JostleError(
+                f"its signal {name!r} has shape {shapes[name]} in each env, "
+                f"but here {run.signals[name].shape}"
+            )
+    return shapes
+
+
+def _check_arrays(
+    run: Run, arrays: Mapping[str, Array], shapes: Mapping[str, tuple[int, ...]], fields: Mapping[str, Field]
+) -> None:
+    needed = {name: array.shape for name, array in run.state.items() if not name.startswith("signal/")}
+    needed |= {name: (len(field.cells.starts), len(field.cells.columns)) for name, field in fields.items()}
+    for name, signal in run.signals.items():
+        needed |= signal.state_shapes(shapes.get(name), _depth(arrays, name))
+    for name in needed.keys() ^ arrays.keys():
+        raise JostleError(
+            f"it {'lacks' if name in needed else 'has an extra'} {show(name)}: the views differ, "
+            "or it is damaged"
+        )
+    for name, shape in needed.items():
+        if arrays[name].shape != shape:
+            raise JostleError(f"its {name!r} has shape {arrays[name].shape}, but here that has shape {shape}")
+
+
+def _depth(arrays: Mapping[str, Array], signal: str) -> int | None:
+    frames = arrays.get(f"signal/{signal}/frames")
+    return len(frames) if frames is not None and frames.ndim else None
+
+
+def _portable(array: Array) -> Any:
+    """A copy. It is a tensor where torch is installed, since `weights_only` loading takes no NumPy array."""
+    copy = np.array(array, dtype=np.int64 if array.dtype.kind == "u" else array.dtype)
+    try:
+        return importlib.import_module("torch").from_numpy(copy)
+    except ModuleNotFoundError:
+        return copy
+
+
+def _as_array(name: str, given: Any) -> Array:
+    try:
+        array = to_numpy(given)
+    except (ValueError, TypeError) as error:
+        raise JostleError(f"its {show(name)} is no array") from error
+    if array.dtype.kind not in "iuf":
+        raise JostleError(f"its {show(name)} is no array of numbers")
+    return array

@@ -1,0 +1,99 @@
+"""What the writes last gave each env."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.nodes.attributes import NOISE
+from jostle.nodes.errors import JostleError, unknown
+from jostle.nodes.value import Array
+from jostle.runtime.arrays.device import refuse_capture
+from jostle.runtime.bind.bound_write import BoundWrite
+from jostle.runtime.execute.run import Run
+from jostle.runtime.execute.write_records import record_all
+from jostle.runtime.lower.signals import Signal
+
+
+class Privileged(NamedTuple):
+    values: Array
+    columns: list[str]
+
+
+def last_written(run: Run, view_name: str, attribute: str) -> Array:
+    views = dict.fromkeys(spec.view for spec in run.graph.writes)
+    if not isinstance(view_name, str) or view_name not in views:
+        raise unknown("view", view_name, views)
+    attributes = dict.fromkeys(spec.attribute for spec in run.graph.writes if spec.view == view_name)
+    if not isinstance(attribute, str) or attribute not in attributes:
+        raise unknown("written attribute", attribute, attributes)
+    if view_name in run.signals and attribute == NOISE:
+        return _bias(run, run.signals[view_name])
+    writes = [w for w in run.targets if (w.spec.view, w.spec.attribute) == (view_name, attribute)]
+    _fetch(run, writes)
+    parts = [part for part in writes[0].registered.parts if attribute in part.fields]
+    width = max(part.fields[attribute].width for part in parts)
+    table = np.full((run.clock.num_envs, width), np.nan, dtype=np.float32)
+    for part in parts:
+        field = part.fields[attribute]
+        table[part.rows, : field.width] = field.decode(part.stored[attribute])
+        column_of = {address: column for column, address in enumerate(field.element_addresses.tolist())}
+        for write in (write for write in writes if write.part is part):
+            columns = [column_of[address] for address in write.field.element_addresses.tolist()]
+            table[part.rows[:, None], columns] = _record(run, write)
+    return table
+
+
+def privileged(run: Run) -> Privileged:
+    _fetch(run, run.targets)
+    places: dict[str, int] = {}
+    columns = {
+        write: [places.setdefault(name, len(places)) for name in _names(write)] for write in run.targets
+    }
+    table = np.zeros((run.clock.num_envs, len(places)), dtype=np.float32)
+    for write, own in columns.items():
+        rows = write.part.rows
+        table[slice(None) if len(rows) == len(table) else rows[:, None], own] = _record(run, write)
+    return Privileged(table, list(places))
+
+
+def _bias(run: Run, signal: Signal) -> Array:
+    if not signal.has_bias:
+        raise JostleError(f"the signal {signal.name!r} has no bias, and noise under an interval is not kept")
+    if signal.shape is None:
+        raise JostleError(f"the bias of the signal {signal.name!r} has no width before the first `apply`")
+    refuse_capture(run.residence.device, "a read")
+    run.fetch(signal.pending_biases)
+    pending = [(array, array.copy()) for array in signal.pending_biases]
+    run.bias_kernel(signal).apply(0, 0)
+    run.fetch(signal.bias_state)
+    # `apply` draws them again, so that a run is the same whether or not it is read.
+    for array, before in pending:
+        array[:] = before
+    run.residence.upload(*signal.pending_biases)
+    return signal.total_bias()
+
+
+def _fetch(run: Run, writes: Iterable[BoundWrite]) -> None:
+    record_all(run)
+    run.fetch(run.targets[write].state["written"] for write in writes)
+
+
+def _record(run: Run, write: BoundWrite) -> Array:
+    target = run.targets[write]
+    values = target.state["written"][:, target.columns[write.field]]
+    return np.asarray(np.floor(values + 0.5) if write.spec.view in run.signals else values)
+
+
+def _names(write: BoundWrite) -> list[str]:
+    """An element goes by its joint, body or tendon, and by its number where that has several."""
+    field, stem = write.field, f"{write.spec.view}.{write.spec.attribute}"
+    owners = [f"{stem}[{label}]" for label in field.labels for _ in range(field.attribute.item)] or [
+        stem
+    ] * field.width
+    totals, seen, names = Counter(owners), Counter[str](), []
+    for owner in owners:
+        names.append(f"{owner}[{seen[owner]}]" if totals[owner] > 1 else owner)
+        seen[owner] += 1
+    return names

@@ -1,0 +1,146 @@
+"""All that a randomizer holds: its state, and the kernels that work on it."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from jostle.graph.graph import Graph
+from jostle.graph.node import Distribution, Node
+from jostle.graph.shapes import Shapes
+from jostle.graph.streams import assign_streams
+from jostle.nodes.attributes import SIGNAL
+from jostle.nodes.errors import JostleError
+from jostle.nodes.value import Array
+from jostle.runtime.bind.bound_write import BoundWrite, bind
+from jostle.runtime.bind.targets import find_targets
+from jostle.runtime.codegen.buffers import Residence
+from jostle.runtime.codegen.cpu.kernel import TileKernel
+from jostle.runtime.codegen.gpu.kernel import GridKernel
+from jostle.runtime.codegen.kernel import Kernel
+from jostle.runtime.execute.adaptive_ranges import Adaptation
+from jostle.runtime.execute.write_records import record_all, record_what_cannot_wait
+from jostle.runtime.lower.expression import Context
+from jostle.runtime.lower.plan import Plan, plan_frame
+from jostle.runtime.lower.signals import Signal
+from jostle.runtime.lower.timeline import Timeline
+from jostle.runtime.views.view import Registered
+
+
+class Run:
+    """State lives in arrays on the host. On a device they are current only after `fetch`."""
+
+    def __init__(self, graph: Graph, views: Mapping[str, Registered], seed: int) -> None:
+        self.graph, self.timeline = graph, Timeline(graph, seed)
+        self.clock = self.timeline.clock
+        self.adaptation = Adaptation(graph, self.clock)
+        self.signals = {
+            name: Signal(name, [write for write in graph.writes if write.view == name], self.timeline)
+            for name in dict.fromkeys(write.view for write in graph.writes)
+            if graph.views[name].kind == SIGNAL
+        }
+        tables: dict[Node[Any], Mapping[str, Array]] = {
+            node: of.tables for node, of in self.adaptation.of.items()
+        }
+        tables |= {schedule: {"level": level} for schedule, level in self.timeline.levels.items()}
+        self._context = Context(assign_streams(graph.writes), tables)
+        self.targets = find_targets(
+            bind(graph, {**views, **{name: s.registered for name, s in self.signals.items()}})
+        )
+        self.device = _common_device(self.viewed_writes)
+        self.has_settled = bool(self.viewed_writes)
+        """Whether `device` is final. With no view, the first `apply` decides it."""
+        record_what_cannot_wait(self)
+
+    @property
+    def viewed_writes(self) -> list[BoundWrite]:
+        """Those that go to a user's view, not to a signal."""
+        return [write for write in self.targets if write.spec.view not in self.signals]
+
+    @property
+    def state(self) -> dict[str, Array]:
+        """By the names that checkpoints use."""
+        state = self.timeline.state | self.adaptation.state
+        for signal in self.signals.values():
+            state |= signal.state
+        for target in dict.fromkeys(self.targets.values()):
+            state |= {f"{target.writes[0].name}/{name}": array for name, array in target.state.items()}
+        return state
+
+    def compile(self) -> None:
+        """Make new kernels, from the state on the host."""
+        marks = [step for signal in self.signals.values() for step in signal.lower_marking()]
+        for timer in self.timeline.timers:
+            timer.look_again()
+        self.adaptation.tables()
+        residence = Residence(self.device)
+        self.kernel = _kernel(plan_frame(self.timeline, self._context, self.targets, marks), residence)
+        self.residence, self._signal_kernels = residence, dict[Signal, Kernel]()
+        self._bias_kernels: dict[Signal, Kernel] = {}
+        self.plays = list({write.registered.play for write in self.targets if write.registered.play})
+
+    def signal_kernel(self, signal: Signal) -> Kernel:
+        if signal not in self._signal_kernels:
+            self._signal_kernels[signal] = _kernel(signal.plan(self._context), self.residence)
+        return self._signal_kernels[signal]
+
+    def bias_kernel(self, signal: Signal) -> Kernel:
+        if signal not in self._bias_kernels:
+            self._bias_kernels[signal] = _kernel(signal.bias_plan(self._context), self.residence)
+        return self._bias_kernels[signal]
+
+    def fetch(self, arrays: Iterable[Array] | None = None) -> None:
+        """Bring some of the state on the host up to date, or all of it."""
+        self.kernel.report()
+        delays = [signal.delays for signal in self.signals.values()]
+        self.residence.download(*([*self.state.values(), *delays] if arrays is None else arrays))
+
+    def rebind(self) -> None:
+        """Go on in physics that stopped and plays again. Start-up and baselines start over, episodes not."""
+        self.fetch()
+        before = {(write.spec, write.part): target for write, target in self.targets.items()}
+        targets = find_targets(
+            bind(self.graph, {write.spec.view: write.registered for write in self.targets})
+        )
+        for write, target in targets.items():
+            if kept := before.get((write.spec, write.part)):
+                target.take_over(kept)
+        self.targets = targets
+        record_what_cannot_wait(self)
+        for timer in self.timeline.timers:
+            if timer.at_startup:
+                timer.begin()
+        self.compile()
+
+    def prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
+        shapes, fed = Shapes(), set(self.graph._downstream(node))
+        for signal in self.signals.values():
+            if signal.shape is not None:
+                signal.check_fits(signal.shape, shapes)
+        steps: list[Callable[[], None]] = [functools.partial(record_all, self)]
+        for kernel in (self.kernel, *self._signal_kernels.values(), *self._bias_kernels.values()):
+            for write in kernel.plan.targets:
+                if write.spec.id in fed:
+                    write.check_value(shapes)
+                    steps.append(kernel.prepare_update(write, shapes))
+        return [*steps, *(functools.partial(self._deepen, signal) for signal in self.signals.values())]
+
+    def _deepen(self, signal: Signal) -> None:
+        if signal.line and signal.line.needed_depth() > signal.line.depth:
+            self.residence.download(*signal.line.state.values())
+            for array in signal.line.state.values():
+                self.residence.evict(array)
+            signal.line.deepen()
+            self._signal_kernels.pop(signal, None)
+
+
+def _kernel(plan: Plan, residence: Residence) -> Kernel:
+    return TileKernel(plan, residence) if residence.is_host else GridKernel(plan, residence)
+
+
+def _common_device(writes: Iterable[BoundWrite]) -> str | None:
+    """None for the host."""
+    devices = {write.field.cells.device: write.spec.id for write in writes}
+    if len(devices) > 1:
+        places = " and ".join(f"{name!r} on {device or 'the host'}" for device, name in devices.items())
+        raise JostleError(f"a graph writes to one device, but it has {places}. Make a graph for each")
+    return next(iter(devices), None)

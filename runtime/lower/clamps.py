@@ -1,0 +1,45 @@
+"""The passes that keep attributes within the bounds that other attributes set.
+
+They run after all the writes of a phase. A limit clamped at its own write would be held by the other
+limit's value from the episode before, and the draws would no longer replay.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jostle.nodes.attributes import Attribute
+from jostle.runtime.bind.bound_write import BoundWrite
+from jostle.runtime.bind.targets import Target
+from jostle.runtime.lower.addresses import locate, remembered
+from jostle.runtime.lower.env_sets import Firing
+from jostle.runtime.lower.item_pass import ItemPass
+from jostle.runtime.lower.passes import Pass
+
+
+def bounded_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
+    """In settling order: a lower limit yields to the upper one, then what lies between them to both."""
+
+    def order(attribute: Attribute) -> tuple[bool, bool]:
+        return attribute.at_least is not None, attribute.at_most is not None
+
+    bounded = [write for write in writes if any(order(write.field.attribute))]
+    return sorted(bounded, key=lambda write: order(write.field.attribute))
+
+
+def lower_bounding(write: BoundWrite, target: Target, firing: Firing) -> ItemPass:
+    attribute = write.field.attribute
+    step = Pass("bound", f"{write.spec.when}: keep {write.spec.id} within its bounds")
+    live = locate(step, "live", write.field.cells, "item", written=True)
+    lines, touched = [f"float value = {live};"], [write.field.element_addresses]
+    for clamp, name, sign in (("at_least", attribute.at_least, "+"), ("at_most", attribute.at_most, "-")):
+        if bound := write.sibling(name):
+            limit = locate(step, f"{clamp}_limit", bound.cells, "item", written=False)
+            lines.append(f"value = {clamp}(value, {limit} {sign} {attribute.clearance!r}f);")
+            touched.append(bound.element_addresses)
+    lines.append(f"{live} = value;")
+    for name, array in target.keepers(write).items():
+        step.writes[f"kept_{name}"] = array
+        lines.append(f"kept_{name}[{remembered(step, write.field, target, 'item')}] = value;")
+    step.body = "\n".join(lines)
+    return ItemPass(step, firing, write.part, np.stack(touched, axis=1))

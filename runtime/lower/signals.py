@@ -1,0 +1,251 @@
+"""Noise and delay on observations and actions.
+
+A signal's width is unknown until it is first applied. So a step only marks which envs each noise fired for,
+and at which moment. The signal's own kernel draws from those marks.
+"""
+
+import copy
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jostle.graph.graph import WriteSpec
+from jostle.graph.shapes import Shapes
+from jostle.nodes.attributes import DELAY, NOISE, SIGNAL, Attribute
+from jostle.nodes.control import Phase
+from jostle.nodes.value import Array
+from jostle.nodes.write import OPERATIONS
+from jostle.runtime.arrays.memory import aligned_zeros
+from jostle.runtime.bind.bound_write import BoundWrite
+from jostle.runtime.bind.targets import Target
+from jostle.runtime.lower.delay import DelayLine
+from jostle.runtime.lower.env_sets import Everyone, Firing, Sieve
+from jostle.runtime.lower.expression import Context
+from jostle.runtime.lower.item_pass import ItemPass
+from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.plan import Plan
+from jostle.runtime.lower.timeline import Timeline
+from jostle.runtime.views.field import Cells, Field, Given
+from jostle.runtime.views.view import Part, Registered, RegisteredPart, View
+
+INPUT, OUTPUT = Given(0), Given(1)
+
+
+class DelayView(View):
+    """A signal as a step sees it: each env's delay."""
+
+    _kind = SIGNAL
+
+    def __init__(self, name: str, num_envs: int) -> None:
+        self.name, self.delays = name, np.zeros(num_envs, dtype=np.float32)
+
+    @property
+    def count(self) -> int:
+        return len(self.delays)
+
+    def _parts(self) -> Sequence[Part]:
+        return [
+            Part(
+                np.arange(self.count),
+                {DELAY: Field(Attribute(DELAY, "steps"), _rows(self.delays, self.count))},
+            )
+        ]
+
+
+class _Marks(Sieve):
+    """The envs for which a noise is to be drawn: in the frame that it fired, or once if it `lasts`."""
+
+    def __init__(self, everyone: Everyone, spec: WriteSpec) -> None:
+        super().__init__(everyone, spec.when)
+        self.spec, self.lasts = spec, spec.phase is not Phase.INTERVAL
+        self.state = {
+            name: self.clock.per_env() for name in ("fired", "pending", "episode", "counter", "turn")
+        }
+
+    def lower_marking(self, firing: Firing, part: Part) -> ItemPass:
+        step = Pass("mark", f"{self.spec.when}: note that {self.spec.id} fired", {"frame": self.clock.frame})
+        step.writes = {f"marked_{name}": array for name, array in self.state.items()}
+        values = {"fired": "*frame", "pending": "1", "episode": "episode", "counter": "counter"}
+        stores = [f"marked_{name}[row] = {values.get(name) or firing.turn(step)};" for name in self.state]
+        step.body = "\n".join(["{ const int64_t env = row;", firing.moment(step), *stores, "}"])
+        return ItemPass(step, firing, part, np.array([[self.state["fired"].ctypes.data]]))
+
+    def test(self, step: Pass) -> list[str]:
+        step.writes["pending"] = self.state["pending"]
+        if self.lasts:
+            return ["const bool fires = pending[env];", "pending[env] = 0;"]
+        step.reads |= {"frame": self.clock.frame, "fired": self.state["fired"]}
+        return ["const bool fires = pending[env] && fired[env] == *frame;"]
+
+    def moment(self, step: Pass) -> str:
+        step.reads |= {f"marked_{name}": self.state[name] for name in ("episode", "counter", "turn")}
+        return "const uint32_t episode = marked_episode[env], counter = marked_counter[env];"
+
+    def turn(self, step: Pass) -> str:
+        return "marked_turn[env]"
+
+
+class Signal:
+    """It is delayed first. Then come the biases, then the fresh noise, each in the order written."""
+
+    def __init__(self, name: str, writes: Sequence[WriteSpec], timeline: Timeline) -> None:
+        self.name, self._timeline, clock = name, timeline, timeline.clock
+        self._view = DelayView(name, clock.num_envs)
+        self.delays = self._view.delays
+        self.registered = Registered(self._view)
+        self._everyone = Everyone(clock, "all envs")
+        in_order = sorted(writes, key=lambda spec: spec.phase)
+        self._marks = [_Marks(self._everyone, spec) for spec in in_order if spec.attribute == NOISE]
+        delays = [spec for spec in writes if spec.attribute == DELAY]
+        self.line = DelayLine(self._everyone, self.delays, delays) if delays else None
+        self.shape: tuple[int, ...] | None = None
+        """Of one env's values."""
+        self._biases: dict[_Marks, Array] = {}
+
+    @property
+    def has_bias(self) -> bool:
+        return any(marks.lasts for marks in self._marks)
+
+    @property
+    def pending_biases(self) -> list[Array]:
+        """For each bias, the envs that have yet to draw it."""
+        return [marks.state["pending"] for marks in self._biases]
+
+    @property
+    def bias_state(self) -> list[Array]:
+        """The arrays from which `total_bias` answers."""
+        return [array for marks, bias in self._biases.items() for array in (bias, marks.state["fired"])]
+
+    @property
+    def state(self) -> dict[str, Array]:
+        state = {
+            f"{marks.spec.id}/{name}": array for marks in self._marks for name, array in marks.state.items()
+        }
+        state |= {f"{marks.spec.id}/bias": bias for marks, bias in self._biases.items()}
+        if self.line:
+            state |= {f"{self.name}/{name}": array for name, array in self.line.state.items()}
+        return {f"signal/{name}": array for name, array in state.items()}
+
+    def check_fits(self, shape: tuple[int, ...], shapes: Shapes) -> None:
+        for marks in self._marks:
+            self._write(marks, shape, None).check_value(shapes)
+
+    def state_shapes(self, shape: tuple[int, ...] | None, depth: int | None) -> dict[str, tuple[int, ...]]:
+        """Those that `state` would have after `take_shape`."""
+        count, width = self._view.count, 0 if shape is None else math.prod(shape)
+        shapes: dict[str, tuple[int, ...]] = {
+            f"{m.spec.id}/{name}": (count,) for m in self._marks for name in m.state
+        }
+        shapes |= {
+            f"{marks.spec.id}/bias": (count * width,) for marks in self._marks if marks.lasts and width
+        }
+        if self.line:
+            slots = depth or self.line.needed_depth()
+            shapes |= {f"{self.name}/frames": (slots, count), f"{self.name}/values": (slots, count, width)}
+        return {f"signal/{name}": own for name, own in shapes.items()}
+
+    def take_shape(self, shape: tuple[int, ...] | None, depth: int | None = None) -> None:
+        """Make room for values of this shape, or for none."""
+        self.shape, width = shape, 0 if shape is None else math.prod(shape)
+        self._biases = {
+            m: aligned_zeros(self._view.count * width, np.float32) for m in self._marks if m.lasts and width
+        }
+        if self.line:
+            # Envs may hold delays from a range that has shrunk since.
+            self.line.take_width(width, depth or self.line.depth)
+
+    def forget_recent(self) -> None:
+        """For a jump in time, after which frames that were noted mean nothing."""
+        for marks in self._marks:
+            if not marks.lasts:
+                marks.state["pending"][:] = 0
+        if self.line:
+            self.line.state["frames"][:] = 0
+
+    def total_bias(self) -> Array:
+        """What the biases make of 0, or of 1 if the first one scales."""
+        count, first = self._view.count, next(iter(self._biases))
+        total = np.full_like(self._biases[first], first.spec.operation == "scaling").reshape(count, -1)
+        for marks, bias in self._biases.items():
+            envs = np.flatnonzero(marks.state["fired"])
+            total[envs] = OPERATIONS[marks.spec.operation].evaluate(
+                total[envs], bias.reshape(count, -1)[envs]
+            )
+        return total
+
+    def lower_marking(self) -> Iterator[ItemPass]:
+        for marks in self._marks:
+            yield marks.lower_marking(self._timeline.firing_of[marks.spec.gate], self.registered.parts[0])
+
+    def plan(self, context: Context) -> Plan:
+        assert self.shape is not None
+        # The output has another address in each call. This one only tells which passes touch the same items.
+        output = replace(
+            _rows(np.empty(self._view.count * math.prod(self.shape), np.float32), self._view.count),
+            given=OUTPUT,
+        )
+        writes = {
+            self._write(
+                marks, self.shape, _rows(self._biases[marks], self._view.count) if marks.lasts else output
+            ): marks
+            for marks in self._marks
+        }
+        biases, fresh = (
+            [write for write in writes if writes[write].lasts is lasts] for lasts in (True, False)
+        )
+        touched = np.column_stack(
+            [output.first_addresses, *(write.field.element_addresses for write in biases)]
+        )
+        passing = ItemPass(
+            self._lower_passing(), self._everyone, self.registered.parts[0], touched, is_dense=True
+        )
+        targets = {write: Target([write], remembers=False) for write in biases}
+        targets |= dict.fromkeys(fresh, Target(fresh, remembers=False)) if fresh else {}
+        firings = [self._everyone, *self._marks, *([self.line] if self.line else [])]
+        return Plan(self._timeline.clock, context, firings, [*biases, passing, *fresh], targets, writes)
+
+    def bias_plan(self, context: Context) -> Plan:
+        """Draws the biases that are due, for a read that comes before the step's `apply`."""
+        assert self.shape is not None
+        writes = {
+            self._write(marks, self.shape, _rows(bias, self._view.count)): marks
+            for marks, bias in self._biases.items()
+        }
+        targets = {write: Target([write], remembers=False) for write in writes}
+        firings = [self._everyone, *self._biases]
+        return Plan(self._timeline.clock, context, firings, list(writes), targets, writes)
+
+    def _write(self, marks: _Marks, shape: tuple[int, ...], cells: Cells | None) -> BoundWrite:
+        """A bias is what the noise makes of the value that its operation leaves alone."""
+        width, count, spec = math.prod(shape), self._view.count, marks.spec
+        cells = cells or _rows(np.empty(width, np.float32), 1)
+        field = Field(Attribute(NOISE, "", item=shape[-1] if len(shape) > 1 else 1), cells)
+        neutral = np.broadcast_to(np.float32(spec.operation == "scaling"), (count, width))
+        if not marks.lasts:
+            spec = replace(spec, node=copy.copy(spec.node))
+            spec.node.params = {**spec.params, "relative_to": "current"}
+        stored = {NOISE: np.ascontiguousarray(neutral) if marks.lasts else neutral}
+        part = RegisteredPart(np.arange(count), {NOISE: field}, stored)
+        return BoundWrite(part, field, None, np.arange(width), width, spec, self.registered)
+
+    def _lower_passing(self) -> Pass:
+        assert self.shape is not None
+        step = Pass("signal", f"pass {self.name} on, with its delay and its biases")
+        step.reads, step.writes = {"input": INPUT, "width": math.prod(self.shape)}, {"output": OUTPUT}
+        lines = ["const int64_t at = row * width + item;", "float base = input[at];"]
+        lines += self.line.exchange(step) if self.line else []
+        for number, (marks, bias) in enumerate(self._biases.items()):
+            step.reads |= {f"bias_{number}": bias, f"fired_{number}": marks.state["fired"]}
+            result = OPERATIONS[marks.spec.operation].kernel
+            lines.append(
+                f"{{ const float sample = bias_{number}[at]; base = fired_{number}[row] ? {result} : base; }}"
+            )
+        step.body = "\n".join([*lines, "output[at] = base;"])
+        return step
+
+
+def _rows(memory: Array, count: int) -> Cells:
+    width = len(memory) // count
+    return Cells(memory, np.arange(count) * width, np.arange(width))

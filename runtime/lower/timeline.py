@@ -1,0 +1,95 @@
+"""The clock, the gates and the schedules of one randomizer."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jostle.graph.gates import describe, lineage
+from jostle.graph.graph import Graph
+from jostle.graph.node import Distribution, Node
+from jostle.graph.streams import assign_gate_streams
+from jostle.nodes.control import Timer
+from jostle.nodes.schedules import LEVEL_KERNEL
+from jostle.nodes.value import Array
+from jostle.runtime.lower.clock import Clock
+from jostle.runtime.lower.env_sets import Everyone, FilterFiring, Firing, Resets, TimerFiring
+from jostle.runtime.lower.passes import Pass
+
+
+class Timeline:
+    """Gates that read alike and draw alike share a firing. `firings` names them, each after its parent."""
+
+    def __init__(self, graph: Graph, seed: int) -> None:
+        self.clock, self._ids = Clock(graph, seed), graph._ids
+        self.resets = Resets(self.clock, "on_env_reset()")
+        self.firing_of: dict[Node[Any], Firing] = {}
+        self.firings: dict[str, Firing] = {}
+        self.levels = {write.schedule: np.zeros(1, np.float32) for write in graph.writes if write.schedule}
+
+        streams, counted = assign_gate_streams(graph.writes), set(_counted_gates(graph))
+        shared: dict[tuple[Firing, str, int | None], Firing] = {}
+        for write in graph.writes:
+            firing: Firing = self.resets
+            for gate in lineage(write.gate):
+                node: Node[Any] = gate
+                key = firing, describe(gate), streams.get(gate)
+                if key not in shared and isinstance(gate.kind, Timer):
+                    shared[key] = TimerFiring(self.clock, node, streams.get(gate), describe(gate) in counted)
+                elif key not in shared and gate.kind.can_skip(gate.params):
+                    if node.kind.begins_with_all(gate.params):
+                        firing = self.firings.setdefault("", Everyone(self.clock, "all envs"))
+                    shared[key] = FilterFiring(firing, node, streams.get(gate))
+                firing = self.firing_of[gate] = shared.get(key, firing)
+                if firing is not self.resets and firing not in self.firings.values():
+                    self.firings[graph._ids[gate]] = firing
+        self.timers = [firing for firing in self.firings.values() if isinstance(firing, TimerFiring)]
+
+    @property
+    def state(self) -> dict[str, Array]:
+        gates = {
+            f"gate/{key}/{name}": array for key, f in self.firings.items() for name, array in f.state.items()
+        }
+        return (
+            self.clock.state
+            | gates
+            | {f"level/{self._ids[node]}": level for node, level in self.levels.items()}
+        )
+
+    def lower_levels(self) -> list[Pass]:
+        """Passes that run once a frame, after the clock."""
+        passes = []
+        for schedule, level in self.levels.items():
+            points = schedule.kind.points(schedule.params)
+            step = Pass("level", f"find the level of {schedule!r}", writes={"level": level})
+            step.reads = {"frame": self.clock.frame, "points": points, "count": len(points)}
+            step.body = f"const double taken = *frame - 1;\n{LEVEL_KERNEL}"
+            passes.append(step)
+        return passes
+
+    def seek(self, episodes: Array, steps: int | None) -> None:
+        """Each env's next reset begins its entry of `episodes`, and no gate skips it for a recent firing."""
+        clock = self.clock
+        clock.episodes[:] = episodes - 1
+        for firing in self.firings.values():
+            if "last" in firing.state:
+                firing.state["last"][:] = 0
+        if steps is None:
+            return
+        shift = np.uint32((steps - int(clock.frame[0])) % 2**32)
+        for frames in (clock.frame, clock.start, *(timer.state["timers"] for timer in self.timers)):
+            frames += shift
+        for timer in self.timers:
+            timer.look_again()
+            if not (timer.restarts or timer.at_startup):
+                timer.begin()
+
+
+def _counted_gates(graph: Graph) -> Iterator[str]:
+    """The outermost gate of each write that a sequence feeds."""
+    following: set[Node[Any]] = set()
+    values = [node for node in graph._ids if isinstance(node, Distribution)]
+    for node in sorted(values, key=lambda value: value.nesting):
+        if node.kind.follows_turn or following.intersection(node.operands):
+            following.add(node)
+    return (describe(lineage(write.gate)[0]) for write in graph.writes if write.value in following)

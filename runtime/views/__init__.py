@@ -1,0 +1,1 @@
+"""What the compiler knows of a simulator: views, and the fields of their attributes."""
