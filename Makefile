@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEVICE ?= cpu
 BIN := .venv/bin
 PEERS := .venv-peers
-SOURCES := adapters api cloner graph graphs nodes runtime saving scene_data sim
+SOURCES := adapters api atomic_files cloner errors graph graphs nodes runtime scene_data sim
 
 # A strict editable install links each file by name, so a new file needs a new install.
 FILES := $(shell find $(SOURCES) -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
@@ -30,8 +30,8 @@ bench: $(DEV)
 	$(BIN)/python benchmarks/signals.py
 	$(BIN)/python benchmarks/refresh.py
 	$(BIN)/python benchmarks/physx.py
-	$(BIN)/python benchmarks/cloning.py
-	$(BIN)/python benchmarks/seeing.py
+	$(BIN)/python benchmarks/clones.py
+	$(BIN)/python benchmarks/images.py
 
 peers:
 	$(PYTHON) -m venv $(PEERS)

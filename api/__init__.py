@@ -14,9 +14,9 @@ from jostle import (
     utils,
 )
 from jostle.adapters.mjwarp import mujoco_warp_view
+from jostle.errors import JostleError, JostleTypeError, JostleWarning
 from jostle.graph import Graph
 from jostle.graph.node import Distribution
-from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning
 from jostle.orchestrator import load_graph, set_global_seed
 from jostle.runtime import ArrayView, Randomizer
 

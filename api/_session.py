@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from jostle.errors import JostleError
 from jostle.graph import Graph
 from jostle.graph.builder import GraphBuilder
 from jostle.graph.node import Node
-from jostle.nodes.errors import JostleError
 from jostle.runtime import Randomizer
 from jostle.runtime.views.view import Registered
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from jostle.nodes.errors import JostleError, show
+from jostle.errors import JostleError, show
 from jostle.nodes.parameters import Integer, Text
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import secrets
 from typing import NamedTuple
 
 from jostle._session import session
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.parameters import Integer
 from jostle.runtime.execute.ranks import process_group
 

@@ -11,10 +11,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from jostle.errors import JostleTypeError, located, show
 from jostle.graph.node import Distribution, as_value, make_value
 from jostle.nodes import kind as kinds
 from jostle.nodes.custom import CustomDistribution
-from jostle.nodes.errors import JostleTypeError, located, show
 
 __all__ = [
     "adaptive",

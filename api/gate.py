@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from jostle._session import session
-from jostle.nodes.errors import JostleError, located
+from jostle.errors import JostleError, located
 from jostle.nodes.kind import KINDS, PortType
 from jostle.nodes.parameters import Params
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jostle.errors import JostleError, JostleTypeError, JostleWarning, show, unknown
 from jostle.nodes.attributes import DELAY, NOISE, SIGNAL
 from jostle.nodes.control import Phase
-from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning, show, unknown
 from jostle.nodes.value import Array
 from jostle.runtime import Randomizer
 from jostle.runtime.arrays.interop import is_tensor, to_numpy

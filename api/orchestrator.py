@@ -3,10 +3,10 @@
 import os
 
 from jostle._session import session
+from jostle.errors import JostleError, JostleTypeError, show
 from jostle.graph.graph import Graph
-from jostle.graph.loading import TASK_ENVS, read_graph
+from jostle.graph.loader import TASK_ENVS, read_graph
 from jostle.nodes.control import SEED
-from jostle.nodes.errors import JostleError, JostleTypeError, show
 from jostle.nodes.parameters import Flag
 from jostle.runtime import Randomizer
 

@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import Any
 
 from jostle._session import session
+from jostle.errors import JostleError, JostleTypeError, located, show, unknown
 from jostle.graph.builder import GraphBuilder
 from jostle.graph.node import Distribution, Node, as_value, make_value
 from jostle.graph.shapes import Shapes
@@ -23,7 +24,6 @@ from jostle.nodes.attributes import (
     SIMULATION_VIEW,
     selector_of,
 )
-from jostle.nodes.errors import JostleError, JostleTypeError, located, show, unknown
 from jostle.nodes.parameters import IntegerRange, Names, Params, Text
 from jostle.nodes.schedules import ScheduleKind
 from jostle.runtime.bind.slices import find_slices

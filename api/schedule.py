@@ -6,8 +6,8 @@ They count the randomizer's steps, and ignore resets.
 from collections.abc import Sequence
 from typing import Any
 
+from jostle.errors import located
 from jostle.graph.node import Node, make_node
-from jostle.nodes.errors import located
 
 __all__ = ["linear", "piecewise", "step"]
 

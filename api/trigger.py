@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from jostle._session import session
+from jostle.errors import located
 from jostle.graph import Graph
 from jostle.graph.builder import GraphBuilder
-from jostle.nodes.errors import located
 
 __all__ = ["on_rl_frame"]
 

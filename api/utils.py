@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jostle.errors import JostleTypeError, show, unknown
 from jostle.graph.node import Distribution, update_parameters
-from jostle.nodes.errors import JostleTypeError, show, unknown
 from jostle.nodes.parameters import as_lists
 
 __all__ = ["get_distribution_params", "set_distribution_params"]

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 import jostle as dr
-from timing import Contender
+from timer import Contender
 
 Arrays = Mapping[str, Mapping[str, np.ndarray]]
 """By view and attribute."""

@@ -17,7 +17,7 @@ import jostle as dr
 import reference
 from contenders import with_jostle
 from hardware import processor
-from timing import Contender, reset_batches, take_turns
+from timer import Contender, reset_batches, take_turns
 from workloads import SHADOW_HAND
 
 NUM_ENVS, MANY_ENVS = 4096, 262_144

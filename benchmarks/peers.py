@@ -12,7 +12,7 @@ from mjlab.envs.mdp import dr as mjlab
 
 from contenders import with_tensors
 from reference import LOG_HIGH, LOG_LOW, NOISE, WIDTH, are_alike
-from timing import Contender
+from timer import Contender
 
 
 def in_jax(default_array: np.ndarray, device: str) -> Contender:

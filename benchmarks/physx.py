@@ -24,7 +24,7 @@ from jostle.sim import (
     asset_path,
     create_new_stage,
 )
-from timing import reset_batches
+from timer import reset_batches
 
 SOURCE = "/World/envs/env_0"
 draw = dr.distribution

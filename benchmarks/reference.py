@@ -12,7 +12,7 @@ import torch
 
 import jostle as dr
 from contenders import with_jostle, with_tensors
-from timing import Contender
+from timer import Contender
 
 WIDTH, ATTRIBUTES = 24, 6
 LOG_LOW, LOG_HIGH = math.log(0.5), math.log(2)

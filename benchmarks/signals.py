@@ -8,7 +8,7 @@ import warp as wp
 
 import jostle as dr
 from hardware import processor
-from timing import Contender, reset_batches, take_turns
+from timer import Contender, reset_batches, take_turns
 
 NUM_ENVS, FEATURES, BIAS, WHITE = 4096, 200, 0.05, 0.02
 

@@ -15,7 +15,7 @@ import workloads
 from contenders import with_jostle
 from hardware import processor
 from report import COPY, OWN, OWN_ALONE, Results, plot, replace_section, table
-from timing import reset_batches, take_turns
+from timer import reset_batches, take_turns
 
 SHARES = {1: "all reset", 0.01: "1% reset", 0: "none reset"}
 REFERENCES = {"Reference": True, "Own defaults": False}

@@ -11,7 +11,7 @@ from scipy import stats
 import jostle as dr
 from contenders import Arrays
 from jostle import distribution as draw
-from timing import Contender
+from timer import Contender
 
 write = dr.physics_view.randomize_view
 

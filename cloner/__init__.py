@@ -10,7 +10,7 @@ from jostle.cloner.physics import (
     physx_replicate,
 )
 from jostle.cloner.plan import ClonePlan
-from jostle.cloner.planning import make_clone_plan
+from jostle.cloner.planner import make_clone_plan
 from jostle.cloner.replication import ReplicateSession, replicate
 from jostle.cloner.stage import REPLICATION_QUEUE
 from jostle.cloner.usd import UsdReplicateContext, usd_replicate

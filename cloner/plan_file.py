@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.saving import save_bytes
+from jostle.atomic_files import save_bytes
 
 FORMAT, VERSION = "jostle-clone-plan", 1
 _MAX_BYTES = 256 * 2**20

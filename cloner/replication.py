@@ -8,7 +8,7 @@ from typing import Any
 
 from jostle.cloner.physics import physics_context
 from jostle.cloner.plan import ClonePlan, lies_within, split_destination
-from jostle.cloner.planning import destination_of, make_clone_plan
+from jostle.cloner.planner import destination_of, make_clone_plan
 from jostle.cloner.stage import REPLICATION_QUEUE, StageRecord, check_sources, made_current, record_of
 from jostle.cloner.usd import UsdReplicateContext
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pxr import Sdf
 
-from jostle.cloner.placing import Placement
+from jostle.cloner.placement import Placement
 from jostle.cloner.plan import ClonePlan, home_of
 from jostle.cloner.stage import check_sources, record_of, retire_prototypes
 from jostle.cloner.targets import outward_targets

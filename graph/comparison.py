@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from jostle.errors import show
 from jostle.graph.node import Distribution, Node
-from jostle.nodes.errors import show
 from jostle.nodes.parameters import Params
 
 

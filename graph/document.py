@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from jostle.errors import JostleError, located, show, unknown
 from jostle.graph.limits import check_node_count
 from jostle.graph.node import Distribution, Node, make_node
 from jostle.graph.views import VIEW_RECORD, ViewSpec
-from jostle.nodes.errors import JostleError, located, show, unknown
 from jostle.nodes.kind import KINDS, Kind, PortType
 from jostle.nodes.parameters import Integer, Option, Params, Text
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from jostle.atomic_files import save_bytes
+from jostle.errors import JostleError, JostleWarning, show, unknown
 from jostle.graph.limits import MAX_BYTES, check_nesting, check_node_count, check_size
-from jostle.nodes.errors import JostleError, JostleWarning, show, unknown
-from jostle.saving import save_bytes
 
 
 def find(path: str | os.PathLike[str]) -> Path:

@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import Any
 from weakref import WeakSet
 
+from jostle.errors import JostleError, located
 from jostle.graph import document, files
 from jostle.graph.gates import describe, phase_of
 from jostle.graph.limits import check_node_count, check_size
@@ -16,7 +17,6 @@ from jostle.graph.validate import check_nodes
 from jostle.graph.views import ViewSpec
 from jostle.nodes.attributes import SELECTORS
 from jostle.nodes.control import Gate, Phase, Trigger
-from jostle.nodes.errors import JostleError, located
 from jostle.nodes.parameters import Params
 from jostle.nodes.schedules import ScheduleKind
 from jostle.nodes.write import Write

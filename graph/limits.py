@@ -1,6 +1,6 @@
 """The size limits of a graph. They hold however it was built, so that every saved graph loads."""
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 
 MAX_BYTES = 16 * 2**20
 MAX_NODES = 10_000

@@ -5,8 +5,8 @@ from types import MappingProxyType
 from typing import Any, Generic, Protocol, TypeVar
 from weakref import WeakSet
 
+from jostle.errors import JostleError, located, show, unknown
 from jostle.graph.limits import check_nesting
-from jostle.nodes.errors import JostleError, located, show, unknown
 from jostle.nodes.kind import KINDS, Kind, PortType
 from jostle.nodes.parameters import Params
 from jostle.nodes.value import NAME_AND_SHARED, ValueKind

@@ -2,9 +2,9 @@
 
 from itertools import pairwise
 
+from jostle.errors import JostleError
 from jostle.graph.limits import check_width
 from jostle.graph.node import Distribution
-from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array, Lanes, Span, Widths
 
 

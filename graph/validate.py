@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jostle.errors import JostleError, located, unknown
 from jostle.graph.gates import can_skip, describe, phase_of
 from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
@@ -22,7 +23,6 @@ from jostle.nodes.attributes import (
     selector_of,
 )
 from jostle.nodes.control import Phase
-from jostle.nodes.errors import JostleError, located, unknown
 from jostle.nodes.parameters import FLOAT32_MAX
 from jostle.nodes.write import Write
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError, show
+from jostle.errors import JostleError, show
 from jostle.nodes.parameters import FLOAT32_MAX, Flag, Integer, Number, Pair, Params, Text
 from jostle.nodes.value import Array, Draw, Span, ValueKind, Widths
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.kind import Port, PortType
 from jostle.nodes.parameters import Numbers, Params
 from jostle.nodes.value import (

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError, JostleTypeError, show
+from jostle.errors import JostleError, JostleTypeError, show
 from jostle.nodes.parameters import Numbers, Params
 from jostle.nodes.value import (
     NAME_AND_SHARED,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError, show
+from jostle.errors import JostleError, show
 from jostle.nodes.parameters import Items, Numbers, Params
 from jostle.nodes.value import NAME_AND_SHARED, Array, Draw, Lanes, Span, ValueKind, Widths
 

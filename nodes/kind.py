@@ -6,7 +6,7 @@ from enum import Enum
 from types import MappingProxyType
 from typing import Any
 
-from jostle.nodes.errors import JostleError, unknown
+from jostle.errors import JostleError, unknown
 from jostle.nodes.parameters import REQUIRED, Parameter, Params
 
 

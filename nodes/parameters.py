@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
+from jostle.errors import JostleError, JostleTypeError, show, unknown
 
 Params = Mapping[str, Any]
 REQUIRED: Any = object()

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError, show
+from jostle.errors import JostleError, show
 from jostle.nodes.kind import Kind, PortType
 from jostle.nodes.parameters import Integer, Items, Params
 from jostle.nodes.value import Array

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.kind import Kind, PortType
 from jostle.nodes.parameters import Flag, Numbers, Params, Text
 

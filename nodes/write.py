@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jostle.errors import JostleError
 from jostle.nodes.arithmetic import Function
 from jostle.nodes.attributes import SELECTORS
-from jostle.nodes.errors import JostleError
 from jostle.nodes.kind import Kind, Port, PortType
 from jostle.nodes.parameters import Flag, Integer, Names, Option, Params, Text
 from jostle.nodes.value import Array, Span

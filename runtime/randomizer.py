@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from jostle.graph.fitting import fitted
+from jostle.errors import JostleError, JostleTypeError, JostleWarning, show
+from jostle.graph.actors import fitted
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution
-from jostle.nodes.errors import JostleError, JostleTypeError, JostleWarning, show
 from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import refuse_capture

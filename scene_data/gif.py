@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from jostle.saving import drafted
+from jostle.atomic_files import drafted
 from jostle.scene_data.writer import Writer
 
 _SECONDS_A_FRAME = 0.05

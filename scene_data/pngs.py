@@ -9,7 +9,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from jostle.saving import drafted
+from jostle.atomic_files import drafted
 from jostle.scene_data.visuals import Array
 
 MOST_WAITING_FRAMES = 8

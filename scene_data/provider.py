@@ -12,7 +12,7 @@ from jostle.scene_data import discovery
 from jostle.scene_data.backend import SceneDataBackend
 from jostle.scene_data.conversions import convert
 from jostle.scene_data.formats import SceneDataFormat, arrays_of, format_of
-from jostle.scene_data.posing import CameraPoser
+from jostle.scene_data.poses import CameraPoser
 from jostle.scene_data.visuals import Visuals
 
 

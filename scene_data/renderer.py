@@ -7,7 +7,7 @@ import numpy as np
 import warp as wp
 from newton.sensors import SensorCamera
 
-from jostle.scene_data.posing import CameraPoser, ShapePoser
+from jostle.scene_data.poses import CameraPoser, ShapePoser
 from jostle.scene_data.visuals import SHARED, Array, Cameras, Light, Shapes, Visuals, rows_by_value
 
 # A surface that faces both the light and the sky shows just its colour.

@@ -8,9 +8,9 @@ import numpy as np
 from pxr import Gf, Sdf, Tf, Usd, UsdGeom, Vt
 from scipy.spatial.transform import Rotation
 
-from jostle.saving import drafted
+from jostle.atomic_files import drafted
 from jostle.scene_data.meshes import meshes_of
-from jostle.scene_data.posing import CameraPoser, ShapePoser
+from jostle.scene_data.poses import CameraPoser, ShapePoser
 from jostle.scene_data.provider import SceneDataProvider
 from jostle.scene_data.visuals import Array
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jostle.scene_data.posing import ShapePoser
+from jostle.scene_data.poses import ShapePoser
 from jostle.scene_data.provider import SceneDataProvider
 from jostle.scene_data.visuals import Array, Visuals
 

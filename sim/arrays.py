@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError, JostleTypeError, show
+from jostle.errors import JostleError, JostleTypeError, show
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.interop import to_numpy
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jostle.errors import JostleError
 from jostle.nodes.attributes import ARTICULATION
-from jostle.nodes.errors import JostleError
 from jostle.runtime.arrays.indices import checked_indices
 from jostle.sim.body_view import BodyView
 from jostle.sim.engine import POSITION_TARGETS, Names

@@ -11,11 +11,11 @@ import numpy as np
 from pxr import Gf, Sdf, Usd, UsdGeom, UsdPhysics
 
 from jostle.cloner import ClonePlan
-from jostle.cloner.placing import OPS, ORDER, pose_models
+from jostle.cloner.placement import OPS, ORDER, pose_models
 from jostle.cloner.plan import home_of
 from jostle.cloner.stage import StageRecord
-from jostle.nodes.errors import JostleError
-from jostle.sim.masking import FILTERS, crossing_filter, physics_material, targets
+from jostle.errors import JostleError
+from jostle.sim.stage_masks import FILTERS, crossing_filter, physics_material, targets
 
 _JOINED = ("physics:body0", "physics:body1")
 _CLONE_INFO = frozenset({"specifier", "typeName", "inheritPaths"})

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from jostle.cloner.stage import StageRecord
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.sim.engine import Engine, Settings
 
 _CLASSES = {"newton": "NewtonEngine", "physx": "PhysxEngine"}

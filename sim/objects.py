@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from pxr import Gf, UsdGeom, UsdPhysics
 
 from jostle.cloner.arguments import prim_path as checked_path
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.sim.arrays import as_floats, as_positive, as_quaternions
 from jostle.sim.stage import get_current_stage
 

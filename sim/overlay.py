@@ -5,7 +5,7 @@ from typing import Any
 from pxr import Gf, Sdf, Usd, UsdGeom
 
 from jostle.nodes.value import Array
-from jostle.sim.formats.stand_ins import as_matrix
+from jostle.sim.formats.placeholders import as_matrix
 
 _LAYER, _POSE = "simulated-poses", "xformOp:transform:simulated"
 

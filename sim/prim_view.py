@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jostle.cloner.stage import current_record
-from jostle.nodes.errors import JostleError, located
+from jostle.errors import JostleError, located
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.indices import checked_indices

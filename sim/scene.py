@@ -5,7 +5,7 @@ from typing import TypeVar
 from pxr import UsdGeom, UsdPhysics
 
 from jostle.cloner.stage import StageRecord
-from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
+from jostle.errors import JostleError, JostleTypeError, show, unknown
 from jostle.sim.arrays import as_floats
 from jostle.sim.objects import DynamicShape
 from jostle.sim.prim_view import PrimView

@@ -9,9 +9,9 @@ from pxr import Usd
 
 from jostle.cloner import stage as stages
 from jostle.cloner.arguments import prim_path as checked_path
-from jostle.nodes.errors import JostleError, unknown
+from jostle.errors import JostleError, unknown
 from jostle.nodes.parameters import Flag
-from jostle.sim.formats import stand_ins
+from jostle.sim.formats import placeholders
 from jostle.sim.formats.usd import open_asset
 
 _XML_SUFFIXES = (".urdf", ".xml", ".mjcf", ".xacro")
@@ -60,7 +60,7 @@ def add_reference_to_stage(
     fixed_base = None if fixed_base is None else Flag().parse("fixed_base", fixed_base)
     if not os.path.isfile(file):
         raise JostleError(f"{file}: no such file")
-    if stand_ins.is_stand_in(stage.GetPrimAtPath(path)):
+    if placeholders.is_stand_in(stage.GetPrimAtPath(path)):
         raise JostleError(f"there is already a robot at {path}")
 
     if Usd.Stage.IsSupportedFile(file):
@@ -76,9 +76,9 @@ def add_reference_to_stage(
         raise JostleError(
             f"{file} is not a USD file (.usd, .usda, .usdc, .usdz), URDF (.urdf) or MJCF (.xml)"
         )
-    from jostle.sim.model.importing import import_robot
+    from jostle.sim.model.importers import import_robot
 
     links = import_robot(file, str(path), fixed_base).links
     prim = stage.DefinePrim(path, prim_type)
-    stand_ins.author(prim, file, fixed_base, links)
+    placeholders.author(prim, file, fixed_base, links)
     return prim

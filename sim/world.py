@@ -10,8 +10,8 @@ from pxr import Tf, Usd, UsdPhysics
 from jostle.cloner import ClonePlan
 from jostle.cloner.arguments import prim_path
 from jostle.cloner.stage import current_record, new_record
+from jostle.errors import JostleError, show
 from jostle.nodes.attributes import ATTRIBUTES, SIMULATION, SIMULATION_VIEW
-from jostle.nodes.errors import JostleError, show
 from jostle.nodes.parameters import Integer, Option
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import checked_device, ordered_with_torch, quiet_warp

@@ -9,7 +9,7 @@ import numpy as np
 import warp as wp
 from scipy.spatial.transform import Rotation
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.value import Array
 
 wp.set_module_options({"enable_backward": False})

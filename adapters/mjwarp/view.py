@@ -13,8 +13,8 @@ import warp as wp
 from jostle.adapters.mjwarp.arrays import expanded
 from jostle.adapters.mjwarp.constants import Constants
 from jostle.adapters.mjwarp.places import Place, Places
+from jostle.errors import JostleError, JostleTypeError
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, SIMULATION_VIEW
-from jostle.nodes.errors import JostleError, JostleTypeError
 from jostle.nodes.parameters import Names, Text
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Reporter, ordered_with_torch, quiet_warp

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from jostle.nodes.errors import JostleError, JostleWarning
+from jostle.errors import JostleError, JostleWarning
 
 __all__ = ["main"]
 

@@ -6,10 +6,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+from jostle.errors import JostleError, located
 from jostle.graph import Graph, files
-from jostle.graph.loading import is_task, read_graph
-from jostle.graph.wording import cells, expression, options, printable
-from jostle.nodes.errors import JostleError, located
+from jostle.graph.loader import is_task, read_graph
+from jostle.graph.text import cells, expression, options, printable
 
 
 def load(args: Namespace) -> Graph:
@@ -50,10 +50,10 @@ def convert(args: Namespace) -> None:
 
 
 def draw(args: Namespace) -> None:
-    from jostle.graph import drawing
+    from jostle.graph import svg
 
     check_output(args.output, [".svg"], args.graph)
-    save(args.output, drawing.draw(load(args)))
+    save(args.output, svg.draw(load(args)))
 
 
 def check_output(path: str, suffixes: Sequence[str], *inputs: str | None) -> None:

@@ -16,10 +16,10 @@ from rich.progress import track
 from jostle.cli import files
 from jostle.cli.report import Report
 from jostle.cli.tables import Tally, envs_table, writes_table
+from jostle.errors import JostleError, located
 from jostle.graph import Graph
-from jostle.graph.wording import printable
+from jostle.graph.text import printable
 from jostle.nodes.attributes import SIGNAL
-from jostle.nodes.errors import JostleError, located
 from jostle.runtime import Randomizer
 
 if TYPE_CHECKING:

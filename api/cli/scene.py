@@ -9,9 +9,9 @@ from pathlib import Path
 from pxr import Tf
 
 from jostle.cloner import GridCloner
+from jostle.errors import JostleError, located, unknown
 from jostle.graph import Graph
 from jostle.nodes.attributes import ACTOR, ARRAY, ARTICULATION, CAMERA, RIGID_PRIM, SIMULATION
-from jostle.nodes.errors import JostleError, located, unknown
 from jostle.sim import (
     ArticulationView,
     CameraView,

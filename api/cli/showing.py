@@ -11,12 +11,12 @@ from pxr import Gf, UsdGeom
 from rich.console import Console
 
 from jostle.create import render_product
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.scene_data import Viewer
 from jostle.scene_data.discovery import find_cameras
 from jostle.scene_data.gif import GifWriter
-from jostle.scene_data.posing import ShapePoser
+from jostle.scene_data.poses import ShapePoser
 from jostle.scene_data.viewer import import_viser
 from jostle.sim import World
 

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from jostle.graph.graph import WriteSpec
-from jostle.graph.wording import printable
+from jostle.graph.text import printable
 from jostle.nodes.value import Array
 
 _SHOWN_ENVS = 4

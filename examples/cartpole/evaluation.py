@@ -5,7 +5,7 @@ from stable_baselines3 import PPO
 
 import jostle as dr
 from jostle.gym import RandomizedVectorEnv
-from learning import act
+from ppo import act
 from task import NOMINAL, STEPS, Cartpole, randomized, uniform_in
 
 SEED = 1000

@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from evaluation import CONDITIONS, evaluate
-from learning import train
+from ppo import train
 from task import FIXED, NOMINAL, STEPS, Cartpole, adapting, randomized, uniform_in
 
 WAYS = {"none": lambda: uniform_in(NOMINAL), "fixed": lambda: uniform_in(FIXED), "adaptive": adapting}

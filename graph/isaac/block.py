@@ -4,9 +4,9 @@ import difflib
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from jostle.errors import JostleError
 from jostle.graph.isaac.entries import Entry
 from jostle.graph.isaac.tree import Value
-from jostle.nodes.errors import JostleError
 
 PARAMS, SWITCH, MIN_FREQUENCY = "randomization_params", "randomize", "min_frequency"
 SIGNALS = ("observations", "actions")

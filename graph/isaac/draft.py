@@ -6,13 +6,13 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from jostle.errors import JostleError, JostleWarning, show
 from jostle.graph.builder import GraphBuilder
 from jostle.graph.graph import Graph
 from jostle.graph.isaac.entries import Entry
 from jostle.graph.limits import check_node_count
 from jostle.graph.node import Distribution, Node, make_node, make_value
 from jostle.graph.views import ViewSpec
-from jostle.nodes.errors import JostleError, JostleWarning, show
 from jostle.nodes.parameters import Integer, Numbers, Option, Params
 
 Gate = tuple[str, tuple[tuple[str, Any], ...]]

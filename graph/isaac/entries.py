@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager
 from itertools import count
 from typing import Any
 
+from jostle.errors import JostleError, located, show
 from jostle.graph.isaac.tree import Value
 from jostle.graph.limits import MAX_NESTING, check_value_count
-from jostle.nodes.errors import JostleError, located, show
 from jostle.nodes.parameters import Flag, Parameter
 
 _REFERENCE = re.compile(r"\$\{\s*(\.*)([^${}:,'\"\s]+)\s*\}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
+from jostle.errors import show
 from jostle.graph.isaac.block import GYM_SECTIONS, SIGNALS, Block
 from jostle.graph.isaac.draft import (
     EVERY_STEP,
@@ -19,7 +20,6 @@ from jostle.graph.isaac.draft import (
 from jostle.graph.isaac.entries import Entry
 from jostle.graph.node import Distribution, as_value, make_value
 from jostle.nodes.attributes import ACTOR, ARTICULATION, NOISE, OF_LINKS, SIGNAL, SIMULATION, SIMULATION_VIEW
-from jostle.nodes.errors import show
 from jostle.nodes.parameters import Flag, Text
 
 _OF_ANY_ACTOR = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import yaml
 
+from jostle.errors import JostleError, show
 from jostle.graph.limits import MAX_NESTING, check_nesting, check_size, check_value_count
-from jostle.nodes.errors import JostleError, show
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")

@@ -10,7 +10,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError, show
+from jostle.errors import JostleError, show
 from jostle.nodes.value import Array
 
 HOST = "cpu"

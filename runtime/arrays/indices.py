@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError, JostleTypeError, show
+from jostle.errors import JostleError, JostleTypeError, show
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.interop import is_tensor, is_warp_array, to_numpy
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jostle.graph.graph import WriteSpec
-from jostle.graph.reach import Reach
+from jostle.graph.value_ranges import Reach
 from jostle.nodes.attributes import NOISE
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.graph.graph import WriteSpec
-from jostle.graph.reach import Reach
+from jostle.graph.value_ranges import Reach
 from jostle.nodes.arithmetic import span_of
 from jostle.nodes.attributes import DELAY, NOISE
 from jostle.nodes.control import Phase

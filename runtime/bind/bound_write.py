@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jostle.errors import JostleError, located, unknown
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import NOISE, SIGNAL
 from jostle.nodes.control import Phase
-from jostle.nodes.errors import JostleError, located, unknown
 from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.bind.slices import Slice, find_slices

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.names import find_names

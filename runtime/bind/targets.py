@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from jostle.errors import JostleError
 from jostle.nodes.control import Phase
-from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.memory import aligned_copy, aligned_zeros
 from jostle.runtime.bind.bound_write import BoundWrite

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from jostle.errors import JostleError
 from jostle.graph.shapes import Shapes
-from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.runtime.bind.bound_write import BoundWrite

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jostle.errors import JostleError, JostleTypeError, show, unknown
 from jostle.graph.graph import Graph
 from jostle.graph.node import Distribution
-from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
 from jostle.nodes.parameters import Number
 from jostle.nodes.value import Array
 from jostle.runtime.execute import ranks

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from jostle.errors import JostleError, JostleTypeError, located, show
 from jostle.graph.comparison import changed_parameters, find_difference
 from jostle.graph.document import describe
 from jostle.graph.node import update_parameters
 from jostle.graph.shapes import Shapes
 from jostle.nodes.control import SEED
-from jostle.nodes.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.interop import to_numpy

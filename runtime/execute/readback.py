@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jostle.errors import JostleError, unknown
 from jostle.nodes.attributes import NOISE
-from jostle.nodes.errors import JostleError, unknown
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import refuse_capture
 from jostle.runtime.bind.bound_write import BoundWrite

@@ -4,12 +4,12 @@ import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from jostle.errors import JostleError
 from jostle.graph.graph import Graph
 from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
 from jostle.graph.streams import assign_streams
 from jostle.nodes.attributes import SIGNAL
-from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite, bind
 from jostle.runtime.bind.targets import find_targets

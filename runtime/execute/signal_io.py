@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jostle.errors import JostleError, JostleTypeError, located, unknown
 from jostle.graph.graph import Graph
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import SIGNAL
-from jostle.nodes.errors import JostleError, JostleTypeError, located, unknown
 from jostle.runtime.arrays.device import is_host, refuse_capture
 from jostle.runtime.arrays.interop import Layout, is_tensor, is_warp_array, layout_of, to_numpy
 from jostle.runtime.execute.run import Run

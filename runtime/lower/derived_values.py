@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jostle.errors import JostleError
 from jostle.nodes.attributes import ARRAY
-from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import check_alike

@@ -8,8 +8,8 @@ from weakref import WeakSet
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from jostle.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.attributes import ARRAY, Attribute
-from jostle.nodes.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, Reporter, checked_device, is_host, quiet_warp

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from jostle.nodes.errors import JostleError, located, show, unknown
+from jostle.errors import JostleError, located, show, unknown
 
 
 def find_names(selector: str, patterns: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:

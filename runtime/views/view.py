@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from jostle.errors import JostleError, JostleTypeError, show, unknown
 from jostle.nodes.attributes import ARRAY, ARTICULATION, ATTRIBUTES, OF_LINKS, RIGID_PRIM
-from jostle.nodes.errors import JostleError, JostleTypeError, show, unknown
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.memory import aligned_copy
 from jostle.runtime.views.field import Cells, Field

@@ -7,9 +7,9 @@ import numpy as np
 
 from jostle.cloner import REPLICATION_QUEUE, UsdReplicateContext
 from jostle.cloner.physics import physics_context
-from jostle.cloner.planning import destination_of, prototypes_of
+from jostle.cloner.planner import destination_of, prototypes_of
 from jostle.cloner.stage import current_record
-from jostle.nodes.errors import JostleError, JostleTypeError, located, show
+from jostle.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.parameters import Names
 from jostle.runtime.views.names import find_names
 from jostle.sim.articulation_view import ArticulationView

@@ -5,7 +5,7 @@ import dataclasses
 import inspect
 from typing import Any, Self, TypeVar, dataclass_transform
 
-from jostle.nodes.errors import unknown
+from jostle.errors import unknown
 
 _Class = TypeVar("_Class", bound=type)
 

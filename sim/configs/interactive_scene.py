@@ -5,7 +5,7 @@ from typing import Any
 from jostle.cloner import ClonePlan, ReplicateSession
 from jostle.cloner.collisions import author_groups
 from jostle.cloner.stage import current_record
-from jostle.nodes.errors import JostleTypeError, located, show, unknown
+from jostle.errors import JostleTypeError, located, show, unknown
 from jostle.sim.configs.assets import Articulation, AssetBase, AssetBaseCfg, Camera, RigidObject
 from jostle.sim.configs.base import Config, configclass
 

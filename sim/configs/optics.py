@@ -5,7 +5,7 @@ from typing import Any
 
 from pxr import Gf, UsdGeom, UsdLux
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.sim.arrays import as_floats, as_positive
 from jostle.sim.configs.base import configclass
 from jostle.sim.configs.spawner import SpawnerCfg

@@ -5,7 +5,7 @@ from typing import Any
 
 from pxr import Gf, Sdf, UsdGeom, UsdPhysics, UsdShade
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.sim.arrays import as_floats, as_positive
 from jostle.sim.configs.base import Config, configclass
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pxr import Gf, UsdGeom
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.parameters import Option
 from jostle.sim.arrays import as_floats, as_positive
 from jostle.sim.configs.base import configclass

@@ -6,9 +6,9 @@ from typing import Any
 from pxr import Gf, UsdGeom
 
 from jostle.cloner.arguments import prim_path as checked_path
-from jostle.cloner.placing import OPS, own_pose
+from jostle.cloner.placement import OPS, own_pose
 from jostle.cloner.stage import current_record
-from jostle.nodes.errors import JostleError, located
+from jostle.errors import JostleError, located
 from jostle.sim.arrays import as_floats, as_quaternions
 from jostle.sim.configs.base import Config
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from jostle.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.control import SEED
-from jostle.nodes.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.value import Array
 from jostle.sim.arrays import as_floats
 from jostle.sim.configs.base import configclass

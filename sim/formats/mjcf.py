@@ -3,7 +3,7 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from jostle.nodes.errors import JostleError, located
+from jostle.errors import JostleError, located
 from jostle.sim.formats.xml import read_xml, remove_all
 
 _UNREAD = ("attach", "replicate", "composite", "flexcomp")

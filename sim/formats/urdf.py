@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.sim.formats.xml import remove_all
 
 

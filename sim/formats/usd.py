@@ -4,7 +4,7 @@ from typing import Any
 
 from pxr import Sdf, Tf, Usd
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 
 _CONVENTIONS = {"upAxis": "Z", "metersPerUnit": 1.0, "kilogramsPerUnit": 1.0}
 

@@ -1,7 +1,7 @@
 """Some like envs: a model, its arrays and the fields over them."""
 
 from jostle.runtime.views.field import Field
-from jostle.sim.model.building import BuiltModel
+from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.selections import Selector, Traits
 from jostle.sim.model.storage import LINKS, Storage
 from jostle.sim.model.topology import Topology

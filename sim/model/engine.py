@@ -4,8 +4,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from jostle.errors import JostleError
 from jostle.nodes.attributes import CAMERA, RIGID_PRIM, SIMULATION
-from jostle.nodes.errors import JostleError
 from jostle.runtime.views.field import Field
 from jostle.scene_data import SceneDataFormat
 from jostle.sim.engine import Engine, PrimPart, Selection

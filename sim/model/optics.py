@@ -8,8 +8,8 @@ import numpy as np
 import warp as wp
 from pxr import Gf, Usd, UsdGeom, UsdLux
 
+from jostle.errors import JostleError
 from jostle.nodes.attributes import ATTRIBUTES, CAMERA, HALF_TURN, SIMULATION, Attribute
-from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, is_host
 from jostle.runtime.views.field import Cells, Field

@@ -12,7 +12,7 @@ from jostle.nodes.value import Array
 from jostle.runtime.views.field import Cells, Field, StandIn
 from jostle.sim.engine import POSITION_TARGETS, Names, path_pattern
 from jostle.sim.model import places
-from jostle.sim.model.building import BuiltModel
+from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.storage import Storage
 from jostle.sim.model.topology import Topology, items, members
 

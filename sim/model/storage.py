@@ -10,9 +10,9 @@ import warp as wp
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, quiet_warp
 from jostle.runtime.views.field import Cells
+from jostle.sim.model.dirty_flags import Marks
 from jostle.sim.model.geometry import body_volumes
 from jostle.sim.model.layout import Layout
-from jostle.sim.model.marks import Marks
 from jostle.sim.model.topology import Topology
 
 LINKS = ("body_q", "body_qd")

@@ -6,14 +6,14 @@ import mujoco_warp
 import numpy as np
 import warp as wp
 
-from jostle.nodes.errors import JostleError, JostleWarning
+from jostle.errors import JostleError, JostleWarning
 from jostle.runtime.arrays.device import ordered_with_torch, quiet_warp
 from jostle.sim.engine import Settings
 from jostle.sim.model.batch import Batch
-from jostle.sim.model.building import BuiltModel
+from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.topology import Topology
+from jostle.sim.newton.captured_graph import Recording
 from jostle.sim.newton.changes import Changes
-from jostle.sim.newton.recording import Recording
 from jostle.sim.newton.refresh import Refresher
 from jostle.sim.newton.solver import Solver
 from jostle.sim.newton.storage import SolverStorage

@@ -4,7 +4,7 @@ from typing import Any
 
 from jostle.cloner.stage import StageRecord
 from jostle.sim.engine import Settings
-from jostle.sim.model.building import build_models
+from jostle.sim.model.builder import build_models
 from jostle.sim.model.engine import ModelEngine
 from jostle.sim.newton.batch import NewtonBatch
 

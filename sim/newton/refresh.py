@@ -15,7 +15,7 @@ from newton import ModelFlags
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
-from jostle.sim.newton.recording import Recording
+from jostle.sim.newton.captured_graph import Recording
 from jostle.sim.newton.solver import plain_solver
 
 wp.set_module_options({"enable_backward": False})

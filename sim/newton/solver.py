@@ -7,7 +7,7 @@ import numpy as np
 import warp as wp
 from newton.solvers import SolverMuJoCo
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.sim.model.layout import Layout, has_tendons
 from jostle.sim.model.storage import built_materials

@@ -10,7 +10,7 @@ from newton import ModelFlags
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, Reporter, is_host
 from jostle.runtime.views.field import Cells
-from jostle.sim.model.marks import Marks
+from jostle.sim.model.dirty_flags import Marks
 from jostle.sim.model.storage import Storage, derived_values, flat
 from jostle.sim.model.topology import Topology
 from jostle.sim.newton import translations

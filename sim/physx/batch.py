@@ -3,15 +3,15 @@
 import numpy as np
 from newton import GeoType
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.sim.model.batch import Batch
-from jostle.sim.model.building import BuiltModel
+from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.topology import Topology
-from jostle.sim.physx.blueprint import Blueprint
 from jostle.sim.physx.frames import link_frames
+from jostle.sim.physx.link_trees import Blueprint
 from jostle.sim.physx.pairs import find_pairs, solid_shapes
 from jostle.sim.physx.shapes import check_type
-from jostle.sim.physx.staging import Staging
+from jostle.sim.physx.storage import Staging
 from jostle.sim.physx.support import TRAITS
 from jostle.sim.physx.tendons import Tendons
 

@@ -10,12 +10,12 @@ from newton import JointType
 from jostle.nodes.attributes import UNLIMITED
 from jostle.nodes.value import Array
 from jostle.sim.physx.batch import PhysxBatch
-from jostle.sim.physx.blueprint import FIXED, Mechanism
 from jostle.sim.physx.bodies import LEAST_INERTIA, LEAST_MASS
 from jostle.sim.physx.frames import along
 from jostle.sim.physx.isolation import Placement
 from jostle.sim.physx.joints import tie
 from jostle.sim.physx.library import physx, poses, sapien
+from jostle.sim.physx.link_trees import FIXED, Mechanism
 from jostle.sim.physx.objects import Objects, boxed
 from jostle.sim.physx.shapes import ShapeMaker
 

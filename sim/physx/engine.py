@@ -7,9 +7,9 @@ from weakref import WeakSet
 import numpy as np
 
 from jostle.cloner.stage import StageRecord
-from jostle.nodes.errors import JostleError, JostleWarning
+from jostle.errors import JostleError, JostleWarning
 from jostle.sim.engine import Settings
-from jostle.sim.model.building import build_models
+from jostle.sim.model.builder import build_models
 from jostle.sim.model.engine import ModelEngine
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.groups import Groups

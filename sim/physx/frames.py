@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from jostle.nodes.value import Array
-from jostle.sim.physx.blueprint import Blueprint
-from jostle.sim.physx.staging import Staging
+from jostle.sim.physx.link_trees import Blueprint
+from jostle.sim.physx.storage import Staging
 
 IDENTITY = np.array([0, 0, 0, 0, 0, 0, 1], dtype=np.float32)
 

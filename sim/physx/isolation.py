@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from jostle.nodes.errors import JostleError, JostleWarning
+from jostle.errors import JostleError, JostleWarning
 from jostle.nodes.value import Array
-from jostle.sim.model.building import BuiltModel
+from jostle.sim.model.builder import BuiltModel
 from jostle.sim.physx.groups import Groups
 from jostle.sim.physx.pairs import BITS, Pairs
 

@@ -9,8 +9,8 @@ from jostle.nodes.attributes import UNLIMITED
 from jostle.nodes.value import Array
 from jostle.sim.model.tendons import dof_coordinates
 from jostle.sim.physx.batch import PhysxBatch
-from jostle.sim.physx.blueprint import SLIDE
 from jostle.sim.physx.library import physx, poses
+from jostle.sim.physx.link_trees import SLIDE
 from jostle.sim.physx.objects import Objects, spread
 
 _RIGID = 1e9

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.value import Array
 
 try:

@@ -7,7 +7,7 @@ import warnings
 from functools import cached_property
 from weakref import WeakSet
 
-from jostle.nodes.errors import JostleError, JostleWarning
+from jostle.errors import JostleError, JostleWarning
 from jostle.sim.physx.library import physx, sapien
 
 MOST_MATERIALS = 65_000

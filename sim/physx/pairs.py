@@ -10,10 +10,10 @@ import networkx as nx
 import numpy as np
 from newton import JointType, ShapeFlags
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.value import Array
-from jostle.sim.model.building import BuiltModel
-from jostle.sim.physx.blueprint import Blueprint
+from jostle.sim.model.builder import BuiltModel
+from jostle.sim.physx.link_trees import Blueprint
 
 BITS = 32
 

@@ -12,7 +12,7 @@ import trimesh
 from newton import GeoType
 from scipy.spatial.transform import Rotation
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.sim.model.geometry import axis_shares
 from jostle.sim.physx.frames import IDENTITY, along

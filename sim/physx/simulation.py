@@ -9,12 +9,12 @@ import numpy as np
 from jostle.nodes.value import Array
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.creation import add_static
-from jostle.sim.physx.handover import Handover
 from jostle.sim.physx.isolation import Isolation, Placement
 from jostle.sim.physx.library import physx, sapien
 from jostle.sim.physx.materials import MaterialPool
 from jostle.sim.physx.readback import Readback
 from jostle.sim.physx.shapes import ShapeMaker, set_offsets
+from jostle.sim.physx.uploader import Handover
 
 _BOUNCE_THRESHOLD = 0.2
 """In m/s, beyond what gravity adds in a step."""

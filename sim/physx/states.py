@@ -7,8 +7,8 @@ import numpy as np
 from jostle.nodes.value import Array
 from jostle.sim.model.tendons import dof_coordinates
 from jostle.sim.physx.batch import PhysxBatch
-from jostle.sim.physx.blueprint import Tree
 from jostle.sim.physx.library import poses
+from jostle.sim.physx.link_trees import Tree
 from jostle.sim.physx.objects import Objects
 
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from jostle.nodes.errors import JostleError, JostleWarning
+from jostle.errors import JostleError, JostleWarning
 from jostle.nodes.value import Array
-from jostle.sim.model.building import BuiltModel
+from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.layout import has_tendons
 from jostle.sim.model.tendons import tendon_coefficients
-from jostle.sim.physx.blueprint import FIXED, HINGE, Blueprint
-from jostle.sim.physx.staging import Staging
+from jostle.sim.physx.link_trees import FIXED, HINGE, Blueprint
+from jostle.sim.physx.storage import Staging
 from jostle.sim.physx.support import TENDON_ARRAYS
 
 _COUPLING = {"stiffness": 1e7, "damping": 1e3}

@@ -9,7 +9,7 @@ import warp as wp
 from pxr import Usd
 from scipy.spatial.transform import Rotation
 
-from jostle.scene_data import SceneDataBackend, SceneDataFormat, SceneDataProvider, conversions, posing
+from jostle.scene_data import SceneDataBackend, SceneDataFormat, SceneDataProvider, conversions, poses
 
 F = SceneDataFormat
 FORMATS = [F.Vec3_Quat, F.Vec3_Matrix33, F.Transform, F.Matrix44]
@@ -153,6 +153,6 @@ def test_an_interactive_scene_lends_its_stage_and_its_cameras():
     assert provider.get_camera_sensors() == scene.sensors
 
 
-@pytest.mark.parametrize("module", [conversions, posing])
+@pytest.mark.parametrize("module", [conversions, poses])
 def test_the_kernels_compile_for_cuda(module, compile_for_cuda):
     compile_for_cuda(wp.get_module(module.__name__))

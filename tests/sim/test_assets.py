@@ -15,7 +15,7 @@ from jostle.sim import (
     create_new_stage,
     get_prim_at_path,
 )
-from jostle.sim.model.importing import import_robot
+from jostle.sim.model.importers import import_robot
 from worlds import ARM, ENV, finish, randomizer, start, step
 
 pytestmark = pytest.mark.filterwarnings("ignore:Inertia validation")

@@ -14,7 +14,7 @@ from helpers import RESET, assert_same_bits, full, gate, randomizer_of
 from jostle import cloner
 from jostle import distribution as d
 from jostle.runtime.evaluator import Evaluator
-from jostle.sim.model import parsing
+from jostle.sim.model import parser
 from worlds import ENV, G, finish, graph_for, keep_apart, randomizer, start, step
 
 EACH = "/World/envs/env_{}"
@@ -50,7 +50,7 @@ def heights(view):
 @pytest.fixture
 def parsed(monkeypatch):
     """The prims that the physics parses."""
-    paths, parse = [], parsing.parse_piece
+    paths, parse = [], parser.parse_piece
     monkeypatch.setattr(
         parsing, "parse_piece", lambda stage, path, whole: (paths.append(path), parse(stage, path, whole))[1]
     )

@@ -7,8 +7,8 @@ import jinja2
 import numpy as np
 
 from jostle.cli.report.tallies import Record
-from jostle.graph import drawing
-from jostle.graph.wording import expression, options, printable
+from jostle.graph import svg
+from jostle.graph.text import expression, options, printable
 from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.value import Array
 from jostle.runtime import Randomizer
@@ -44,7 +44,7 @@ class Report:
             remarks=remarks,
             records=records,
             has_signals=any(view.kind == SIGNAL for view in self._graph.views.values()),
-            drawing=drawing.draw(self._randomizer.graph),
+            drawing=svg.draw(self._randomizer.graph),
             resets=self._resets,
             num_envs=self._graph.num_envs,
             steps=self._steps,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from jostle.graph.graph import Graph, WriteSpec
-from jostle.graph.reach import Reach
 from jostle.graph.shapes import Shapes
+from jostle.graph.value_ranges import Reach
 from jostle.nodes.attributes import ATTRIBUTES
 from jostle.nodes.value import Array, Span
 from jostle.runtime.audit.range_check import Observation

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from jostle.errors import JostleError
 from jostle.graph.shapes import Shapes
-from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.indices import as_indices, out_of_range
 from jostle.runtime.arrays.memory import aligned_zeros
@@ -35,7 +35,8 @@ _FORM = Form(
 // Left alone, the compiler vectorizes a loop over rows with gathers and scatters, which is far slower.
 #define SERIAL _Pragma("clang loop vectorize(disable) unroll(disable)")
 enum {{ GROUP = {GROUP}, SCAN = {SCAN} }};
-enum {{ SCRATCH_ARRAYS = {_SCRATCH_ARRAYS}, MOST_HELPERS = {thread_pool.MOST_HELPERS}, MOST_LANES = {MOST_LANES} }};
+enum {{ SCRATCH_ARRAYS = {_SCRATCH_ARRAYS}, MOST_LANES = {MOST_LANES} }};
+enum {{ MOST_HELPERS = {thread_pool.MOST_HELPERS} }};
 // In drawn values: a chunk of envs, and the least that is worth a thread. Then the turns of a short wait.
 enum {{ CHUNK_WORK = 1 << 15, THREAD_WORK = 1 << 18, PATIENCE = 1 << 17 }};
 """,

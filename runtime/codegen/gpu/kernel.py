@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jostle.errors import JostleError
 from jostle.graph.shapes import Shapes
-from jostle.nodes.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, ordered_with_torch
 from jostle.runtime.arrays.indices import checked_indices, out_of_range

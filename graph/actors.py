@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from jostle.errors import JostleError, located, unknown
 from jostle.graph.graph import Graph
 from jostle.graph.node import make_node
 from jostle.nodes.attributes import ACTOR, ARTICULATION, OF_LINKS
-from jostle.nodes.errors import JostleError, located, unknown
 
 
 def fitted(graph: Graph, kinds: Mapping[str, str]) -> Graph:

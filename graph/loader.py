@@ -7,9 +7,9 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+from jostle.errors import JostleWarning, located
 from jostle.graph import document, files
 from jostle.graph.graph import Graph
-from jostle.nodes.errors import JostleWarning, located
 
 TASK_ENVS = 16
 """The env count of a task file's graph, unless one is given."""

@@ -7,7 +7,7 @@ import numpy as np
 from pxr import Gf, Sdf, Usd, UsdGeom
 
 from jostle.cloner.stage import ROBOT_FILE
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.nodes.value import Array
 
 _FIXED_BASE = "jostle:fixedBase"

@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 from newton import JointType
 
-from jostle.nodes.errors import JostleError
-from jostle.sim.model.building import BuiltModel
+from jostle.errors import JostleError
+from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.topology import Topology
 
 HINGE, SLIDE, FIXED = "revolute_unwrapped", "prismatic", "fixed"

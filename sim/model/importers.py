@@ -17,7 +17,7 @@ import warp as wp
 from newton.solvers import SolverMuJoCo
 from pxr import Tf
 
-from jostle.nodes.errors import JostleError, JostleWarning, located
+from jostle.errors import JostleError, JostleWarning, located
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.sim.formats import mjcf, urdf

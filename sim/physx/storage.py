@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from jostle.nodes.value import Array
+from jostle.sim.model.dirty_flags import Marks
 from jostle.sim.model.layout import has_tendons
-from jostle.sim.model.marks import Marks
 from jostle.sim.model.storage import Storage, built_materials, derived_values, flat
 from jostle.sim.model.tendons import tendon_values
 from jostle.sim.model.topology import Topology

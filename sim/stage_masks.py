@@ -8,7 +8,7 @@ from pxr import Sdf, Usd, UsdPhysics, UsdShade
 from jostle.cloner import ClonePlan
 from jostle.cloner.collisions import ISOLATION_MARK
 from jostle.cloner.plan import home_of
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 
 FILTERS = ("physics:filteredPairs", "collection:colliders:includes")
 

@@ -11,15 +11,15 @@ import warp as wp
 from pxr import Usd, UsdPhysics
 
 from jostle.cloner.stage import StageRecord
-from jostle.nodes.errors import JostleError, JostleWarning
+from jostle.errors import JostleError, JostleWarning
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.sim.contents import Env, envs_of
-from jostle.sim.masking import outside_envs, physics_material
-from jostle.sim.model import parsing
-from jostle.sim.model.importing import new_builder
+from jostle.sim.model import parser
+from jostle.sim.model.importers import new_builder
 from jostle.sim.model.layout import has_tendons
 from jostle.sim.model.preparation import prepare
+from jostle.sim.stage_masks import outside_envs, physics_material
 
 _EARTH_GRAVITY = 9.81
 _COMPILED_IN = (
@@ -76,7 +76,7 @@ def build_models(record: StageRecord, physics_scene: Any, device: str) -> list[B
 def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
     stage, plan, envs = record.stage, record.physics_plan, envs_of(record)
     outside = outside_envs(stage, plan) if plan else stage
-    shared = parsing.parse_shared(outside, envs[0].path) if plan else parsing.Parsed(new_builder(), {}, [])
+    shared = parser.parse_shared(outside, envs[0].path) if plan else parser.Parsed(new_builder(), {}, [])
     first = (
         Usd.PrimRange(stage.GetPrimAtPath(piece.prim), Usd.PrimAllPrimsPredicate) for piece in envs[0].pieces
     )
@@ -84,8 +84,8 @@ def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
         [physics_scene.GetPrim(), *outside.Traverse(), *(prim for prims in first for prim in prims)]
     )
 
-    parse = functools.cache(functools.partial(parsing.parse_piece, stage))
-    contents = {pieces: parsing.join(pieces, parse) for pieces in dict.fromkeys(env.pieces for env in envs)}
+    parse = functools.cache(functools.partial(parser.parse_piece, stage))
+    contents = {pieces: parser.join(pieces, parse) for pieces in dict.fromkeys(env.pieces for env in envs)}
     kinds = {pieces: _kind(parsed) for pieces, parsed in contents.items()}
     groups: dict[str, list[int]] = {}
     for index, env in enumerate(envs):
@@ -107,7 +107,7 @@ def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
 
     def build(indices: list[int], members: list[Env]) -> BuiltModel:
         prototype, names, shape_paths = contents[members[0].pieces]
-        frames = [parsing.as_transform(env.frame) for env in members]
+        frames = [parser.as_transform(env.frame) for env in members]
         model, lost = assemble([contents[env.pieces].builder for env in members], frames)
         if lost:
             message = f"actuators that are no drives or motors of a joint are switched off: {', '.join(lost)}"
@@ -135,7 +135,7 @@ def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
     return [build(indices, [envs[index] for index in indices]) for indices in groups.values()]
 
 
-def _kind(parsed: parsing.Parsed) -> str:
+def _kind(parsed: parser.Parsed) -> str:
     """The same for envs that one solver can hold."""
     builder = parsed.builder
     own = {

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Node
-from jostle.graph.wording import arguments, cells, options, printable
+from jostle.graph.text import arguments, cells, options, printable
 from jostle.nodes.kind import PortType
 
 _LETTER, _HEIGHT, _ROW, _GAP, _PADDING, _MOST_LETTERS = 7.3, 40, 48, 44, 10, 52

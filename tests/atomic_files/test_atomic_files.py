@@ -1,6 +1,6 @@
 import pytest
 
-from jostle.saving import drafted
+from jostle.atomic_files import drafted
 
 
 def test_a_link_and_the_permissions_stay(tmp_path):

@@ -10,11 +10,11 @@ from newton.usd import SchemaResolverNewton, SchemaResolverPhysx
 from newton.utils import color_srgb_to_linear
 from pxr import UsdGeom
 
-from jostle.nodes.errors import JostleError
+from jostle.errors import JostleError
 from jostle.sim.contents import Piece
-from jostle.sim.formats import stand_ins
-from jostle.sim.masking import alone
-from jostle.sim.model.importing import import_robot, new_builder
+from jostle.sim.formats import placeholders
+from jostle.sim.model.importers import import_robot, new_builder
+from jostle.sim.stage_masks import alone
 
 _UNCOLORED = 0.18
 _LABELS = ("body_label", "joint_label", "articulation_label")
@@ -38,9 +38,9 @@ def _parse(stage: Any, path: str) -> Parsed:
     _adopt_loose_joints(builder)
     _cancel_gravity_where_disabled(builder, stage)
     shape_paths = list(builder.shape_label)
-    for prim, file, fixed_base in stand_ins.find(stage.GetPrimAtPath(path)):
+    for prim, file, fixed_base in placeholders.find(stage.GetPrimAtPath(path)):
         robot = import_robot(file, str(prim.GetPath()), fixed_base)
-        stand_ins.check_unedited(prim, robot.links)
+        placeholders.check_unedited(prim, robot.links)
         builder.add_builder(robot.builder, xform=_frame(prim))
         names |= robot.names
         holders = [*robot.builder.body_label, str(prim.GetPath())]

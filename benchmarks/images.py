@@ -14,7 +14,7 @@ from jostle.cloner import GridCloner
 from jostle.scene_data import SceneDataBackend, SceneDataFormat, SceneDataProvider
 from jostle.scene_data.formats import FORMATS, arrays_of
 from jostle.sim import DynamicSphere, World, add_reference_to_stage, asset_path
-from timing import Contender, take_turns
+from timer import Contender, take_turns
 
 BODIES, CAMERAS, RESOLUTION = 100_000, 16, (128, 128)
 ENV = "/World/envs/env_0"
