@@ -7,14 +7,14 @@ from jostle.graph import Graph
 from jostle.graph.builder import GraphBuilder
 from jostle.graph.node import Node
 from jostle.runtime import Randomizer
-from jostle.runtime.views.view import Registered
+from jostle.runtime.views.view import RegisteredView
 
 
 class Session:
     def __init__(self) -> None:
         self.builder: GraphBuilder | None = None
         self.gate: Node[Any] | None = None
-        self.views: dict[str, Registered] = {}
+        self.views: dict[str, RegisteredView] = {}
         self.graph: Graph | None = None
         self.randomizer: Randomizer | None = None
         self.global_seed: int | None = None

@@ -27,7 +27,7 @@ from jostle.nodes.attributes import (
 from jostle.nodes.parameters import IntegerRange, Names, Params, Text
 from jostle.nodes.schedules import ScheduleKind
 from jostle.runtime.bind.slices import find_slices
-from jostle.runtime.views.view import Registered, View
+from jostle.runtime.views.view import RegisteredView, View
 
 __all__ = [
     "cleanup",
@@ -201,7 +201,7 @@ def cleanup() -> None:
 
 
 def _register(view: View, kind: str) -> None:
-    registered = Registered(view)
+    registered = RegisteredView(view)
     if ARRAY not in (kind, view._kind) and kind != view._kind:
         raise JostleTypeError(f"view {view.name!r} is of kind {view._kind}, where {kind} is needed")
     name = SIMULATION_VIEW if kind == SIMULATION else view.name
@@ -290,7 +290,7 @@ def _describe_view(kind: str, name: str) -> ViewSpec:
     return known
 
 
-def _check_fits(registered: Registered, params: Params, value: Distribution) -> None:
+def _check_fits(registered: RegisteredView, params: Params, value: Distribution) -> None:
     attribute, kind = params["attribute"], registered.view._kind
     known = ATTRIBUTES.get(kind, registered.parts[0].fields)
     if attribute not in known:

@@ -85,8 +85,8 @@ def build(num_envs: int, writes: Callable[[], None]) -> tuple[World, dr.Randomiz
 
 
 def check(world: World) -> None:
-    (batch,), (handover,) = world._engine.batches, world._engine.simulation.handovers
-    masses = [body.mass for body in handover.objects.bodies]
+    (batch,), (uploader,) = world._engine.batches, world._engine.simulation.uploaders
+    masses = [body.mass for body in uploader.objects.bodies]
     np.testing.assert_allclose(masses, batch.storage.arrays["body_mass"], rtol=1e-6)
     assert len(set(masses)) > world.count / 2
 

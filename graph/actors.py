@@ -9,7 +9,7 @@ from jostle.graph.node import make_node
 from jostle.nodes.attributes import ACTOR, ARTICULATION, OF_LINKS
 
 
-def fitted(graph: Graph, kinds: Mapping[str, str]) -> Graph:
+def resolve_actors(graph: Graph, kinds: Mapping[str, str]) -> Graph:
     """Nothing of a graph that is off. Each actor takes the kind that `kinds` has for its view."""
     if not graph.enabled:
         return Graph({graph._ids[graph._trigger]: graph._trigger}, {})

@@ -12,7 +12,7 @@ _FARTHEST = 6.3 / 2
 """Of a normal's draws, in units of the two standard deviations that its range has."""
 
 
-class Reach(Shapes):
+class ValueRanges(Shapes):
     """What a run with no scores can draw: adaptive ranges stay as they begin, and tails have an end."""
 
     def span(self, node: Distribution, *, tails: bool) -> Span:

@@ -24,7 +24,7 @@ for _kind in (
     continuous.UniformOrientation(),
     adaptive.Adaptive(),
     discrete.Choice(),
-    discrete.InTurn(),
+    discrete.SequenceKind(),
     arithmetic.Constant(),
     arithmetic.Combine(),
     arithmetic.Binary("add", "+", np.add),

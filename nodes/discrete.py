@@ -9,7 +9,7 @@ from jostle.nodes.parameters import Items, Numbers, Params
 from jostle.nodes.value import NAME_AND_SHARED, Array, Draw, Lanes, Span, ValueKind, Widths
 
 
-class _Listed(ValueKind):
+class _ListKind(ValueKind):
     listed: str
     """The parameter that holds the list."""
 
@@ -38,7 +38,7 @@ class _Listed(ValueKind):
         return np.asarray(rows[index, lanes.elements % rows.shape[1]])
 
 
-class Choice(_Listed):
+class Choice(_ListKind):
     """One of the choices, with equal or given weights. A vector is chosen whole."""
 
     name = "choice"
@@ -94,7 +94,7 @@ return values[column + (uint32_t(scaled) < keep[slot] ? slot : other)];"""
         return np.clip(share * 2**32, 0, 2**32 - 1).astype(np.uint32), alias
 
 
-class InTurn(_Listed):
+class SequenceKind(_ListKind):
     """The items in turn, one per firing of the gate, starting over after the last."""
 
     name = "sequence"

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from jostle.errors import JostleError, JostleTypeError, JostleWarning, show
-from jostle.graph.actors import fitted
+from jostle.graph.actors import resolve_actors
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution
 from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import refuse_capture
 from jostle.runtime.arrays.indices import checked_episodes, checked_scores
-from jostle.runtime.bind.range_warnings import find_surprises
+from jostle.runtime.bind.range_warnings import find_range_warnings
 from jostle.runtime.execute import checkpoint, readback
 from jostle.runtime.execute.run import Run
 from jostle.runtime.execute.signal_io import apply_signal, pass_through
 from jostle.runtime.execute.write_records import record_all
-from jostle.runtime.views.view import Registered, View
+from jostle.runtime.views.view import RegisteredView, View
 
-Views = Iterable[View | Registered] | Mapping[str, View | Registered]
+Views = Iterable[View | RegisteredView] | Mapping[str, View | RegisteredView]
 _STEPS = Integer(minimum=0, maximum=2**32 - 2)
 
 
@@ -40,9 +40,9 @@ class Randomizer:
         seed = secrets.randbits(63) if graph.seed is None else graph.seed
         self._graph, registered = graph, register_all(views)
         kinds = {name: entry.kind_as_actor() for name, entry in registered.items()}
-        self._run = run = Run(fitted(graph, kinds), registered, seed)
-        for surprise in dict.fromkeys(find_surprises(run.graph, run.targets)):
-            warnings.warn(surprise, JostleWarning, stacklevel=_levels_to_user())
+        self._run = run = Run(resolve_actors(graph, kinds), registered, seed)
+        for message in dict.fromkeys(find_range_warnings(run.graph, run.targets)):
+            warnings.warn(message, JostleWarning, stacklevel=_levels_to_user())
         run.compile()
         self._notified: dict[tuple[View, str], list[WriteSpec]] = {}
         for write in run.targets:
@@ -86,7 +86,7 @@ class Randomizer:
     @property
     def ranges(self) -> dict[str, float]:
         """The bounds of the adaptive distributions, as "name/lower" and "name/upper"."""
-        return self._run.adaptation.ranges
+        return self._run.adaptive_ranges.ranges
 
     def step(self, reset_inds: Any = None) -> None:
         """Advance one frame. `reset_inds` holds the envs that reset, as indices or as a boolean mask."""
@@ -98,13 +98,13 @@ class Randomizer:
         if not self._notified:
             run.kernel.step(reset_inds)
             return
-        if run.device and run.residence.device.is_capturing:
+        if run.device and run.buffers.device.is_capturing:
             raise JostleError(
                 "a step that calls `on_write`, or writes to a mujoco-warp view, cannot be captured in a graph"
             )
         run.kernel.step(reset_inds)
         due = functools.cache(run.kernel.due)
-        self._notify(lambda spec: due(run.timeline.firing_of[spec.gate]))
+        self._notify(lambda spec: due(run.timeline.env_set_of[spec.gate]))
         run.kernel.report()
 
     def fired(self) -> dict[str, Array]:
@@ -116,7 +116,7 @@ class Randomizer:
             rows.setdefault(write.spec, []).append(write.part.rows)
         fired = {spec.id: np.zeros(0, dtype=np.int32) for spec in self._graph.writes}
         for spec in run.graph.writes:
-            envs = due(run.timeline.firing_of[spec.gate])
+            envs = due(run.timeline.env_set_of[spec.gate])
             whole = spec not in rows or sum(map(len, rows[spec])) == run.clock.num_envs
             fired[spec.id] = envs.copy() if whole else envs[np.isin(envs, np.concatenate(rows[spec]))]
         return fired
@@ -142,15 +142,15 @@ class Randomizer:
         run = self._run
         envs, checked = checked_scores(env_ids, scores, run.clock.num_envs)
         run.fetch(run.clock.state.values())
-        run.adaptation.report(envs, checked)
-        run.residence.upload(*run.adaptation.tables())
+        run.adaptive_ranges.report(envs, checked)
+        run.buffers.upload(*run.adaptive_ranges.tables())
 
     def sync(self) -> None:
         """Pool the scores of all ranks, and move the ranges alike on each. Every rank must call it."""
         run = self._run
         run.fetch([run.clock.frame])
-        run.adaptation.sync()
-        run.residence.upload(*run.adaptation.tables())
+        run.adaptive_ranges.sync()
+        run.buffers.upload(*run.adaptive_ranges.tables())
 
     def seek(
         self, episode: Any, *, steps: int | None = None, ranges: Mapping[str, float] | None = None
@@ -162,14 +162,14 @@ class Randomizer:
         run = self._run
         episodes = checked_episodes(episode, run.clock.num_envs)
         taken = None if steps is None else _STEPS.parse("steps", steps)
-        ends = run.adaptation.checked({} if ranges is None else ranges)
+        ends = run.adaptive_ranges.checked({} if ranges is None else ranges)
         record_all(run)
         run.fetch()
         run.timeline.seek(episodes, taken)
-        run.adaptation.seek(ends)
+        run.adaptive_ranges.seek(ends)
         for signal in run.signals.values() if taken is not None else ():
             signal.forget_recent()
-        run.residence.upload(*run.state.values(), *run.adaptation.tables())
+        run.buffers.upload(*run.state.values(), *run.adaptive_ranges.tables())
 
     def state_dict(self) -> dict[str, Any]:
         """All that it takes to go on bit for bit, as a copy."""
@@ -190,7 +190,7 @@ class Randomizer:
 
     def _follow_world(self) -> None:
         if any(play.over for play in self._run.plays):
-            refuse_capture(self._run.residence.device, "a randomizer's first step after the world stopped")
+            refuse_capture(self._run.buffers.device, "a randomizer's first step after the world stopped")
             self._run.rebind()
 
     def _notify(self, envs_of: Callable[[WriteSpec], Array]) -> None:
@@ -206,13 +206,13 @@ class Randomizer:
         return self._run.prepare_update(node)
 
 
-def register_all(views: Views) -> dict[str, Registered]:
-    def registered(view: View | Registered) -> Registered:
-        return view if isinstance(view, Registered) else Registered(view)
+def register_all(views: Views) -> dict[str, RegisteredView]:
+    def registered(view: View | RegisteredView) -> RegisteredView:
+        return view if isinstance(view, RegisteredView) else RegisteredView(view)
 
     if isinstance(views, Mapping):
         return {name: registered(view) for name, view in views.items()}
-    by_name: dict[str, Registered] = {}
+    by_name: dict[str, RegisteredView] = {}
     for entry in map(registered, views if isinstance(views, Iterable) else [views]):
         if by_name.setdefault(entry.view.name, entry).view is not entry.view:
             raise JostleError(f"two views are named {entry.view.name!r}. Give each its own name")

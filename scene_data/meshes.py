@@ -12,7 +12,7 @@ _ENDLESS = 1000.0
 _BARE = {"compute_normals": False, "compute_uvs": False, "compute_inertia": False}
 
 
-class Alike(NamedTuple):
+class MeshGroup(NamedTuple):
     """Some shapes with one mesh, in the size that they were built with."""
 
     rows: Array
@@ -22,7 +22,7 @@ class Alike(NamedTuple):
     is_floor: bool
 
 
-def meshes_of(shapes: Shapes) -> Iterator[Alike]:
+def meshes_of(shapes: Shapes) -> Iterator[MeshGroup]:
     groups: dict[tuple[int, ...], list[int]] = {}
     for row, (kind, size) in enumerate(zip(shapes.types.tolist(), shapes.sizes.tolist(), strict=True)):
         groups.setdefault((kind, *size, id(shapes.sources[row])), []).append(row)
@@ -30,7 +30,7 @@ def meshes_of(shapes: Shapes) -> Iterator[Alike]:
         size = shapes.sizes[rows[0]]
         mesh, factors = _mesh(kind, size.tolist(), shapes.sources[rows[0]])
         faces = np.asarray(mesh.indices).reshape(-1, 3)
-        yield Alike(
+        yield MeshGroup(
             np.array(rows),
             np.asarray(mesh.vertices * np.float32(factors)),
             faces[:, ::-1] if np.prod(factors) < 0 else faces,

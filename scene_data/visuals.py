@@ -30,7 +30,7 @@ class Shapes:
         return Shapes(**{name: values[rows] for name, values in vars(self).items()})
 
 
-class Looks(NamedTuple):
+class Appearance(NamedTuple):
     """Warp arrays with a vec3 per body. A colour that is not the built one covers all its shapes."""
 
     scales: Any
@@ -70,7 +70,7 @@ class Visuals(ABC):
     def cameras(self) -> Cameras: ...
 
     @abstractmethod
-    def looks(self) -> Looks: ...
+    def looks(self) -> Appearance: ...
 
     @abstractmethod
     def light(self) -> Light: ...

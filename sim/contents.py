@@ -41,11 +41,11 @@ def envs_of(record: StageRecord) -> list[Env]:
     """In the order of their ids. A stage with no plan is one env."""
     if (plan := record.physics_plan) is None:
         return [Env("", _IDENTITY, (Piece("/", "", _IDENTITY),))]
-    survey = _Survey(record.stage, plan, record.authored)
+    survey = _StageIndex(record.stage, plan, record.authored)
     return [survey.env(column) for column in np.argsort(plan.env_ids).tolist()]
 
 
-class _Survey:
+class _StageIndex:
     def __init__(self, stage: Any, plan: ClonePlan, authored: Collection[tuple[str, str]]) -> None:
         self._stage, self._plan, self._paths = stage, plan, plan.env_paths
         self._layers, self._cache = stage.GetLayerStack(), UsdGeom.XformCache()

@@ -112,7 +112,7 @@ class MujocoWarpView(View):
             labels=tuple(place.labels),
             refused_labels=frozenset(refused),
             idle_labels=frozenset(place.idle_labels),
-            stand_ins=_IGNORED if name == "material_properties" else (),
+            ignored_elements=_IGNORED if name == "material_properties" else (),
         )
 
     def _take_up(self, written: Mapping[str, Array]) -> None:

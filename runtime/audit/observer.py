@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from jostle.graph.graph import WriteSpec
-from jostle.graph.value_ranges import Reach
+from jostle.graph.value_ranges import ValueRanges
 from jostle.nodes.attributes import NOISE
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
-from jostle.runtime.audit.range_check import Judge, Observation, Step
+from jostle.runtime.audit.range_check import Observation, RangeCheck, Step
 from jostle.runtime.bind.targets import Target
 from jostle.runtime.randomizer import Randomizer
 
@@ -21,8 +21,8 @@ class Observer:
     """For views on the host, in a run with no scores. A signal's noise is told from a constant."""
 
     def __init__(self, randomizer: Randomizer) -> None:
-        self._randomizer, self._run, self._shapes = randomizer, randomizer._run, Reach()
-        self._judge = Judge(randomizer)
+        self._randomizer, self._run, self._shapes = randomizer, randomizer._run, ValueRanges()
+        self._check = RangeCheck(randomizer)
 
     def step(self, reset_inds: Any) -> Iterator[tuple[WriteSpec, Observation]]:
         """A write comes once for each kind of env in which it fired."""
@@ -30,7 +30,7 @@ class Observer:
         is_first = self._randomizer.steps == 0
         defaults = {target: target.default.copy() if is_first else target.default for target in targets}
         before = {t: _live(t) for t in targets if any(write.reads_current for write in t.writes)}
-        with self._judge.watching_limits(targets):
+        with self._check.watching_limits(targets):
             self._randomizer.step(reset_inds)
         fired = self._randomizer.fired()
         found = [
@@ -64,7 +64,7 @@ class Observer:
             values = live.copy()
             for step in (step for step in steps.values() if step.spec.phase > phases[-1]):
                 values[step.at] = record[step.at]
-            yield from self._judge.of([*own.values()], base, current, values, [*own])
+            yield from self._check.of([*own.values()], base, current, values, [*own])
             for step in own.values():
                 current[step.at] = values[step.at]
 
@@ -87,7 +87,7 @@ class Observer:
                 Step(spec, np.arange(len(probe)) if lasts else fired[spec.id], columns, columns)
                 for spec in own
             ]
-            for spec, seen in self._judge.of(steps, base, base, values, ()):
+            for spec, seen in self._check.of(steps, base, base, values, ()):
                 if len(envs := fired[spec.id]):
                     yield spec, seen.of_rows(envs) if lasts else seen
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.graph.graph import WriteSpec
-from jostle.graph.value_ranges import Reach
+from jostle.graph.value_ranges import ValueRanges
 from jostle.nodes.arithmetic import span_of
 from jostle.nodes.attributes import DELAY, NOISE
 from jostle.nodes.control import Phase
@@ -52,9 +52,9 @@ class Step(NamedTuple):
         return np.ix_(self.rows, self.columns)
 
 
-class Judge:
+class RangeCheck:
     def __init__(self, randomizer: Randomizer) -> None:
-        self._randomizer, self._run, self._shapes = randomizer, randomizer._run, Reach()
+        self._randomizer, self._run, self._shapes = randomizer, randomizer._run, ValueRanges()
         self._limits: dict[tuple[BoundWrite, str], list[Array]] = {}
         """What the attributes that bound a write's have held, as far as it can be known of this step."""
 

@@ -14,7 +14,7 @@ from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.bind.slices import Slice, find_slices
 from jostle.runtime.views.field import Field
-from jostle.runtime.views.view import Registered
+from jostle.runtime.views.view import RegisteredView
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class BoundWrite(Slice):
     """A write, in one part of its view."""
 
     spec: WriteSpec
-    registered: Registered
+    registered: RegisteredView
 
     @property
     def name(self) -> str:
@@ -80,7 +80,7 @@ class BoundWrite(Slice):
             shapes.check_fits(self.spec.value, self.width, self.field.attribute.item)
 
 
-def bind(graph: Graph, views: Mapping[str, Registered]) -> list[BoundWrite]:
+def bind(graph: Graph, views: Mapping[str, RegisteredView]) -> list[BoundWrite]:
     shapes, current = Shapes(), {}
     bound: list[BoundWrite] = []
     for spec in graph.writes:
@@ -98,7 +98,7 @@ def bind(graph: Graph, views: Mapping[str, Registered]) -> list[BoundWrite]:
     return bound
 
 
-def _bind_write(spec: WriteSpec, registered: Registered) -> list[BoundWrite]:
+def _bind_write(spec: WriteSpec, registered: RegisteredView) -> list[BoundWrite]:
     view = registered.view
     view._having(spec.attribute)
     slices = find_slices(registered, spec.attribute, spec.selection)

@@ -16,7 +16,7 @@ from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import Target
 
 
-def find_surprises(graph: Graph, targets: Mapping[BoundWrite, Target]) -> Iterator[str]:
+def find_range_warnings(graph: Graph, targets: Mapping[BoundWrite, Target]) -> Iterator[str]:
     shapes = Shapes()
     results: dict[BoundWrite, Span] = {}
     for target in dict.fromkeys(targets.values()):
@@ -76,7 +76,7 @@ def _follow(target: Target, shapes: Shapes) -> Iterator[tuple[BoundWrite, Span, 
 
 def _ignored(steps: Sequence[tuple[BoundWrite, Span, Span]]) -> Iterator[str]:
     """Warn where writes do more to an element that the engine ignores than to its stand-in."""
-    if not (stand_ins := steps[0][0].field.stand_ins):
+    if not (ignored_elements := steps[0][0].field.ignored_elements):
         return
     effects = {}
     for write, base, result in steps:
@@ -84,7 +84,7 @@ def _ignored(steps: Sequence[tuple[BoundWrite, Span, Span]]) -> Iterator[str]:
         effect = changes.astype(int) + (changes & (result.low < result.high))  # none, fixed or random
         effects[write] = effect.reshape(-1, write.field.attribute.item).max(axis=0)
     table = np.array(list(effects.values()))
-    for ignored, used, words in stand_ins:
+    for ignored, used, words in ignored_elements:
         if table[:, ignored].max() > (0 if used is None else table[:, used].max()):
             yield f"write {list(effects)[table[:, ignored].argmax()].spec.id!r} {words}"
 

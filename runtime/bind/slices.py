@@ -10,7 +10,7 @@ from jostle.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.names import find_names
-from jostle.runtime.views.view import Registered, RegisteredPart
+from jostle.runtime.views.view import RegisteredPart, RegisteredView
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Slice:
 
 
 def find_slices(
-    registered: Registered, attribute: str, selection: Mapping[str, Sequence[str]]
+    registered: RegisteredView, attribute: str, selection: Mapping[str, Sequence[str]]
 ) -> list[Slice]:
     """Parts that lack the attribute, or all that is selected, are left out."""
     fields = {part: part.fields[attribute] for part in registered.parts if attribute in part.fields}

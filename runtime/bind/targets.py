@@ -55,7 +55,7 @@ class Target:
         arrays = {"default": self.default, "baseline": self.baseline, "written": self.written}
         return {name: array for name, array in arrays.items() if array is not None}
 
-    def keepers(self, write: BoundWrite) -> dict[str, Array]:
+    def records(self, write: BoundWrite) -> dict[str, Array]:
         """Those of `state` that take a write's results."""
         last_phase = {"default": Phase.STARTUP, "baseline": Phase.RESET, "written": Phase.INTERVAL}
         kept = {name: array for name, array in self.state.items() if write.spec.phase <= last_phase[name]}

@@ -10,7 +10,7 @@ from jostle.runtime.arrays.device import Mirror, quiet_warp, transfer
 from jostle.runtime.lower.passes import Memory
 
 
-class Residence:
+class Buffers:
     """An array moves in when its address is first asked for, and is kept alive.
 
     On a device that makes a copy, which has the truth from then on. With no device, nothing is copied.

@@ -10,9 +10,9 @@ from jostle.graph.shapes import Shapes
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.codegen.buffers import Residence
-from jostle.runtime.codegen.source import Form, Source
-from jostle.runtime.lower.env_sets import Firing
+from jostle.runtime.codegen.buffers import Buffers
+from jostle.runtime.codegen.source import KernelForm, Source
+from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.passes import Pass
 from jostle.runtime.lower.plan import Plan
 
@@ -20,9 +20,9 @@ from jostle.runtime.lower.plan import Plan
 class Kernel(ABC):
     """A plan, compiled."""
 
-    def __init__(self, plan: Plan, residence: Residence, passes: Sequence[Pass], form: Form) -> None:
-        self.plan, self.source, self._residence = plan, Source(passes, form), residence
-        self._arguments = {step: step.arguments(residence.address) for step in passes}
+    def __init__(self, plan: Plan, buffers: Buffers, passes: Sequence[Pass], form: KernelForm) -> None:
+        self.plan, self.source, self._buffers = plan, Source(passes, form), buffers
+        self._arguments = {step: step.arguments(buffers.address) for step in passes}
 
     @abstractmethod
     def step(self, reset_inds: Any) -> None:
@@ -33,10 +33,10 @@ class Kernel(ABC):
         """Run the plan of a signal, from one address to another."""
 
     @abstractmethod
-    def due(self, firing: Firing) -> Array:
+    def due(self, env_set: EnvSet) -> Array:
         """The envs of a firing in the last step, in ascending order."""
 
-    def passing_state(self) -> list[Array]:
+    def frame_state(self) -> list[Array]:
         """The arrays on the host from which `due` answers."""
         return []
 
@@ -55,14 +55,14 @@ class Kernel(ABC):
         """The arguments stay where they are, so a captured graph sees the change."""
         replaced = [value for name, value in step.reads.items() if fresh.reads[name] is not value]
         step.reads = fresh.reads
-        self._arguments[step][:] = step.arguments(self._residence.address)
-        self._residence.upload(self._arguments[step])
+        self._arguments[step][:] = step.arguments(self._buffers.address)
+        self._buffers.upload(self._arguments[step])
         for value in replaced:
-            self._residence.evict(value)
+            self._buffers.evict(value)
 
     def _stage(self, step: Pass) -> list[int]:
         """The words by which a driver calls a pass."""
-        return [self.source.function_of[step], self._residence.address(self._arguments[step])]
+        return [self.source.function_of[step], self._buffers.address(self._arguments[step])]
 
 
 _LOADED: list[Any] = []

@@ -11,15 +11,15 @@ from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.indices import NONE, checked_indices
 from jostle.runtime.bind.bound_write import BoundWrite, bind
-from jostle.runtime.evaluator.derived_values import follow
-from jostle.runtime.evaluator.gates import Fired, Gates
+from jostle.runtime.evaluator.derived_values import derive
+from jostle.runtime.evaluator.gates import GateResult, Gates
 from jostle.runtime.evaluator.signals import SignalHistory
 from jostle.runtime.evaluator.values import Values
-from jostle.runtime.lower.clamps import bounded_writes
-from jostle.runtime.lower.derived_values import find_followers
+from jostle.runtime.lower.clamps import clamped_writes
+from jostle.runtime.lower.derived_values import find_derivations
 from jostle.runtime.lower.signals import DelayView
 from jostle.runtime.randomizer import Views, register_all
-from jostle.runtime.views.view import Registered
+from jostle.runtime.views.view import RegisteredView
 
 _Columns = dict[int, Array]
 """One value per env for each element, by the element's address. So overlapping fields share entries."""
@@ -30,7 +30,7 @@ class Evaluator:
 
     def __init__(self, graph: Graph, views: Views, seed: int) -> None:
         self._count, self._gates = graph.num_envs, Gates(graph, seed)
-        self.values, self._fired = Values(graph, self._gates, seed), dict[Node[Any], Fired]()
+        self.values, self._fired = Values(graph, self._gates, seed), dict[Node[Any], GateResult]()
         delays = {
             name: DelayView(name, self._count) for name, view in graph.views.items() if view.kind == SIGNAL
         }
@@ -39,7 +39,7 @@ class Evaluator:
             for name, view in delays.items()
         }
         self._writes = bind(
-            graph, register_all(views) | {name: Registered(view) for name, view in delays.items()}
+            graph, register_all(views) | {name: RegisteredView(view) for name, view in delays.items()}
         )
         self._default: _Columns = {}
         for write in reversed(self._writes):
@@ -60,11 +60,11 @@ class Evaluator:
             running = _copy(self._baseline if phase is Phase.INTERVAL else self._default)
             for write, envs in due.items():
                 self._write(write, envs, running)
-            for write in bounded_writes(list(due)):
+            for write in clamped_writes(list(due)):
                 self._bound(write, due[write])
-            for follower in find_followers(self._writes):
-                if follower.cause in due:
-                    follow(follower, due[follower.cause])
+            for derivation in find_derivations(self._writes):
+                if derivation.cause in due:
+                    derive(derivation, due[derivation.cause])
 
     def apply(self, name: str, x: Array) -> Array:
         return self._signals[name].apply(x, self._gates, self.values, self._fired)

@@ -13,7 +13,7 @@ from jostle.nodes.value import Array
 from jostle.runtime.lower.random_bits import GLOBAL_EPISODE, env_keys, gate_bits
 
 
-class Fired(NamedTuple):
+class GateResult(NamedTuple):
     """Each has an entry per env."""
 
     due: Array
@@ -39,32 +39,32 @@ class Gates:
     def keys(self, episode: Array, counter: Array) -> Array:
         return env_keys(self._seed, self._ids, episode, counter)
 
-    def advance(self, reset: Array) -> dict[Node[Any], Fired]:
+    def advance(self, reset: Array) -> dict[Node[Any], GateResult]:
         self.steps += 1
         self.counter, self.episode = np.where(reset, 0, self.counter + 1), self.episode + reset
-        fired: dict[Node[Any], Fired] = {}
+        fired: dict[Node[Any], GateResult] = {}
         for gate in self._gates:
             if isinstance(gate.kind, Timer):
                 fired[gate] = self._count_down(gate, reset)
                 continue
             asked = reset | (self.steps == 1 and gate.kind.begins_with_all(gate.params))
             turn = np.maximum(self.episode - 1, 0)
-            outer = fired.get(gate.sources[0], Fired(asked, self.episode, self.counter, turn))
+            outer = fired.get(gate.sources[0], GateResult(asked, self.episode, self.counter, turn))
             bits = gate_bits(self.keys(outer.episode, outer.counter), self._streams.get(gate, 0))
             due = outer.due & gate.kind.passes(gate.params, bits, self.steps - self._last[gate])
             self._last[gate][due] = self.steps
             fired[gate] = outer._replace(due=due)
         return fired
 
-    def _count_down(self, gate: Node[Any], reset: Array) -> Fired:
+    def _count_down(self, gate: Node[Any], reset: Array) -> GateResult:
         restarted = reset & gate.kind.restarts(gate.params)
         due = (self._left[gate] == 1) & ~restarted
         wait = gate.kind.wait(gate.params, self._wait_bits(gate))
         self._left[gate] = np.where(due | restarted, wait, self._left[gate] - 1)
         self._firings[gate] = np.where(restarted, 0, self._firings[gate] + due)
         if gate.kind.phase is Phase.STARTUP:
-            return Fired(due, self._zeros, self._zeros, self._zeros)
-        return Fired(due, self.episode, self.counter, self._firings[gate] - 1)
+            return GateResult(due, self._zeros, self._zeros, self._zeros)
+        return GateResult(due, self.episode, self.counter, self._firings[gate] - 1)
 
     def _wait_bits(self, gate: Node[Any]) -> Array:
         own, shared = (self.episode, self.counter), (self._zeros + GLOBAL_EPISODE, self._zeros + self.steps)

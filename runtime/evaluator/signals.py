@@ -11,7 +11,7 @@ from jostle.graph.node import Node
 from jostle.nodes.attributes import NOISE
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
-from jostle.runtime.evaluator.gates import Fired, Gates
+from jostle.runtime.evaluator.gates import GateResult, Gates
 from jostle.runtime.evaluator.values import Values
 from jostle.runtime.lower.signals import DelayView
 
@@ -28,7 +28,7 @@ class SignalHistory:
             spec: {} for spec in self._noises
         }
 
-    def apply(self, x: Array, gates: Gates, values: Values, fired: Mapping[Node[Any], Fired]) -> Array:
+    def apply(self, x: Array, gates: Gates, values: Values, fired: Mapping[Node[Any], GateResult]) -> Array:
         width = math.prod(x.shape[1:])
         self._seen.append(x.reshape(len(x), width).astype(np.float64))
         back = np.minimum(np.floor(self._view.delays + 0.5), np.minimum(gates.counter, len(self._seen) - 1))

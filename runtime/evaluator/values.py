@@ -10,8 +10,8 @@ from jostle.graph.shapes import Shapes
 from jostle.graph.streams import assign_streams
 from jostle.nodes.value import Array, Draw, Span
 from jostle.nodes.write import OPERATIONS, snap_to_buckets
-from jostle.runtime.evaluator.gates import Fired, Gates
-from jostle.runtime.execute.adaptive_ranges import Adaptation
+from jostle.runtime.evaluator.gates import GateResult, Gates
+from jostle.runtime.execute.adaptive_ranges import AdaptiveRanges
 from jostle.runtime.lower.clock import Clock
 from jostle.runtime.lower.random_bits import episode_picks, random_bits
 
@@ -19,12 +19,12 @@ from jostle.runtime.lower.random_bits import episode_picks, random_bits
 class Values:
     def __init__(self, graph: Graph, gates: Gates, seed: int) -> None:
         self._gates, self._streams = gates, assign_streams(graph.writes)
-        self._adaptive = Adaptation(graph, Clock(graph, seed))
+        self._adaptive = AdaptiveRanges(graph, Clock(graph, seed))
         self.ranges = self._adaptive.ranges
         """The bounds of adaptive distributions. They do not move by themselves."""
 
     def operation(
-        self, spec: WriteSpec, fired: Fired, elements: Array, width: int
+        self, spec: WriteSpec, fired: GateResult, elements: Array, width: int
     ) -> Callable[[Array], Array]:
         """What the write makes of a base, with a row for every env."""
         shapes = Shapes()
@@ -41,7 +41,7 @@ class Values:
         return operate
 
     def _sample(
-        self, node: Distribution, elements: Array, spec: WriteSpec, fired: Fired, shapes: Shapes
+        self, node: Distribution, elements: Array, spec: WriteSpec, fired: GateResult, shapes: Shapes
     ) -> Array:
         kind, lanes = node.kind, shapes.lanes(node, elements)
         parts = zip(node.operands, kind.operand_elements(node.params, lanes), strict=True)
@@ -55,7 +55,7 @@ class Values:
         )
         return np.broadcast_to(kind.evaluate(node.params, draw), (len(fired.due), len(elements)))
 
-    def _ranges(self, node: Distribution, fired: Fired) -> Array:
+    def _ranges(self, node: Distribution, fired: GateResult) -> Array:
         lower, upper = (self.ranges[f"{node.params['name']}/{side}"] for side in ("lower", "upper"))
         low, high = self._adaptive.of[node].pins(
             episode_picks(self._gates.keys(fired.episode, 0 * fired.counter))

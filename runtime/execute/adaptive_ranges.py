@@ -67,7 +67,7 @@ class Range:
         self.news[:, :2], self.news[:, _LATEST] = 0, np.nan
 
 
-class Adaptation:
+class AdaptiveRanges:
     """Methods expect the clock on the host to be current, and leave `tables` for the caller to upload."""
 
     def __init__(self, graph: Graph, clock: Clock) -> None:

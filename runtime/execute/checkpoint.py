@@ -18,7 +18,7 @@ from jostle.nodes.value import Array
 from jostle.runtime.arrays.interop import to_numpy
 from jostle.runtime.execute.run import Run
 from jostle.runtime.execute.write_records import record_all
-from jostle.runtime.lower.derived_values import find_followers
+from jostle.runtime.lower.derived_values import find_derivations
 from jostle.runtime.views.field import Field
 
 FORMAT = "jostle-checkpoint"
@@ -90,9 +90,9 @@ def _parameters(run: Run) -> Iterator[tuple[str, Field]]:
     for write in run.targets:
         if not write.field.attribute.is_state:
             yield f"{write.name}/live", write.field
-    for follower in find_followers(list(run.targets)):
-        for field in follower.outputs:
-            yield f"{follower.cause.name}/live/{field.attribute.name}", field
+    for derivation in find_derivations(list(run.targets)):
+        for field in derivation.outputs:
+            yield f"{derivation.cause.name}/live/{field.attribute.name}", field
 
 
 def _check_header(run: Run, saved: Any) -> None:

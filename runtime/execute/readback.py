@@ -63,7 +63,7 @@ def _bias(run: Run, signal: Signal) -> Array:
         raise JostleError(f"the signal {signal.name!r} has no bias, and noise under an interval is not kept")
     if signal.shape is None:
         raise JostleError(f"the bias of the signal {signal.name!r} has no width before the first `apply`")
-    refuse_capture(run.residence.device, "a read")
+    refuse_capture(run.buffers.device, "a read")
     run.fetch(signal.pending_biases)
     pending = [(array, array.copy()) for array in signal.pending_biases]
     run.bias_kernel(signal).apply(0, 0)
@@ -71,7 +71,7 @@ def _bias(run: Run, signal: Signal) -> Array:
     # `apply` draws them again, so that a run is the same whether or not it is read.
     for array, before in pending:
         array[:] = before
-    run.residence.upload(*signal.pending_biases)
+    run.buffers.upload(*signal.pending_biases)
     return signal.total_bias()
 
 

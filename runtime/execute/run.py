@@ -13,41 +13,41 @@ from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite, bind
 from jostle.runtime.bind.targets import find_targets
-from jostle.runtime.codegen.buffers import Residence
-from jostle.runtime.codegen.cpu.kernel import TileKernel
-from jostle.runtime.codegen.gpu.kernel import GridKernel
+from jostle.runtime.codegen.buffers import Buffers
+from jostle.runtime.codegen.cpu.kernel import CpuKernel
+from jostle.runtime.codegen.gpu.kernel import GpuKernel
 from jostle.runtime.codegen.kernel import Kernel
-from jostle.runtime.execute.adaptive_ranges import Adaptation
+from jostle.runtime.execute.adaptive_ranges import AdaptiveRanges
 from jostle.runtime.execute.write_records import record_all, record_what_cannot_wait
-from jostle.runtime.lower.expression import Context
+from jostle.runtime.lower.expression import DrawContext
 from jostle.runtime.lower.plan import Plan, plan_frame
 from jostle.runtime.lower.signals import Signal
 from jostle.runtime.lower.timeline import Timeline
-from jostle.runtime.views.view import Registered
+from jostle.runtime.views.view import RegisteredView
 
 
 class Run:
     """State lives in arrays on the host. On a device they are current only after `fetch`."""
 
-    def __init__(self, graph: Graph, views: Mapping[str, Registered], seed: int) -> None:
+    def __init__(self, graph: Graph, views: Mapping[str, RegisteredView], seed: int) -> None:
         self.graph, self.timeline = graph, Timeline(graph, seed)
         self.clock = self.timeline.clock
-        self.adaptation = Adaptation(graph, self.clock)
+        self.adaptive_ranges = AdaptiveRanges(graph, self.clock)
         self.signals = {
             name: Signal(name, [write for write in graph.writes if write.view == name], self.timeline)
             for name in dict.fromkeys(write.view for write in graph.writes)
             if graph.views[name].kind == SIGNAL
         }
         tables: dict[Node[Any], Mapping[str, Array]] = {
-            node: of.tables for node, of in self.adaptation.of.items()
+            node: of.tables for node, of in self.adaptive_ranges.of.items()
         }
         tables |= {schedule: {"level": level} for schedule, level in self.timeline.levels.items()}
-        self._context = Context(assign_streams(graph.writes), tables)
+        self._context = DrawContext(assign_streams(graph.writes), tables)
         self.targets = find_targets(
             bind(graph, {**views, **{name: s.registered for name, s in self.signals.items()}})
         )
         self.device = _common_device(self.viewed_writes)
-        self.has_settled = bool(self.viewed_writes)
+        self.has_device = bool(self.viewed_writes)
         """Whether `device` is final. With no view, the first `apply` decides it."""
         record_what_cannot_wait(self)
 
@@ -59,7 +59,7 @@ class Run:
     @property
     def state(self) -> dict[str, Array]:
         """By the names that checkpoints use."""
-        state = self.timeline.state | self.adaptation.state
+        state = self.timeline.state | self.adaptive_ranges.state
         for signal in self.signals.values():
             state |= signal.state
         for target in dict.fromkeys(self.targets.values()):
@@ -71,28 +71,28 @@ class Run:
         marks = [step for signal in self.signals.values() for step in signal.lower_marking()]
         for timer in self.timeline.timers:
             timer.look_again()
-        self.adaptation.tables()
-        residence = Residence(self.device)
-        self.kernel = _kernel(plan_frame(self.timeline, self._context, self.targets, marks), residence)
-        self.residence, self._signal_kernels = residence, dict[Signal, Kernel]()
+        self.adaptive_ranges.tables()
+        buffers = Buffers(self.device)
+        self.kernel = _kernel(plan_frame(self.timeline, self._context, self.targets, marks), buffers)
+        self.buffers, self._signal_kernels = buffers, dict[Signal, Kernel]()
         self._bias_kernels: dict[Signal, Kernel] = {}
         self.plays = list({write.registered.play for write in self.targets if write.registered.play})
 
     def signal_kernel(self, signal: Signal) -> Kernel:
         if signal not in self._signal_kernels:
-            self._signal_kernels[signal] = _kernel(signal.plan(self._context), self.residence)
+            self._signal_kernels[signal] = _kernel(signal.plan(self._context), self.buffers)
         return self._signal_kernels[signal]
 
     def bias_kernel(self, signal: Signal) -> Kernel:
         if signal not in self._bias_kernels:
-            self._bias_kernels[signal] = _kernel(signal.bias_plan(self._context), self.residence)
+            self._bias_kernels[signal] = _kernel(signal.bias_plan(self._context), self.buffers)
         return self._bias_kernels[signal]
 
     def fetch(self, arrays: Iterable[Array] | None = None) -> None:
         """Bring some of the state on the host up to date, or all of it."""
         self.kernel.report()
         delays = [signal.delays for signal in self.signals.values()]
-        self.residence.download(*([*self.state.values(), *delays] if arrays is None else arrays))
+        self.buffers.download(*([*self.state.values(), *delays] if arrays is None else arrays))
 
     def rebind(self) -> None:
         """Go on in physics that stopped and plays again. Start-up and baselines start over, episodes not."""
@@ -126,15 +126,15 @@ class Run:
 
     def _deepen(self, signal: Signal) -> None:
         if signal.line and signal.line.needed_depth() > signal.line.depth:
-            self.residence.download(*signal.line.state.values())
+            self.buffers.download(*signal.line.state.values())
             for array in signal.line.state.values():
-                self.residence.evict(array)
+                self.buffers.evict(array)
             signal.line.deepen()
             self._signal_kernels.pop(signal, None)
 
 
-def _kernel(plan: Plan, residence: Residence) -> Kernel:
-    return TileKernel(plan, residence) if residence.is_host else GridKernel(plan, residence)
+def _kernel(plan: Plan, buffers: Buffers) -> Kernel:
+    return CpuKernel(plan, buffers) if buffers.is_host else GpuKernel(plan, buffers)
 
 
 def _common_device(writes: Iterable[BoundWrite]) -> str | None:

@@ -23,11 +23,11 @@ def apply_signal(run: Run, name: str, x: Any) -> Any:
         layout = _checked_layout(x, signal.shape, run.clock.num_envs)
         device = None if isinstance(x, np.ndarray) or is_host(layout.device) else layout.device
         if signal.shape is None:
-            refuse_capture(run.residence.device, "the first `apply` of a signal")
+            refuse_capture(run.buffers.device, "the first `apply` of a signal")
             signal.check_fits(layout.shape[1:], Shapes())
             signal.take_shape(layout.shape[1:])
-        if not run.has_settled:
-            _settle_device(run, device)
+        if not run.has_device:
+            _choose_device(run, device)
     kernel = run.signal_kernel(signal)
     ready = device == run.device and layout.dtype == "float32" and _is_dense(layout)
     source = x if ready else _staged(x, device == run.device, run.device)
@@ -61,14 +61,14 @@ def _checked_layout(x: Any, shape: tuple[int, ...] | None, num_envs: int) -> Lay
     return layout
 
 
-def _settle_device(run: Run, device: str | None) -> None:
+def _choose_device(run: Run, device: str | None) -> None:
     """A graph of signals alone runs where the first of them is."""
-    refuse_capture(run.residence.device, "the first `apply` of a signal")
+    refuse_capture(run.buffers.device, "the first `apply` of a signal")
     if device != run.device and (device is None or device.startswith(("cpu", "cuda"))):
         run.fetch()
         run.device = device
         run.compile()
-    run.has_settled = True
+    run.has_device = True
 
 
 def _is_dense(layout: Layout) -> bool:

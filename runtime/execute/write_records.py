@@ -47,7 +47,7 @@ def record_all(run: "Run") -> None:
     records = {id(target.written) for target in waiting}
     others = [
         *run.state.values(),
-        *run.kernel.passing_state(),
+        *run.kernel.frame_state(),
         *(timer.soonest for timer in run.timeline.timers),
     ]
     arrays = [(array, array.copy()) for array in others if id(array) not in records]

@@ -24,7 +24,7 @@ def locate(step: Pass, name: str, cells: Cells, column: str, *, written: bool) -
     return f"{name}[{start} + {column}]"
 
 
-def remembered(step: Pass, field: Field, target: Target, element: str) -> str:
+def target_index(step: Pass, field: Field, target: Target, element: str) -> str:
     """The index of an element in a target's default, baseline or running value."""
     if not target.is_whole(field):
         step.reads["target_columns"] = target.columns[field]
@@ -32,15 +32,15 @@ def remembered(step: Pass, field: Field, target: Target, element: str) -> str:
     return f"row * {target.width} + {element}"
 
 
-def hand_bases(step: Pass, write: BoundWrite, target: Target) -> None:
+def bind_bases(step: Pass, write: BoundWrite, target: Target) -> None:
     """What a write's operation works on, as `bases`."""
     running = target.running if write in target.chained else None
     step.reads["bases"] = target.base(write) if running is None else running
 
 
-def hand_keepers(step: Pass, write: BoundWrite, target: Target) -> list[str]:
+def bind_records(step: Pass, write: BoundWrite, target: Target) -> list[str]:
     """The arrays that remember a write's results, by name."""
-    kept = target.keepers(write) | (
+    kept = target.records(write) | (
         {"running": target.running} if write in target.chained and target.running is not None else {}
     )
     step.writes |= {f"kept_{name}": array for name, array in kept.items()}

@@ -11,13 +11,13 @@ import numpy as np
 from jostle.nodes.attributes import Attribute
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import Target
-from jostle.runtime.lower.addresses import locate, remembered
-from jostle.runtime.lower.env_sets import Firing
+from jostle.runtime.lower.addresses import locate, target_index
+from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.item_pass import ItemPass
 from jostle.runtime.lower.passes import Pass
 
 
-def bounded_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
+def clamped_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
     """In settling order: a lower limit yields to the upper one, then what lies between them to both."""
 
     def order(attribute: Attribute) -> tuple[bool, bool]:
@@ -27,7 +27,7 @@ def bounded_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
     return sorted(bounded, key=lambda write: order(write.field.attribute))
 
 
-def lower_bounding(write: BoundWrite, target: Target, firing: Firing) -> ItemPass:
+def lower_clamp(write: BoundWrite, target: Target, env_set: EnvSet) -> ItemPass:
     attribute = write.field.attribute
     step = Pass("bound", f"{write.spec.when}: keep {write.spec.id} within its bounds")
     live = locate(step, "live", write.field.cells, "item", written=True)
@@ -38,8 +38,8 @@ def lower_bounding(write: BoundWrite, target: Target, firing: Firing) -> ItemPas
             lines.append(f"value = {clamp}(value, {limit} {sign} {attribute.clearance!r}f);")
             touched.append(bound.element_addresses)
     lines.append(f"{live} = value;")
-    for name, array in target.keepers(write).items():
+    for name, array in target.records(write).items():
         step.writes[f"kept_{name}"] = array
-        lines.append(f"kept_{name}[{remembered(step, write.field, target, 'item')}] = value;")
+        lines.append(f"kept_{name}[{target_index(step, write.field, target, 'item')}] = value;")
     step.body = "\n".join(lines)
-    return ItemPass(step, firing, write.part, np.stack(touched, axis=1))
+    return ItemPass(step, env_set, write.part, np.stack(touched, axis=1))

@@ -7,19 +7,19 @@ import numpy as np
 from jostle.graph.graph import WriteSpec
 from jostle.graph.shapes import Shapes
 from jostle.nodes.value import Array
-from jostle.runtime.lower.env_sets import Everyone, Sieve
+from jostle.runtime.lower.env_sets import AllEnvs, Subset
 from jostle.runtime.lower.passes import Pass
 
 
-class DelayLine(Sieve):
+class DelayLine(Subset):
     """A ring of `values`, with a slot per frame. `frames` has the frame in each slot, plus 1, or else 0.
 
     Its test finds the slot that each env reads: that of its delay, or the nearest later one that holds a
     frame of this episode.
     """
 
-    def __init__(self, everyone: Everyone, delays: Array, writes: Sequence[WriteSpec]) -> None:
-        super().__init__(everyone, "the delay")
+    def __init__(self, all_envs: AllEnvs, delays: Array, writes: Sequence[WriteSpec]) -> None:
+        super().__init__(all_envs, "the delay")
         self._delays, self._writes, self._source = delays, writes, self.clock.per_env()
         self._slot = np.zeros(1, dtype=np.uint32)
         self.take_width(0)

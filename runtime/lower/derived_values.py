@@ -15,7 +15,7 @@ from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import check_alike
 from jostle.runtime.lower.addresses import locate, mark_changed
-from jostle.runtime.lower.env_sets import Firing
+from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.item_pass import ItemPass
 from jostle.runtime.lower.passes import Pass
 from jostle.runtime.views.field import Field
@@ -24,7 +24,7 @@ _OF_A_BODY = ("scale", "density", "mass", "center_of_mass", "inertia")
 
 
 @dataclass(frozen=True)
-class Reweighing:
+class InertiaFromMass:
     """The inertia of some bodies scales with their mass."""
 
     cause: BoundWrite
@@ -41,7 +41,7 @@ class Reweighing:
     def outputs(self) -> list[Field]:
         return [self.inertia]
 
-    def lower(self, firing: Firing) -> ItemPass:
+    def lower(self, env_set: EnvSet) -> ItemPass:
         write, inertia = self.cause, self.inertia
         step = Pass("scale_inertia", f"{write.spec.when}: scale the inertia with {write.spec.id}")
         step.reads |= {"bodies": self.bodies, "width": write.field.width}
@@ -58,11 +58,11 @@ class Reweighing:
         touched = np.column_stack(
             [write.field.element_addresses, inertia.cells.first_addresses.reshape(-1, 9)]
         )
-        return ItemPass(step, firing, write.part, touched[self.bodies])
+        return ItemPass(step, env_set, write.part, touched[self.bodies])
 
 
 @dataclass(frozen=True)
-class Resizing:
+class MassFromSize:
     """One rigid body per env takes the mass properties of its size and density."""
 
     cause: BoundWrite
@@ -80,7 +80,7 @@ class Resizing:
         """Those that may follow."""
         return [self.field(name) for name in _OF_A_BODY[2:]]
 
-    def lower(self, firing: Firing) -> ItemPass:
+    def lower(self, env_set: EnvSet) -> ItemPass:
         step = Pass("resize", f"{self.cause.spec.when}: mass properties follow {self.cause.spec.id}")
 
         def use(name: str, column: str, *, written: bool) -> tuple[str, str]:
@@ -113,7 +113,7 @@ class Resizing:
         ]
         step.body = "\n".join([*lines, *marks])
         touched = np.concatenate([self.field(name).cells.first_addresses for name in _OF_A_BODY])
-        return ItemPass(step, firing, self.cause.part, touched[None])
+        return ItemPass(step, env_set, self.cause.part, touched[None])
 
 
 # Stretching an axis by s multiplies the second moment along it by s squared.
@@ -127,7 +127,7 @@ for (int a = 0; a < 3; ++a)
                                : before[3 * a + b] * (s[a] * s[b]));"""
 
 
-def find_followers(writes: Sequence[BoundWrite]) -> list[Reweighing | Resizing]:
+def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | MassFromSize]:
     """Bodies are matched by address, since two views may hold the same one."""
     writers: dict[int, list[BoundWrite]] = {}
     for write in writes:
@@ -138,7 +138,7 @@ def find_followers(writes: Sequence[BoundWrite]) -> list[Reweighing | Resizing]:
     resized = {
         _address(write.part.fields["mass"]): write for write in writes if write.field.attribute.resizes
     }
-    followers: list[Reweighing | Resizing] = []
+    derivations: list[InertiaFromMass | MassFromSize] = []
     for body in resized.values():
         fields = body.part.fields
         by_name = {name: writers[at] for name in _OF_A_BODY if (at := _address(fields[name])) in writers}
@@ -148,7 +148,7 @@ def find_followers(writes: Sequence[BoundWrite]) -> list[Reweighing | Resizing]:
         causes = [write for name in _OF_A_BODY[:3] for write in by_name.get(name, ())]
         check_alike(causes)
         moves_inertia = "inertia" not in by_name and all(w.spec.params["recompute_inertia"] for w in causes)
-        followers += [Resizing(cause, body, frozenset(by_name), moves_inertia) for cause in causes]
+        derivations += [MassFromSize(cause, body, frozenset(by_name), moves_inertia) for cause in causes]
 
     for write in writes:
         inertia = write.sibling(write.field.attribute.scales)
@@ -156,8 +156,8 @@ def find_followers(writes: Sequence[BoundWrite]) -> list[Reweighing | Resizing]:
             taken = np.isin(inertia.element_addresses[::3], list(writers))
             bodies = np.flatnonzero(~taken & ~np.isin(write.field.element_addresses, list(resized)))
             if len(bodies):
-                followers.append(Reweighing(write, bodies))
-    return followers
+                derivations.append(InertiaFromMass(write, bodies))
+    return derivations
 
 
 def _address(field: Field) -> int:

@@ -18,7 +18,7 @@ from jostle.runtime.lower.passes import Pass
 from jostle.runtime.lower.random_bits import GLOBAL_EPISODE, element_salts, gate_bits, seed_key
 
 
-class Firing:
+class EnvSet:
     """The envs for which something is due in a frame. Methods hand a pass the arrays that their C names."""
 
     def __init__(self, clock: Clock, label: str) -> None:
@@ -56,18 +56,18 @@ class Firing:
         return "const uint64_t bits = random_bits(uint32_t(key), uint32_t(key >> 32), salt_low, salt_high);"
 
 
-class Resets(Firing):
+class ResetSet(EnvSet):
     """The envs that reset."""
 
 
-class Everyone(Firing):
+class AllEnvs(EnvSet):
     """All envs, always."""
 
 
-class Sieve(Firing, ABC):
+class Subset(EnvSet, ABC):
     """Some of a parent's envs."""
 
-    def __init__(self, parent: Firing, label: str) -> None:
+    def __init__(self, parent: EnvSet, label: str) -> None:
         super().__init__(parent.clock, label)
         self.parent = parent
 
@@ -82,8 +82,8 @@ class Sieve(Firing, ABC):
         return self.parent.turn(step)
 
 
-class FilterFiring(Sieve):
-    def __init__(self, parent: Firing, gate: Node[Filter], stream: int | None) -> None:
+class FilterSet(Subset):
+    def __init__(self, parent: EnvSet, gate: Node[Filter], stream: int | None) -> None:
         super().__init__(parent, describe(gate))
         self._gate, self._stream = gate, stream
         if gate.kind.remembers:
@@ -107,7 +107,7 @@ class FilterFiring(Sieve):
         return lines
 
 
-class TimerFiring(Firing):
+class TimerSet(EnvSet):
     """`timers` has the frame in which it fires next for each env, and `firings` their number, if needed."""
 
     def __init__(self, clock: Clock, gate: Node[Timer], stream: int | None, counts: bool) -> None:

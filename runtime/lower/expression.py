@@ -21,20 +21,20 @@ _Place = tuple[Distribution, tuple[tuple[Distribution, int], ...]]
 """A node, and the parts of the nodes above it through which its elements are rearranged."""
 
 
-class Context(NamedTuple):
+class DrawContext(NamedTuple):
     streams: Streams
     live_tables: Mapping[Node[Any], Mapping[str, Array]]
     """For schedules and adaptive distributions, tables that change as the randomizer runs."""
 
 
-class Sampling:
+class WriteExpression:
     """`lines` compute the `result` of lane `i`. The write's elements repeat over the lanes.
 
-    They see the `base` if the write has one, the `origin` if it has any, and the env's `columns`, which a
-    Firing defines.
+    They see the `base` if the write has one, the `origin` if it has any, and the env's `columns`, which an
+    EnvSet defines.
     """
 
-    def __init__(self, bound: BoundWrite, context: Context, shapes: Shapes, lanes: int) -> None:
+    def __init__(self, bound: BoundWrite, context: DrawContext, shapes: Shapes, lanes: int) -> None:
         write = bound.spec
         self.tables: dict[str, Array] = {}
         self.lookups: set[str] = set()

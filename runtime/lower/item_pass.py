@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from jostle.nodes.value import Array
-from jostle.runtime.lower.env_sets import Firing
+from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.passes import Pass
 from jostle.runtime.views.view import Part
 
@@ -16,7 +16,7 @@ class ItemPass:
     """
 
     step: Pass
-    firing: Firing
+    env_set: EnvSet
     part: Part
     touched: Array
     """For each item, the addresses in the part's first row that it reads or writes."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror
-from jostle.runtime.views.field import Given
+from jostle.runtime.views.field import CallArgument
 
 C_TYPES = {
     np.dtype(np.float32): "float",
@@ -31,15 +31,17 @@ class Pass:
 
     role: str
     label: str = ""
-    reads: dict[str, Memory | Given | int] = field(default_factory=dict)
-    writes: dict[str, Memory | Given] = field(default_factory=dict)
+    reads: dict[str, Memory | CallArgument | int] = field(default_factory=dict)
+    writes: dict[str, Memory | CallArgument] = field(default_factory=dict)
     body: str = ""
     helpers: dict[str, str] = field(default_factory=dict)
     """The C functions that the body calls, by name."""
 
     def arguments(self, address_of: Callable[[Memory], int]) -> Array:
         values = (*self.reads.values(), *self.writes.values())
-        words = [0 if isinstance(v, Given) else v if isinstance(v, int) else address_of(v) for v in values]
+        words = [
+            0 if isinstance(v, CallArgument) else v if isinstance(v, int) else address_of(v) for v in values
+        ]
         return np.array(words, dtype=np.uint64)
 
     def code(self) -> str:
@@ -47,7 +49,7 @@ class Pass:
         for index, (name, value) in enumerate((*self.reads.items(), *self.writes.items())):
             if isinstance(value, int):
                 lines.append(f"const uint64_t {name} = args[{index}];")
-            elif isinstance(value, Given):
+            elif isinstance(value, CallArgument):
                 lines.append(f"float* {name} = (float*)given[{value.place}];")
             else:
                 pointer = f"{'const ' if name in self.reads else ''}{C_TYPES[value.dtype]}*"

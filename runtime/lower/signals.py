@@ -21,16 +21,16 @@ from jostle.runtime.arrays.memory import aligned_zeros
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import Target
 from jostle.runtime.lower.delay import DelayLine
-from jostle.runtime.lower.env_sets import Everyone, Firing, Sieve
-from jostle.runtime.lower.expression import Context
+from jostle.runtime.lower.env_sets import AllEnvs, EnvSet, Subset
+from jostle.runtime.lower.expression import DrawContext
 from jostle.runtime.lower.item_pass import ItemPass
 from jostle.runtime.lower.passes import Pass
 from jostle.runtime.lower.plan import Plan
 from jostle.runtime.lower.timeline import Timeline
-from jostle.runtime.views.field import Cells, Field, Given
-from jostle.runtime.views.view import Part, Registered, RegisteredPart, View
+from jostle.runtime.views.field import CallArgument, Cells, Field
+from jostle.runtime.views.view import Part, RegisteredPart, RegisteredView, View
 
-INPUT, OUTPUT = Given(0), Given(1)
+INPUT, OUTPUT = CallArgument(0), CallArgument(1)
 
 
 class DelayView(View):
@@ -54,23 +54,23 @@ class DelayView(View):
         ]
 
 
-class _Marks(Sieve):
+class _NoiseSet(Subset):
     """The envs for which a noise is to be drawn: in the frame that it fired, or once if it `lasts`."""
 
-    def __init__(self, everyone: Everyone, spec: WriteSpec) -> None:
-        super().__init__(everyone, spec.when)
+    def __init__(self, all_envs: AllEnvs, spec: WriteSpec) -> None:
+        super().__init__(all_envs, spec.when)
         self.spec, self.lasts = spec, spec.phase is not Phase.INTERVAL
         self.state = {
             name: self.clock.per_env() for name in ("fired", "pending", "episode", "counter", "turn")
         }
 
-    def lower_marking(self, firing: Firing, part: Part) -> ItemPass:
+    def lower_marking(self, env_set: EnvSet, part: Part) -> ItemPass:
         step = Pass("mark", f"{self.spec.when}: note that {self.spec.id} fired", {"frame": self.clock.frame})
         step.writes = {f"marked_{name}": array for name, array in self.state.items()}
         values = {"fired": "*frame", "pending": "1", "episode": "episode", "counter": "counter"}
-        stores = [f"marked_{name}[row] = {values.get(name) or firing.turn(step)};" for name in self.state]
-        step.body = "\n".join(["{ const int64_t env = row;", firing.moment(step), *stores, "}"])
-        return ItemPass(step, firing, part, np.array([[self.state["fired"].ctypes.data]]))
+        stores = [f"marked_{name}[row] = {values.get(name) or env_set.turn(step)};" for name in self.state]
+        step.body = "\n".join(["{ const int64_t env = row;", env_set.moment(step), *stores, "}"])
+        return ItemPass(step, env_set, part, np.array([[self.state["fired"].ctypes.data]]))
 
     def test(self, step: Pass) -> list[str]:
         step.writes["pending"] = self.state["pending"]
@@ -94,15 +94,15 @@ class Signal:
         self.name, self._timeline, clock = name, timeline, timeline.clock
         self._view = DelayView(name, clock.num_envs)
         self.delays = self._view.delays
-        self.registered = Registered(self._view)
-        self._everyone = Everyone(clock, "all envs")
+        self.registered = RegisteredView(self._view)
+        self._all_envs = AllEnvs(clock, "all envs")
         in_order = sorted(writes, key=lambda spec: spec.phase)
-        self._marks = [_Marks(self._everyone, spec) for spec in in_order if spec.attribute == NOISE]
+        self._marks = [_NoiseSet(self._all_envs, spec) for spec in in_order if spec.attribute == NOISE]
         delays = [spec for spec in writes if spec.attribute == DELAY]
-        self.line = DelayLine(self._everyone, self.delays, delays) if delays else None
+        self.line = DelayLine(self._all_envs, self.delays, delays) if delays else None
         self.shape: tuple[int, ...] | None = None
         """Of one env's values."""
-        self._biases: dict[_Marks, Array] = {}
+        self._biases: dict[_NoiseSet, Array] = {}
 
     @property
     def has_bias(self) -> bool:
@@ -177,9 +177,9 @@ class Signal:
 
     def lower_marking(self) -> Iterator[ItemPass]:
         for marks in self._marks:
-            yield marks.lower_marking(self._timeline.firing_of[marks.spec.gate], self.registered.parts[0])
+            yield marks.lower_marking(self._timeline.env_set_of[marks.spec.gate], self.registered.parts[0])
 
-    def plan(self, context: Context) -> Plan:
+    def plan(self, context: DrawContext) -> Plan:
         assert self.shape is not None
         # The output has another address in each call. This one only tells which passes touch the same items.
         output = replace(
@@ -198,15 +198,15 @@ class Signal:
         touched = np.column_stack(
             [output.first_addresses, *(write.field.element_addresses for write in biases)]
         )
-        passing = ItemPass(
-            self._lower_passing(), self._everyone, self.registered.parts[0], touched, is_dense=True
+        output_pass = ItemPass(
+            self._lower_output(), self._all_envs, self.registered.parts[0], touched, is_dense=True
         )
         targets = {write: Target([write], remembers=False) for write in biases}
         targets |= dict.fromkeys(fresh, Target(fresh, remembers=False)) if fresh else {}
-        firings = [self._everyone, *self._marks, *([self.line] if self.line else [])]
-        return Plan(self._timeline.clock, context, firings, [*biases, passing, *fresh], targets, writes)
+        env_sets = [self._all_envs, *self._marks, *([self.line] if self.line else [])]
+        return Plan(self._timeline.clock, context, env_sets, [*biases, output_pass, *fresh], targets, writes)
 
-    def bias_plan(self, context: Context) -> Plan:
+    def bias_plan(self, context: DrawContext) -> Plan:
         """Draws the biases that are due, for a read that comes before the step's `apply`."""
         assert self.shape is not None
         writes = {
@@ -214,10 +214,10 @@ class Signal:
             for marks, bias in self._biases.items()
         }
         targets = {write: Target([write], remembers=False) for write in writes}
-        firings = [self._everyone, *self._biases]
-        return Plan(self._timeline.clock, context, firings, list(writes), targets, writes)
+        env_sets = [self._all_envs, *self._biases]
+        return Plan(self._timeline.clock, context, env_sets, list(writes), targets, writes)
 
-    def _write(self, marks: _Marks, shape: tuple[int, ...], cells: Cells | None) -> BoundWrite:
+    def _write(self, marks: _NoiseSet, shape: tuple[int, ...], cells: Cells | None) -> BoundWrite:
         """A bias is what the noise makes of the value that its operation leaves alone."""
         width, count, spec = math.prod(shape), self._view.count, marks.spec
         cells = cells or _rows(np.empty(width, np.float32), 1)
@@ -230,7 +230,7 @@ class Signal:
         part = RegisteredPart(np.arange(count), {NOISE: field}, stored)
         return BoundWrite(part, field, None, np.arange(width), width, spec, self.registered)
 
-    def _lower_passing(self) -> Pass:
+    def _lower_output(self) -> Pass:
         assert self.shape is not None
         step = Pass("signal", f"pass {self.name} on, with its delay and its biases")
         step.reads, step.writes = {"input": INPUT, "width": math.prod(self.shape)}, {"output": OUTPUT}

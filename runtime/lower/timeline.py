@@ -13,42 +13,42 @@ from jostle.nodes.control import Timer
 from jostle.nodes.schedules import LEVEL_KERNEL
 from jostle.nodes.value import Array
 from jostle.runtime.lower.clock import Clock
-from jostle.runtime.lower.env_sets import Everyone, FilterFiring, Firing, Resets, TimerFiring
+from jostle.runtime.lower.env_sets import AllEnvs, EnvSet, FilterSet, ResetSet, TimerSet
 from jostle.runtime.lower.passes import Pass
 
 
 class Timeline:
-    """Gates that read alike and draw alike share a firing. `firings` names them, each after its parent."""
+    """Gates that read alike and draw alike share an env set. `env_sets` names them, each after its parent."""
 
     def __init__(self, graph: Graph, seed: int) -> None:
         self.clock, self._ids = Clock(graph, seed), graph._ids
-        self.resets = Resets(self.clock, "on_env_reset()")
-        self.firing_of: dict[Node[Any], Firing] = {}
-        self.firings: dict[str, Firing] = {}
+        self.resets = ResetSet(self.clock, "on_env_reset()")
+        self.env_set_of: dict[Node[Any], EnvSet] = {}
+        self.env_sets: dict[str, EnvSet] = {}
         self.levels = {write.schedule: np.zeros(1, np.float32) for write in graph.writes if write.schedule}
 
         streams, counted = assign_gate_streams(graph.writes), set(_counted_gates(graph))
-        shared: dict[tuple[Firing, str, int | None], Firing] = {}
+        shared: dict[tuple[EnvSet, str, int | None], EnvSet] = {}
         for write in graph.writes:
-            firing: Firing = self.resets
+            env_set: EnvSet = self.resets
             for gate in lineage(write.gate):
                 node: Node[Any] = gate
-                key = firing, describe(gate), streams.get(gate)
+                key = env_set, describe(gate), streams.get(gate)
                 if key not in shared and isinstance(gate.kind, Timer):
-                    shared[key] = TimerFiring(self.clock, node, streams.get(gate), describe(gate) in counted)
+                    shared[key] = TimerSet(self.clock, node, streams.get(gate), describe(gate) in counted)
                 elif key not in shared and gate.kind.can_skip(gate.params):
                     if node.kind.begins_with_all(gate.params):
-                        firing = self.firings.setdefault("", Everyone(self.clock, "all envs"))
-                    shared[key] = FilterFiring(firing, node, streams.get(gate))
-                firing = self.firing_of[gate] = shared.get(key, firing)
-                if firing is not self.resets and firing not in self.firings.values():
-                    self.firings[graph._ids[gate]] = firing
-        self.timers = [firing for firing in self.firings.values() if isinstance(firing, TimerFiring)]
+                        env_set = self.env_sets.setdefault("", AllEnvs(self.clock, "all envs"))
+                    shared[key] = FilterSet(env_set, node, streams.get(gate))
+                env_set = self.env_set_of[gate] = shared.get(key, env_set)
+                if env_set is not self.resets and env_set not in self.env_sets.values():
+                    self.env_sets[graph._ids[gate]] = env_set
+        self.timers = [env_set for env_set in self.env_sets.values() if isinstance(env_set, TimerSet)]
 
     @property
     def state(self) -> dict[str, Array]:
         gates = {
-            f"gate/{key}/{name}": array for key, f in self.firings.items() for name, array in f.state.items()
+            f"gate/{key}/{name}": array for key, f in self.env_sets.items() for name, array in f.state.items()
         }
         return (
             self.clock.state
@@ -71,9 +71,9 @@ class Timeline:
         """Each env's next reset begins its entry of `episodes`, and no gate skips it for a recent firing."""
         clock = self.clock
         clock.episodes[:] = episodes - 1
-        for firing in self.firings.values():
-            if "last" in firing.state:
-                firing.state["last"][:] = 0
+        for env_set in self.env_sets.values():
+            if "last" in env_set.state:
+                env_set.state["last"][:] = 0
         if steps is None:
             return
         shift = np.uint32((steps - int(clock.frame[0])) % 2**32)

@@ -13,12 +13,12 @@ from jostle.runtime.arrays.device import Mirror
 from jostle.runtime.views.encodings import ENCODINGS, Encoding
 
 ALL: Any = slice(None)
-StandIn = tuple[int, int | None, str]
+IgnoredElement = tuple[int, int | None, str]
 """An element of each item that an engine ignores, any that it uses instead, and words for that."""
 
 
 @dataclass(frozen=True)
-class Given:
+class CallArgument:
     """Floats whose address comes with each call of a kernel."""
 
     place: int
@@ -33,7 +33,7 @@ class Cells:
     columns: Array
     mirror: Mirror | None = None
     """Where the values are on a device. `memory` is then the mirror's copy."""
-    given: Given | None = None
+    given: CallArgument | None = None
 
     @property
     def device(self) -> str | None:
@@ -94,7 +94,7 @@ class Field:
     """The bodies on which a write has no effect. It may include them, but not pick them alone."""
     built: Array | None = None
     """The cells' memory as it was when the physics was built."""
-    stand_ins: Sequence[StandIn] = ()
+    ignored_elements: Sequence[IgnoredElement] = ()
     startup_only: str | None = None
     """Why only a write under `on_startup` is taken."""
 

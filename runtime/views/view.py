@@ -118,7 +118,7 @@ class RegisteredPart(Part):
     """The default of each field, as it is stored."""
 
 
-class Registered:
+class RegisteredView:
     """A view with its defaults: what its attributes held when it was registered."""
 
     def __init__(self, view: View) -> None:
@@ -131,14 +131,14 @@ class Registered:
             for part in view._parts()
         ]
 
-    def renewed(self) -> "Registered":
+    def renewed(self) -> "RegisteredView":
         """This, or its successor if the physics has stopped and played since.
 
         The defaults stay, but where the stage was edited in between: there the stage is the truth.
         """
         if self.view._play() is self.play:
             return self
-        fresh = Registered(self.view)
+        fresh = RegisteredView(self.view)
         for part in fresh.parts:
             part.stored.update((name, field.read_built()) for name, field in part.fields.items())
             for old in self.parts:

@@ -76,7 +76,7 @@ def build_models(record: StageRecord, physics_scene: Any, device: str) -> list[B
 def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
     stage, plan, envs = record.stage, record.physics_plan, envs_of(record)
     outside = outside_envs(stage, plan) if plan else stage
-    shared = parser.parse_shared(outside, envs[0].path) if plan else parser.Parsed(new_builder(), {}, [])
+    shared = parser.parse_shared(outside, envs[0].path) if plan else parser.ParsedPiece(new_builder(), {}, [])
     first = (
         Usd.PrimRange(stage.GetPrimAtPath(piece.prim), Usd.PrimAllPrimsPredicate) for piece in envs[0].pieces
     )
@@ -135,7 +135,7 @@ def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
     return [build(indices, [envs[index] for index in indices]) for indices in groups.values()]
 
 
-def _kind(parsed: parser.Parsed) -> str:
+def _kind(parsed: parser.ParsedPiece) -> str:
     """The same for envs that one solver can hold."""
     builder = parsed.builder
     own = {

@@ -7,7 +7,7 @@ import numpy as np
 from jostle.nodes.value import Array
 
 
-class Marks:
+class DirtyFlags:
     def __init__(self, watched: Container[str]) -> None:
         self._watched = watched
         self._tables: list[tuple[Array, list[str], Array]] = []

@@ -20,7 +20,7 @@ _UNCOLORED = 0.18
 _LABELS = ("body_label", "joint_label", "articulation_label")
 
 
-class Parsed(NamedTuple):
+class ParsedPiece(NamedTuple):
     builder: Any
     names: dict[str, list[str]]
     """By label, the names of bodies and joint axes that do not go by their prim's."""
@@ -28,7 +28,7 @@ class Parsed(NamedTuple):
     """A shape of a URDF or MJCF file has no prim, and goes by its body's, or else by its robot's."""
 
 
-def _parse(stage: Any, path: str) -> Parsed:
+def _parse(stage: Any, path: str) -> ParsedPiece:
     """In the world frame."""
     builder = new_builder()
     names: dict[str, list[str]] = {}
@@ -45,10 +45,10 @@ def _parse(stage: Any, path: str) -> Parsed:
         names |= robot.names
         holders = [*robot.builder.body_label, str(prim.GetPath())]
         shape_paths += [holders[body] for body in robot.builder.shape_body]
-    return Parsed(builder, names, shape_paths)
+    return ParsedPiece(builder, names, shape_paths)
 
 
-def parse_shared(masked: Any, first_env: str) -> Parsed:
+def parse_shared(masked: Any, first_env: str) -> ParsedPiece:
     parsed = _parse(masked, "/")
     for label in parsed.builder.body_label:
         raise JostleError(
@@ -58,7 +58,7 @@ def parse_shared(masked: Any, first_env: str) -> Parsed:
     return parsed
 
 
-def parse_piece(stage: Any, path: str, whole: bool) -> Parsed:
+def parse_piece(stage: Any, path: str, whole: bool) -> ParsedPiece:
     """A whole env in its own frame, or a piece of one in its parent's."""
     own = alone(stage, path)
     prim = own.GetPrimAtPath(path)
@@ -70,7 +70,7 @@ def parse_piece(stage: Any, path: str, whole: bool) -> Parsed:
     return parsed._replace(builder=builder)
 
 
-def join(pieces: Sequence[Piece], parse: Callable[[str, bool], Parsed]) -> Parsed:
+def join(pieces: Sequence[Piece], parse: Callable[[str, bool], ParsedPiece]) -> ParsedPiece:
     """An env in its own frame, with labels that are paths within it."""
     builder, names, shape_paths = new_builder(), {}, []
     for piece in pieces:
@@ -83,7 +83,7 @@ def join(pieces: Sequence[Piece], parse: Callable[[str, bool], Parsed]) -> Parse
         names.update({_within_env(label, piece): own for label, own in parsed.names.items()})
         shape_paths += [_within_env(path, piece) for path in parsed.shape_paths]
     _gather_root_poses(builder)
-    return Parsed(builder, names, shape_paths)
+    return ParsedPiece(builder, names, shape_paths)
 
 
 def _within_env(label: str, piece: Piece) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIMULATION, Attribute
 from jostle.nodes.value import Array
-from jostle.runtime.views.field import Cells, Field, StandIn
+from jostle.runtime.views.field import Cells, Field, IgnoredElement
 from jostle.sim.engine import POSITION_TARGETS, Names, path_pattern
 from jostle.sim.model import places
 from jostle.sim.model.builder import BuiltModel
@@ -25,7 +25,7 @@ class Traits(NamedTuple):
 
     fixed_sizes: Sequence[int] = ()
     """The types of shape that it cannot scale."""
-    stand_ins: Mapping[str, Sequence[StandIn]] = {}
+    ignored_elements: Mapping[str, Sequence[IgnoredElement]] = {}
     startup_only: Mapping[str, str] = {}
     """By array, as in a Field."""
 
@@ -133,7 +133,7 @@ class Selector:
                     refused_labels=frozenset(place.refused_labels),
                     idle_labels=frozenset(place.idle_labels),
                     built=storage.built[place.array],
-                    stand_ins=self._traits.stand_ins.get(place.array, ()),
+                    ignored_elements=self._traits.ignored_elements.get(place.array, ()),
                     startup_only=self._traits.startup_only.get(place.array),
                 )
         return fields

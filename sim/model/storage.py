@@ -10,7 +10,7 @@ import warp as wp
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, quiet_warp
 from jostle.runtime.views.field import Cells
-from jostle.sim.model.dirty_flags import Marks
+from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.geometry import body_volumes
 from jostle.sim.model.layout import Layout
 from jostle.sim.model.topology import Topology
@@ -24,7 +24,7 @@ class Storage:
 
     arrays: Mapping[str, Array]
     built: Mapping[str, Array]
-    marks: Marks
+    marks: DirtyFlags
 
     def __init__(self, model: Any) -> None:
         self.model, self.layout = model, Layout(model)

@@ -9,7 +9,7 @@ import numpy as np
 import warp as wp
 
 from jostle.nodes.value import Array
-from jostle.scene_data.visuals import SHARED, Cameras, Light, Looks, Shapes, Visuals
+from jostle.scene_data.visuals import SHARED, Appearance, Cameras, Light, Shapes, Visuals
 from jostle.sim.model.batch import Batch
 from jostle.sim.model.optics import CameraRig, Sun
 
@@ -55,8 +55,8 @@ class ModelVisuals(Visuals):
         found = [vars(self._shapes_of(number)) for number in range(len(self._batches))]
         return Shapes(**{name: np.concatenate([own[name] for own in found]) for name in found[0]})
 
-    def looks(self) -> Looks:
-        return Looks(self._gather("scale", wp.vec3), self._gather("color", wp.vec3), self._built_colors)
+    def looks(self) -> Appearance:
+        return Appearance(self._gather("scale", wp.vec3), self._gather("color", wp.vec3), self._built_colors)
 
     def light(self) -> Light:
         return self.sun.light()

@@ -12,7 +12,7 @@ from jostle.sim.engine import Settings
 from jostle.sim.model.batch import Batch
 from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.topology import Topology
-from jostle.sim.newton.captured_graph import Recording
+from jostle.sim.newton.captured_graph import CapturedGraph
 from jostle.sim.newton.changes import Changes
 from jostle.sim.newton.refresh import Refresher
 from jostle.sim.newton.solver import Solver
@@ -34,7 +34,7 @@ class NewtonBatch(Batch):
             topology = Topology(built.model, self.solver.solid_shapes())
             super().__init__(built, topology, SolverStorage(self.solver, topology), TRAITS)
         self._changes = Changes(self.storage, self.model.shape_body)
-        self._step = Recording(settings.device, self._advance)
+        self._step = CapturedGraph(settings.device, self._advance)
         self._refresher = Refresher(self.solver, built.like, self.storage.on_device.values())
         self._unreported = _OUT_OF_ROOM | _DIVERGED
         self.storage.reporters.add(self)

@@ -8,7 +8,7 @@ import warp as wp
 from jostle.runtime.arrays.device import quiet_warp
 
 
-class Recording:
+class CapturedGraph:
     def __init__(self, device: Any, launches: Callable[[], object]) -> None:
         self._device, self._launches = wp.get_device(device), launches
         self._graph = None if self._device.is_capturing else self._capture()

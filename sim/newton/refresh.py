@@ -1,7 +1,7 @@
 """Has the solver take up changed values, in the changed worlds only.
 
 `notify_model_changed` has no world mask, and recomputing what derives from a mass costs a whole physics
-step. So changed worlds are copied into a small twin of the model, refreshed there and copied back, which
+step. So changed worlds are copied into a small copy of the model, refreshed there and copied back, which
 gives the same bits.
 """
 
@@ -15,7 +15,7 @@ from newton import ModelFlags
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
-from jostle.sim.newton.captured_graph import Recording
+from jostle.sim.newton.captured_graph import CapturedGraph
 from jostle.sim.newton.solver import plain_solver
 
 wp.set_module_options({"enable_backward": False})
@@ -31,7 +31,7 @@ class Refresher:
 
     def __init__(self, solver: Any, build: Callable[[int], Any], written: Collection[Any]) -> None:
         self._solver, self._build, self._written = solver, build, {array.ptr for array in written}
-        self._graphs: dict[int, Recording] = {}
+        self._graphs: dict[int, CapturedGraph] = {}
 
     def refresh(self, changes: Mapping[int, Array]) -> None:
         """`changes` holds a mask of worlds for each flag."""
@@ -51,23 +51,23 @@ class Refresher:
 
     def refresh_all(self, flags: int) -> None:
         if flags not in self._graphs:
-            self._graphs[flags] = Recording(
+            self._graphs[flags] = CapturedGraph(
                 self._solver.device, lambda: self._solver.notify_model_changed(flags)
             )
         self._graphs[flags].run()
 
     @cached_property
-    def _twin(self) -> "_Twin | None":
+    def _twin(self) -> "_ScratchModel | None":
         """None where envs have different meshes. A GPU needs none, since all its worlds count as changed."""
         if len(self._solver.mjw_model.geom_dataid) > 1:
             return None
         with quiet_warp(), wp.ScopedDevice("cpu"):
-            return _Twin(self._solver, plain_solver(self._build(TWIN_WORLDS)), self._written)
+            return _ScratchModel(self._solver, plain_solver(self._build(TWIN_WORLDS)), self._written)
 
 
-class _Twin:
+class _ScratchModel:
     def __init__(self, solver: Any, twin: Any, written: Collection[int]) -> None:
-        self._twin, self._graphs = twin, dict[int, Recording]()
+        self._twin, self._graphs = twin, dict[int, CapturedGraph]()
         self._worlds = wp.zeros(TWIN_WORLDS, dtype=int)
         self._chunk = self._worlds.numpy()
 
@@ -90,7 +90,7 @@ class _Twin:
 
     def refresh(self, flags: int, worlds: Array) -> None:
         if flags not in self._graphs:
-            self._graphs[flags] = Recording("cpu", lambda: self._round_trip(flags))
+            self._graphs[flags] = CapturedGraph("cpu", lambda: self._round_trip(flags))
         for first in range(0, len(worlds), TWIN_WORLDS):
             self._chunk[:] = np.resize(worlds[first : first + TWIN_WORLDS], TWIN_WORLDS)
             self._graphs[flags].run()

@@ -10,7 +10,7 @@ from newton import ModelFlags
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, Reporter, is_host
 from jostle.runtime.views.field import Cells
-from jostle.sim.model.dirty_flags import Marks
+from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.storage import Storage, derived_values, flat
 from jostle.sim.model.topology import Topology
 from jostle.sim.newton import translations
@@ -102,7 +102,7 @@ class SolverStorage(Storage):
             self.arrays = {name: mirror.host for name, mirror in self.mirrors.items()}
             fresh = Mirror(self.fresh_worlds, np.uint8, self.reporters)
             self._fresh = fresh.host, fresh
-        self.marks = Marks(() if self.mirrors else {name for name, spec in SPECS.items() if spec.works})
+        self.marks = DirtyFlags(() if self.mirrors else {name for name, spec in SPECS.items() if spec.works})
 
     def began(self, worlds: Array) -> Cells:
         memory, mirror = self._fresh

@@ -7,7 +7,7 @@ from jostle.sim.model.selections import Traits
 TRAITS = Traits(
     # The solver compiles these into meshes that all worlds share.
     fixed_sizes=(GeoType.MESH, GeoType.CONVEX_MESH, GeoType.CONE, GeoType.HFIELD, GeoType.PLANE),
-    stand_ins={
+    ignored_elements={
         "materials": [
             (
                 1,

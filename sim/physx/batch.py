@@ -8,23 +8,23 @@ from jostle.sim.model.batch import Batch
 from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.topology import Topology
 from jostle.sim.physx.frames import link_frames
-from jostle.sim.physx.link_trees import Blueprint
+from jostle.sim.physx.link_trees import LinkTrees
 from jostle.sim.physx.pairs import find_pairs, solid_shapes
 from jostle.sim.physx.shapes import check_type
-from jostle.sim.physx.storage import Staging
+from jostle.sim.physx.storage import PhysxStorage
 from jostle.sim.physx.support import TRAITS
 from jostle.sim.physx.tendons import Tendons
 
 
 class PhysxBatch(Batch):
-    storage: Staging
+    storage: PhysxStorage
 
     def __init__(self, built: BuiltModel, dt: float) -> None:
         model, first, count = built.model, len(built.scenery_paths), len(built.shape_paths)
         solid = solid_shapes(model)
         topology = Topology(model, solid)
-        self.blueprint = Blueprint(built, topology)
-        super().__init__(built, topology, Staging(model, topology, dt), TRAITS)
+        self.link_trees = LinkTrees(built, topology)
+        super().__init__(built, topology, PhysxStorage(model, topology, dt), TRAITS)
 
         self.scenery = solid[solid < first]
         self.shapes = solid[(solid >= first) & (solid < first + count)] - first
@@ -40,6 +40,6 @@ class PhysxBatch(Batch):
                 raise JostleError(f"the physx engine cannot put a plane on a body, as {paths[shape]} is")
         self.holds_planes = bool(np.isin(GeoType.PLANE, types[first + self.shapes]))
 
-        self.pairs = find_pairs(built, self.blueprint, self.shapes)
-        self.tendons = Tendons(built, self.blueprint, self.storage)
-        self.frames = link_frames(self.blueprint, self.storage, self.tendons.signs)
+        self.pairs = find_pairs(built, self.link_trees, self.shapes)
+        self.tendons = Tendons(built, self.link_trees, self.storage)
+        self.frames = link_frames(self.link_trees, self.storage, self.tendons.signs)

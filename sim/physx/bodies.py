@@ -18,20 +18,20 @@ _OFF_DIAGONAL = 1 - np.eye(3)
 class BodySetters:
     def __init__(self, batch: PhysxBatch, objects: Objects, pool: MaterialPool, dt: float) -> None:
         self._objects, self._pool, self._dt = objects, pool, dt
-        self._tables, self._frames, blueprint = batch.storage.tables, batch.frames, batch.blueprint
-        own = blueprint.link_of_body[:, None]
-        parents = np.array([link.parent for link in blueprint.links])
+        self._tables, self._frames, link_trees = batch.storage.tables, batch.frames, batch.link_trees
+        own = link_trees.link_of_body[:, None]
+        parents = np.array([link.parent for link in link_trees.links])
         self._joins = ((own == np.arange(len(parents))) | (own == parents)) & (parents >= 0)
         """For each body, the links whose joints it is an end of."""
 
         self._drag = np.zeros((len(objects.bodies), 2))
         """A free joint's own damping, of motion and of spin."""
         damping, worlds = batch.storage.constant("joint_dof", "joint_damping"), np.arange(len(batch.envs))
-        for tree in filter(lambda tree: tree.floats, blueprint.trees):
+        for tree in filter(lambda tree: tree.floats, link_trees.trees):
             dofs = batch.storage.rows(
-                "joint_dof", worlds, blueprint.topology.dof_starts[tree.root_joint] + [0, 3]
+                "joint_dof", worlds, link_trees.topology.dof_starts[tree.root_joint] + [0, 3]
             )
-            roots = batch.storage.rows("body", worlds, [blueprint.links[tree.links[0]].body])
+            roots = batch.storage.rows("body", worlds, [link_trees.links[tree.links[0]].body])
             self._drag[roots] = damping[dofs].reshape(-1, 2)
         self._has_drag = [bool(column.any()) for column in self._drag.T]
 

@@ -35,15 +35,15 @@ class Creator:
         scenes: Sequence[Any],
     ) -> None:
         self._batch, self._objects, self._maker, self._words = batch, objects, maker, placement.words
-        self._blueprint, self._staging = batch.blueprint, batch.storage
+        self._link_trees, self._storage = batch.link_trees, batch.storage
         self._scenes = [scenes[index] for index in placement.scenes]
 
     def trees(self, index: int, worlds: Array) -> None:
         """One of the blueprint's, in place of any that these worlds had."""
-        blueprint, objects = self._blueprint, self._objects
-        tree, size = blueprint.trees[index], len(blueprint.links)
+        link_trees, objects = self._link_trees, self._objects
+        tree, size = link_trees.trees[index], len(link_trees.links)
         for world in worlds.tolist():
-            links, row = objects.links[world * size :][:size], world * len(blueprint.trees) + index
+            links, row = objects.links[world * size :][:size], world * len(link_trees.trees) + index
             own = slice(world * size + tree.links.start, world * size + tree.links.stop)
             for old in filter(None, objects.entities[own]):
                 old.remove_from_scene()
@@ -54,19 +54,19 @@ class Creator:
             objects.trees[row] = articulation or objects.entities[own.start]
             objects.serials[row] = next(_serials)
         for at in tree.links:
-            link, rows = blueprint.links[at], worlds * size + at
+            link, rows = link_trees.links[at], worlds * size + at
             if link.body >= 0:
-                objects.bodies[self._staging.rows("body", worlds, [link.body])] = objects.links[rows]
+                objects.bodies[self._storage.rows("body", worlds, [link.body])] = objects.links[rows]
             if link.dof >= 0:
-                dofs = self._staging.rows("joint_dof", worlds, [link.dof])
+                dofs = self._storage.rows("joint_dof", worlds, [link.dof])
                 objects.joints[dofs], objects.brakes[dofs] = objects.link_joints[rows], None
 
     def shapes(self, rows: Array) -> None:
         """On their bodies, or else as the static shapes of their envs."""
-        staging, objects, bodies = self._staging, self._objects, self._batch.shape_bodies
+        storage, objects, bodies = self._storage, self._objects, self._batch.shape_bodies
         worlds, within = np.divmod(rows, len(bodies) or 1)
-        owners = np.where(bodies[within] < 0, -1, worlds * staging.layout.counts["body"] + bodies[within])
-        growth = np.where(owners[:, None] < 0, 1, staging.tables["scale"][owners])
+        owners = np.where(bodies[within] < 0, -1, worlds * storage.layout.counts["body"] + bodies[within])
+        growth = np.where(owners[:, None] < 0, 1, storage.tables["scale"][owners])
         materials = [material.handle for material in objects.materials[rows]]
         made = self._maker.make(
             self._batch.model, rows + len(self._batch.built.scenery_paths), materials, growth
@@ -83,29 +83,29 @@ class Creator:
 
     def enter(self, index: int, worlds: Array) -> None:
         """Put trees into their scenes."""
-        blueprint = self._blueprint
-        own = blueprint.trees[index].links
-        entities = self._objects.entities.reshape(-1, len(blueprint.links))[worlds, own.start : own.stop]
+        link_trees = self._link_trees
+        own = link_trees.trees[index].links
+        entities = self._objects.entities.reshape(-1, len(link_trees.links))[worlds, own.start : own.stop]
         for world, of_world in zip(worlds.tolist(), entities, strict=True):
             for entity in of_world:
                 self._scenes[world].add_entity(entity)
         if index not in self._objects.dof_orders:
             moving = [at for at in own[1:] if self._batch.tendons.kind_of(at) != FIXED]
-            moving.sort(key=lambda at: self._objects.links[worlds[0] * len(blueprint.links) + at].index)
+            moving.sort(key=lambda at: self._objects.links[worlds[0] * len(link_trees.links) + at].index)
             self._objects.dof_orders[index] = np.array(
-                [blueprint.links[at].dof for at in moving], dtype=np.int64
+                [link_trees.links[at].dof for at in moving], dtype=np.int64
             )
 
     def loops(self, mechanism: Mechanism, worlds: Array) -> None:
-        staging, topology = self._staging, self._blueprint.topology
+        storage, topology = self._storage, self._link_trees.topology
         for joint in mechanism.loops:
-            kind, rows = topology.joint_type[joint], staging.rows("joint", worlds, [joint])
-            frames = [staging.constant("joint", name)[rows] for name in ("joint_X_p", "joint_X_c")]
+            kind, rows = topology.joint_type[joint], storage.rows("joint", worlds, [joint])
+            frames = [storage.constant("joint", name)[rows] for name in ("joint_X_p", "joint_X_c")]
             if kind in (JointType.REVOLUTE, JointType.PRISMATIC):
-                dofs = staging.rows("joint_dof", worlds, [topology.dof_starts[joint]])
-                frames = [along(own, staging.constant("joint_dof", "joint_axis")[dofs]) for own in frames]
+                dofs = storage.rows("joint_dof", worlds, [topology.dof_starts[joint]])
+                frames = [along(own, storage.constant("joint_dof", "joint_axis")[dofs]) for own in frames]
             parents, children = (
-                self._objects.bodies[staging.rows("body", worlds, [body])]
+                self._objects.bodies[storage.rows("body", worlds, [body])]
                 if body >= 0
                 else [None] * len(worlds)
                 for body in (topology.joint_parent[joint], topology.joint_child[joint])
@@ -114,10 +114,10 @@ class Creator:
                 _lock(tie(*ends), kind)
 
     def _articulation(self, index: int, world: int, links: Array) -> Any:
-        blueprint, tendons = self._blueprint, self._batch.tendons
-        tree = blueprint.trees[index]
+        link_trees, tendons = self._link_trees, self._batch.tendons
+        tree = link_trees.trees[index]
         for at in tree.links:
-            parent = blueprint.links[at].parent
+            parent = link_trees.links[at].parent
             link = links[at] = _prepared(
                 physx.PhysxArticulationLinkComponent(links[parent] if parent >= 0 else None)
             )

@@ -20,18 +20,18 @@ class JointSetters:
     """A joint's own spring and damper are part of its one drive."""
 
     def __init__(self, batch: PhysxBatch, objects: Objects, dt: float) -> None:
-        staging, blueprint = batch.storage, batch.blueprint
-        self._batch, self._objects, self._tables, self._dt = batch, objects, staging.tables, dt
-        count = staging.layout.counts["joint_dof"]
-        self._links = np.array([blueprint.link_of_dof.get(dof, -1) for dof in range(count)], dtype=np.int64)
-        self._signs = np.tile(batch.tendons.signs, staging.layout.worlds)
+        storage, link_trees = batch.storage, batch.link_trees
+        self._batch, self._objects, self._tables, self._dt = batch, objects, storage.tables, dt
+        count = storage.layout.counts["joint_dof"]
+        self._links = np.array([link_trees.link_of_dof.get(dof, -1) for dof in range(count)], dtype=np.int64)
+        self._signs = np.tile(batch.tendons.signs, storage.layout.worlds)
         self._coordinates = dof_coordinates(batch.model)
 
         def constant(name: str) -> Array:
-            return staging.constant("joint_dof", f"joint_{name}")
+            return storage.constant("joint_dof", f"joint_{name}")
 
         self._springs = constant("stiffness")
-        self._rests = staging.constant("joint_coord", "joint_rest_q")[self._coordinates]
+        self._rests = storage.constant("joint_coord", "joint_rest_q")[self._coordinates]
         driving, own = constant("target_kd"), constant("damping")
         self._drive_shares = np.divide(driving, driving + own, out=np.ones_like(own), where=driving + own > 0)
         aims = constant("target_mode") == JointTargetMode.POSITION_VELOCITY
@@ -90,7 +90,7 @@ class JointSetters:
             self._add_brakes(new)
         has_brake = ~is_missing | (frictions > 0)
         rows, impulses = rows[has_brake], frictions[has_brake] * self._dt
-        links = self._batch.blueprint.links
+        links = self._batch.link_trees.links
         for brake, link, impulse in zip(
             brakes[rows], self._links[rows % len(self._links)].tolist(), impulses.tolist(), strict=True
         ):
@@ -98,7 +98,7 @@ class JointSetters:
             hold(0, _RIGID, impulse)
 
     def _add_brakes(self, rows: Array) -> None:
-        links = spread(rows, self._links, len(self._batch.blueprint.links))
+        links = spread(rows, self._links, len(self._batch.link_trees.links))
         in_parent, in_child = (poses(frames[links]) for frames in self._batch.frames)
         for row, link, parent, child in zip(
             rows, self._objects.links[links], in_parent, in_child, strict=True

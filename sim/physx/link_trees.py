@@ -52,7 +52,7 @@ class Mechanism:
     loops: list[int]
 
 
-class Blueprint:
+class LinkTrees:
     def __init__(self, built: BuiltModel, topology: Topology) -> None:
         self._built, self.topology, model = built, topology, built.model
         self._slides = model.joint_dof_dim.numpy()[:, 0]

@@ -11,10 +11,10 @@ _NO_TORQUE = np.zeros(3, dtype=np.float32)
 
 class Loads:
     def __init__(self, batch: PhysxBatch, objects: Objects) -> None:
-        self._staging, self._objects = batch.storage, objects
+        self._storage, self._objects = batch.storage, objects
         self._count = batch.storage.layout.counts["body"]
         self._moves = np.array(
-            [batch.blueprint.topology.can_move(np.array([body])) for body in range(self._count)]
+            [batch.link_trees.topology.can_move(np.array([body])) for body in range(self._count)]
         )
         self._felt = 1 - batch.storage.of_worlds("body", batch.model.mujoco.gravcomp.numpy())
         """The share of gravity."""
@@ -27,8 +27,8 @@ class Loads:
             body.disable_gravity = True
 
     def weigh(self, rows: Array) -> None:
-        tables, felt = self._staging.tables, self._felt[rows, None]
-        missing = tables["gravity"][rows // self._count] * felt - self._staging.built["gravity"][:3] * (
+        tables, felt = self._storage.tables, self._felt[rows, None]
+        missing = tables["gravity"][rows // self._count] * felt - self._storage.built["gravity"][:3] * (
             felt != 0
         )
         weights = missing * tables["body_mass"][rows] * self._moves[rows % self._count, None]
@@ -44,7 +44,7 @@ class Loads:
             body.add_force_torque(weight, _NO_TORQUE)
 
     def push(self, rows: Array) -> None:
-        wrenches = self._staging.tables["body_f"][rows]
+        wrenches = self._storage.tables["body_f"][rows]
         for body, force, torque in zip(
             self._objects.bodies[rows], wrenches[:, :3], wrenches[:, 3:], strict=True
         ):

@@ -13,17 +13,17 @@ class Objects:
     """Links and trees have rows as entities do: those of each world in turn."""
 
     def __init__(self, batch: PhysxBatch) -> None:
-        layout, blueprint = batch.storage.layout, batch.blueprint
+        layout, link_trees = batch.storage.layout, batch.link_trees
 
         def empty(count: int) -> Array:
             return np.empty(layout.worlds * count, dtype=object)
 
-        self.links, self.link_joints, self.entities = (empty(len(blueprint.links)) for _ in range(3))
+        self.links, self.link_joints, self.entities = (empty(len(link_trees.links)) for _ in range(3))
         self.bodies, self.joints = empty(layout.counts["body"]), empty(layout.counts["joint_dof"])
         self.brakes = empty(layout.counts["joint_dof"])
         """A joint that has had friction has one."""
         self.shapes, self.materials = empty(layout.counts["shape"]), empty(layout.counts["shape"])
-        self.trees = empty(len(blueprint.trees))
+        self.trees = empty(len(link_trees.trees))
         """Articulations, and the entities of rigid bodies."""
         self.serials = np.zeros(len(self.trees), dtype=np.int64)
         """The order in which trees were created."""

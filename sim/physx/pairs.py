@@ -13,7 +13,7 @@ from newton import JointType, ShapeFlags
 from jostle.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.sim.model.builder import BuiltModel
-from jostle.sim.physx.link_trees import Blueprint
+from jostle.sim.physx.link_trees import LinkTrees
 
 BITS = 32
 
@@ -33,7 +33,7 @@ def solid_shapes(model: Any) -> Array:
     return np.flatnonzero(solid)
 
 
-def find_pairs(built: BuiltModel, blueprint: Blueprint, solid: Array) -> Pairs:
+def find_pairs(built: BuiltModel, link_trees: LinkTrees, solid: Array) -> Pairs:
     """`solid` counts from the env's first shape."""
     model, first, count = built.model, len(built.scenery_paths), len(built.shape_paths)
     found, listed = (
@@ -41,7 +41,7 @@ def find_pairs(built: BuiltModel, blueprint: Blueprint, solid: Array) -> Pairs:
         for pairs in (model.shape_contact_pairs.numpy().reshape(-1, 2), _listed_pairs(model))
     )
     bodies = model.shape_body.numpy()[first : first + count]
-    welds, above = (of_bodies[bodies] for of_bodies in _welds(blueprint))
+    welds, above = (of_bodies[bodies] for of_bodies in _welds(link_trees))
 
     touches = _matrix(found, count)
     # As in MuJoCo, bodies that are fixed to each other count as one, which does not touch its parent.
@@ -51,8 +51,8 @@ def find_pairs(built: BuiltModel, blueprint: Blueprint, solid: Array) -> Pairs:
     meets_scenery = np.isin(np.arange(count), found[found.min(axis=1, initial=0) < 0]) & (welds >= 0)
 
     # PhysX by itself keeps apart the shapes of one link, and those of a link and its parent.
-    links = np.append(blueprint.link_of_body, -2)[bodies]
-    parents = np.array([blueprint.links[link].parent if link >= 0 else -1 for link in links])
+    links = np.append(link_trees.link_of_body, -2)[bodies]
+    parents = np.array([link_trees.links[link].parent if link >= 0 else -1 for link in links])
     is_free = (links[:, None] == links) | (parents[:, None] == links) | (links[:, None] == parents)
     is_solid = np.isin(np.arange(count), solid)
     apart = nx.from_numpy_array(~touches & ~is_free & is_solid & is_solid[:, None]) if count else nx.Graph()
@@ -85,11 +85,11 @@ def _cover(apart: Any, touches: Array) -> list[list[int]]:
     return sets
 
 
-def _welds(blueprint: Blueprint) -> tuple[Array, Array]:
+def _welds(link_trees: LinkTrees) -> tuple[Array, Array]:
     """For each body: the first that it is fixed to, and that one's parent's. The world is -1, and last."""
-    topology, count = blueprint.topology, len(blueprint.link_of_body)
+    topology, count = link_trees.topology, len(link_trees.link_of_body)
     welds, above = np.full(count + 1, -1), np.full(count + 1, -1)
-    for body in (link.body for link in blueprint.links if link.body >= 0):
+    for body in (link.body for link in link_trees.links if link.body >= 0):
         joint = topology.joint_of_body[body]
         parent = topology.joint_parent[joint]
         if topology.joint_type[joint] == JointType.FIXED:

@@ -21,9 +21,9 @@ class _Reader:
     """Of one batch."""
 
     def __init__(self, batch: PhysxBatch, objects: Objects, scenes: Array) -> None:
-        self._staging, self.serials, trees = batch.storage, objects.serials, batch.blueprint.trees
+        self._storage, self.serials, trees = batch.storage, objects.serials, batch.link_trees.trees
         topology, coordinates, signs = (
-            batch.blueprint.topology,
+            batch.link_trees.topology,
             dof_coordinates(batch.model),
             batch.tendons.signs,
         )
@@ -48,7 +48,7 @@ class _Reader:
         self._sources: dict[str, Array] = {}
 
     def locate(self, starts: Array) -> None:
-        by_world = starts.reshape(self._staging.layout.worlds, -1)
+        by_world = starts.reshape(self._storage.layout.worlds, -1)
         self._sources = {
             name: by_world[:, trees] + places for name, (_, trees, places, _) in self._entries.items()
         }
@@ -56,10 +56,10 @@ class _Reader:
     def read(self, packed: Array) -> None:
         for name, (columns, _, _, signs) in self._entries.items():
             values = packed.take(self._sources[name])
-            self._staging.tables[name].reshape(len(values), -1)[:, columns] = values * signs.astype(
+            self._storage.tables[name].reshape(len(values), -1)[:, columns] = values * signs.astype(
                 np.float32
             )
-        self._staging.note_as_sent(*self._entries)
+        self._storage.note_as_sent(*self._entries)
 
 
 class Readback:

@@ -14,7 +14,7 @@ from jostle.sim.physx.library import physx, sapien
 from jostle.sim.physx.materials import MaterialPool
 from jostle.sim.physx.readback import Readback
 from jostle.sim.physx.shapes import ShapeMaker, set_offsets
-from jostle.sim.physx.uploader import Handover
+from jostle.sim.physx.uploader import Uploader
 
 _BOUNCE_THRESHOLD = 0.2
 """In m/s, beyond what gravity adds in a step."""
@@ -33,20 +33,20 @@ class Simulation:
         self.systems = _new_systems(isolation.scene_count, batches[0].storage.built["gravity"][:3], dt)
         self._scenes = [sapien.Scene([system]) for system in self.systems]
         self._add_scenery(batches[0], isolation, maker)
-        self.handovers = [
-            Handover(batch, placement, self._scenes, self.pool, maker, dt)
+        self.uploaders = [
+            Uploader(batch, placement, self._scenes, self.pool, maker, dt)
             for batch, placement in zip(batches, placements, strict=True)
         ]
-        parts = zip(batches, self.handovers, placements, strict=True)
+        parts = zip(batches, self.uploaders, placements, strict=True)
         self.readback = Readback(self.systems, [(b, h.objects, p.scenes) for b, h, p in parts])
 
     def take_changes(self) -> None:
-        if sum(handover.take_changes() for handover in self.handovers):
+        if sum(uploader.take_changes() for uploader in self.uploaders):
             self.readback.locate()
 
     def apply_loads(self) -> None:
-        for handover in self.handovers:
-            handover.apply_loads()
+        for uploader in self.uploaders:
+            uploader.apply_loads()
 
     def advance(self) -> None:
         for system in self.systems:

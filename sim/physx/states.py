@@ -14,8 +14,8 @@ from jostle.sim.physx.objects import Objects
 
 class StateSetters:
     def __init__(self, batch: PhysxBatch, objects: Objects) -> None:
-        self._blueprint, self._objects, self._signs = batch.blueprint, objects, batch.tendons.signs
-        self._topology = batch.blueprint.topology
+        self._link_trees, self._objects, self._signs = batch.link_trees, objects, batch.tendons.signs
+        self._topology = batch.link_trees.topology
         self._coordinates = dof_coordinates(batch.model)[: len(self._signs)]
         self._by_world = {
             name: batch.storage.tables[name].reshape(len(batch.envs), -1)
@@ -46,7 +46,7 @@ class StateSetters:
             if tree.floats:
                 twists = values[:, self._topology.dof_starts[tree.root_joint] :]
                 if len(tree.links) == 1:
-                    bodies = self._objects.links[worlds * len(self._blueprint.links) + tree.links[0]]
+                    bodies = self._objects.links[worlds * len(self._link_trees.links) + tree.links[0]]
                     for body, linear, angular in zip(bodies, twists[:, :3], twists[:, 3:6], strict=True):
                         body.linear_velocity, body.angular_velocity = linear, angular
                 else:
@@ -69,7 +69,7 @@ class StateSetters:
         return np.ascontiguousarray(values * (self._signs[order] * (order >= 0)))
 
     def _by_tree(self, rows: Array) -> Iterator[tuple[int, Tree, Array, Array]]:
-        worlds, trees = np.divmod(rows, len(self._blueprint.trees))
+        worlds, trees = np.divmod(rows, len(self._link_trees.trees))
         for index in np.flatnonzero(np.bincount(trees)).tolist():
             own = trees == index
-            yield index, self._blueprint.trees[index], worlds[own], self._objects.trees[rows[own]]
+            yield index, self._link_trees.trees[index], worlds[own], self._objects.trees[rows[own]]

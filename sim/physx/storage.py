@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jostle.nodes.value import Array
-from jostle.sim.model.dirty_flags import Marks
+from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.layout import has_tendons
 from jostle.sim.model.storage import Storage, built_materials, derived_values, flat
 from jostle.sim.model.tendons import tendon_values
@@ -41,7 +41,7 @@ _WIDTHS = {"gravity": 3, "body_inertia": 9, "body_com": 3, "body_f": 6, "scale":
 _WIDTHS |= {"joint_X_p": 7, "tendon_limits": 2}
 
 
-class Staging(Storage):
+class PhysxStorage(Storage):
     """`tables` has the same memory as `arrays`, with a row for each entity of each world, world by world.
 
     Whatever takes "rows" in this package means those.
@@ -71,7 +71,7 @@ class Staging(Storage):
             for name, entity in self._entities.items()
         }
         self._sent = {name: table.copy() for name, table in self.tables.items()}
-        self.marks = Marks(self.tables)
+        self.marks = DirtyFlags(self.tables)
 
     def of_worlds(self, entity: str, values: Array) -> Array:
         """Without the entities that all worlds share."""

@@ -16,15 +16,15 @@ from jostle.nodes.value import Array
 from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.layout import has_tendons
 from jostle.sim.model.tendons import tendon_coefficients
-from jostle.sim.physx.link_trees import FIXED, HINGE, Blueprint
-from jostle.sim.physx.storage import Staging
+from jostle.sim.physx.link_trees import FIXED, HINGE, LinkTrees
+from jostle.sim.physx.storage import PhysxStorage
 from jostle.sim.physx.support import TENDON_ARRAYS
 
 _COUPLING = {"stiffness": 1e7, "damping": 1e3}
 _JOINT_EQUALITY = 2
 
 
-class _Cord(NamedTuple):
+class _Tendon(NamedTuple):
     name: str
     coefficients: Array
     """One for each of the env's degrees of freedom."""
@@ -33,8 +33,8 @@ class _Cord(NamedTuple):
     """Or -1 for a coupling, which holds its length at zero."""
 
 
-class _Routed(NamedTuple):
-    cord: _Cord
+class _TendonRoute(NamedTuple):
+    cord: _Tendon
     links: list[int]
     coefficients: list[float]
     shares: list[float]
@@ -46,20 +46,20 @@ class _Routed(NamedTuple):
 class Tendons:
     """`signs` has -1 for each degree of freedom whose axis is reversed in PhysX to match a tendon's."""
 
-    def __init__(self, built: BuiltModel, blueprint: Blueprint, staging: Staging) -> None:
-        self._blueprint, self._staging = blueprint, staging
-        self.signs = np.ones(staging.layout.counts["joint_dof"], dtype=np.float32)
+    def __init__(self, built: BuiltModel, link_trees: LinkTrees, storage: PhysxStorage) -> None:
+        self._link_trees, self._storage = link_trees, storage
+        self.signs = np.ones(storage.layout.counts["joint_dof"], dtype=np.float32)
         self.locked: set[int] = set()
         """A tendon passes no fixed joint, so those in its way become hinges that cannot turn."""
-        self._axes, self._settled = _world_axes(built.model, blueprint), set[int]()
-        self._of_tree: dict[int, list[_Routed]] = {}
-        self.tree_of_tendon = np.zeros(staging.layout.counts["tendon"], dtype=np.int64)
+        self._axes, self._settled = _world_axes(built.model, link_trees), set[int]()
+        self._of_tree: dict[int, list[_TendonRoute]] = {}
+        self.tree_of_tendon = np.zeros(storage.layout.counts["tendon"], dtype=np.int64)
         crooked = []
         for cord in (*_tendons(built), *_couplings(built)):
             links = self._route(cord)
             if not self._align(links[1:]):
                 crooked.append(cord.name)
-            tree = int(blueprint.tree_of_link[links[0]])
+            tree = int(link_trees.tree_of_link[links[0]])
             self._of_tree.setdefault(tree, []).append(self._routed(cord, links))
             if cord.tendon >= 0:
                 self.tree_of_tendon[cord.tendon] = tree
@@ -74,7 +74,7 @@ class Tendons:
             if cord.tendon >= 0:
                 row = world * len(self.tree_of_tendon) + cord.tendon
                 stiffness, damping, stop, low, high, rest, offset = (
-                    value for name in TENDON_ARRAYS for value in self._staging.tables[name][row].tolist()
+                    value for name in TENDON_ARRAYS for value in self._storage.tables[name][row].tolist()
                 )
                 gains = {"stiffness": stiffness, "damping": damping, "limit_stiffness": stop}
                 lengths = {"low": low, "high": high, "rest_length": rest, "offset": offset + cord.offset}
@@ -83,11 +83,11 @@ class Tendons:
             chain = [links[link] for link in route]
             chain[0].articulation.create_fixed_tendon(chain, coefficients, shares, **values)
 
-    def _route(self, cord: _Cord) -> list[int]:
+    def _route(self, cord: _Tendon) -> list[int]:
         """The last link above all of its joints, then those on the way to each."""
-        blueprint, dofs = self._blueprint, np.flatnonzero(cord.coefficients).tolist()
+        link_trees, dofs = self._link_trees, np.flatnonzero(cord.coefficients).tolist()
         lineages = [
-            blueprint.lineage(blueprint.link_of_dof[dof]) for dof in dofs if dof in blueprint.link_of_dof
+            link_trees.lineage(link_trees.link_of_dof[dof]) for dof in dofs if dof in link_trees.link_of_dof
         ]
         above = (
             [link for link in lineages[0] if all(link in own[:-1] for own in lineages)] if lineages else []
@@ -97,12 +97,12 @@ class Tendons:
                 f"the physx engine needs {cord.name} to run over hinges and slides of one robot"
             )
         below = sorted({link for lineage in lineages for link in lineage[len(above) :]})
-        self.locked.update(link for link in below if blueprint.links[link].kind == FIXED)
+        self.locked.update(link for link in below if link_trees.links[link].kind == FIXED)
         return [above[-1], *below]
 
     def _align(self, route: list[int]) -> bool:
         """Turn the axes one way, and return whether they then all point there."""
-        links = [link for link in map(self._blueprint.links.__getitem__, route) if link.kind != FIXED]
+        links = [link for link in map(self._link_trees.links.__getitem__, route) if link.kind != FIXED]
         dofs = sorted((link.dof for link in links), key=lambda dof: dof not in self._settled)
         cosines = self._axes[dofs] @ self._axes[dofs[0]] * self.signs[dofs[0]]
         for dof, cosine in zip(dofs, cosines, strict=True):
@@ -111,8 +111,8 @@ class Tendons:
         self._settled.update(dofs)
         return bool((cosines * self.signs[dofs] > 0.99).all()) and len({link.kind for link in links}) == 1
 
-    def _routed(self, cord: _Cord, route: list[int]) -> _Routed:
-        links, unit = self._blueprint.links, float(np.abs(cord.coefficients).max())
+    def _routed(self, cord: _Tendon, route: list[int]) -> _TendonRoute:
+        links, unit = self._link_trees.links, float(np.abs(cord.coefficients).max())
         own = dict.fromkeys(route, 0.0)
         own |= {
             at: cord.coefficients[d] * self.signs[d] / unit for at in route[1:] if (d := links[at].dof) >= 0
@@ -120,33 +120,33 @@ class Tendons:
         shares = dict(own)
         for at in route[1:]:
             # The joint above feels this link's force too, as far as their axes agree.
-            moving = (links[up] for up in reversed(self._blueprint.lineage(at)[:-1]) if up in route[1:])
+            moving = (links[up] for up in reversed(self._link_trees.lineage(at)[:-1]) if up in route[1:])
             above = next((link for link in moving if link.kind != FIXED), None)
             if above and above.kind == links[at].kind:
                 pair = [above.dof, links[at].dof]
                 cosine = np.dot(*self._axes[pair]) * self.signs[pair].prod()
-                shares[self._blueprint.link_of_dof[above.dof]] -= own[at] * cosine
-        return _Routed(cord, route, [*map(float, own.values())], [*map(float, shares.values())], unit)
+                shares[self._link_trees.link_of_dof[above.dof]] -= own[at] * cosine
+        return _TendonRoute(cord, route, [*map(float, own.values())], [*map(float, shares.values())], unit)
 
     def kind_of(self, link: int) -> str:
-        return HINGE if link in self.locked else self._blueprint.links[link].kind
+        return HINGE if link in self.locked else self._link_trees.links[link].kind
 
 
-def _tendons(built: BuiltModel) -> Iterator[_Cord]:
+def _tendons(built: BuiltModel) -> Iterator[_Tendon]:
     if has_tendons(built.model):
         table = tendon_coefficients(built.model)
         offsets = table @ built.model.mujoco.dof_ref.numpy()[: table.shape[1]]
         for index, name in enumerate(built.tendon_names):
-            yield _Cord(f"the tendon {name}", table[index], float(offsets[index]), index)
+            yield _Tendon(f"the tendon {name}", table[index], float(offsets[index]), index)
 
 
-def _couplings(built: BuiltModel) -> Iterator[_Cord]:
+def _couplings(built: BuiltModel) -> Iterator[_Tendon]:
     """Mimic joints, and MJCF's equalities of joints. Its others are joints that close loops."""
     model, names = built.model, [name for own in built.dof_names for name in own]
 
-    def coupling(follower: int, leader: int, offset: float, factor: float) -> _Cord:
+    def coupling(follower: int, leader: int, offset: float, factor: float) -> _Tendon:
         coefficients = np.eye(len(names) + 1)[follower] - factor * np.eye(len(names) + 1)[leader]
-        return _Cord(f"the coupling of {names[follower]}", coefficients[:-1], -float(offset))
+        return _Tendon(f"the coupling of {names[follower]}", coefficients[:-1], -float(offset))
 
     starts = model.joint_qd_start.numpy()
     for joint, leader in enumerate(model.joint_mimic_joint.numpy()[: len(built.dof_names)]):
@@ -166,13 +166,13 @@ def _couplings(built: BuiltModel) -> Iterator[_Cord]:
             yield coupling(follower, leader, *polynomial[:2])
 
 
-def _world_axes(model: Any, blueprint: Blueprint) -> Array:
+def _world_axes(model: Any, link_trees: LinkTrees) -> Array:
     """Of the first env's degrees of freedom, as it was built."""
-    axes = model.joint_axis.numpy()[: blueprint.topology.dof_starts[-1] // model.world_count].astype(float)
-    for dof, at in blueprint.link_of_dof.items():
-        joint = blueprint.links[at].joint
+    axes = model.joint_axis.numpy()[: link_trees.topology.dof_starts[-1] // model.world_count].astype(float)
+    for dof, at in link_trees.link_of_dof.items():
+        joint = link_trees.links[at].joint
         body, frame = (
-            model.body_q.numpy()[blueprint.topology.joint_child[joint]],
+            model.body_q.numpy()[link_trees.topology.joint_child[joint]],
             model.joint_X_c.numpy()[joint],
         )
         axes[dof] = (Rotation.from_quat(body[3:]) * Rotation.from_quat(frame[3:])).apply(axes[dof])

@@ -23,7 +23,7 @@ _SPENT = ("body_f", "joint_f")
 """They act for one step."""
 
 
-class Handover:
+class Uploader:
     def __init__(
         self,
         batch: PhysxBatch,
@@ -33,7 +33,7 @@ class Handover:
         maker: ShapeMaker,
         dt: float,
     ) -> None:
-        self._batch, self._staging, self.objects = batch, batch.storage, Objects(batch)
+        self._batch, self._storage, self.objects = batch, batch.storage, Objects(batch)
         self._creator = Creator(batch, self.objects, maker, placement, scenes)
         self._bodies, self._joints = (
             BodySetters(batch, self.objects, pool, dt),
@@ -44,25 +44,25 @@ class Handover:
         self._routes = self._find_routes()
 
         worlds = np.arange(len(batch.envs))
-        self._staging.marks.take()
-        self._staging.note_as_sent()
-        self._pending = {name: [np.flatnonzero(self._staging.tables[name].any(axis=1))] for name in _SPENT}
+        self._storage.marks.take()
+        self._storage.note_as_sent()
+        self._pending = {name: [np.flatnonzero(self._storage.tables[name].any(axis=1))] for name in _SPENT}
         self._exerting: Array | None = None
-        neutral = self._staging.of_worlds("shape", batch.built.neutral_shapes)
-        statics = self._staging.rows("shape", worlds, batch.shapes[batch.shape_bodies[batch.shapes] < 0])
+        neutral = self._storage.of_worlds("shape", batch.built.neutral_shapes)
+        statics = self._storage.rows("shape", worlds, batch.shapes[batch.shape_bodies[batch.shapes] < 0])
         self._bodies.materials(statics[~neutral[statics]])
         for row in statics[neutral[statics]]:
             self.objects.materials[row] = pool.neutral
         self._creator.shapes(statics)
         self._bodies.offsets(statics)
-        for mechanism in range(len(batch.blueprint.mechanisms)):
+        for mechanism in range(len(batch.link_trees.mechanisms)):
             self._create(mechanism, worlds)
 
     def take_changes(self) -> bool:
         """Return whether any tree was created anew."""
         due: dict[Any, list[Array]] = {}
         renewed = []
-        for name, rows in self._staging.take_changes():
+        for name, rows in self._storage.take_changes():
             if name in _SPENT:
                 self._pending[name].append(rows)
             elif name == "scale" or name in TENDON_ARRAYS:  # PhysX has no setter for these
@@ -71,9 +71,9 @@ class Handover:
                 for setter, convert in self._routes[name]:
                     due.setdefault(setter, []).append(convert(rows) if convert else rows)
         if renewed:
-            blueprint = self._batch.blueprint
-            worlds, trees = np.divmod(np.concatenate(renewed), len(blueprint.trees))
-            mechanisms = blueprint.mechanism_of_tree[trees]
+            link_trees = self._batch.link_trees
+            worlds, trees = np.divmod(np.concatenate(renewed), len(link_trees.trees))
+            mechanisms = link_trees.mechanism_of_tree[trees]
             for mechanism in np.unique(mechanisms).tolist():
                 self._create(mechanism, np.unique(worlds[mechanisms == mechanism]))
         for setter, found in due.items():
@@ -86,36 +86,36 @@ class Handover:
         pushed, exerted = (_merged(self._pending[name]) if self._pending[name] else None for name in _SPENT)
         if pushed is not None:
             self._loads.push(pushed)
-            self._staging.clear("body_f", pushed)
+            self._storage.clear("body_f", pushed)
         # PhysX keeps efforts until it is given others.
         exerting = None if exerted is None else self._trees(exerted, "joint_dof")
         if trees := [own for own in (exerting, self._exerting) if own is not None]:
             self._states.efforts(_merged(trees))
         if exerted is not None:
-            self._staging.clear("joint_f", exerted)
+            self._storage.clear("joint_f", exerted)
         self._pending, self._exerting = {name: [] for name in _SPENT}, exerting
 
     def _create(self, index: int, worlds: Array) -> None:
-        batch, blueprint, staging = self._batch, self._batch.blueprint, self._staging
-        mechanism = blueprint.mechanisms[index]
-        own = np.flatnonzero(np.isin(blueprint.tree_of_body, mechanism.trees))
-        bodies = staging.rows("body", worlds, own)
-        dofs = staging.rows(
-            "joint_dof", worlds, [dof for tree in mechanism.trees for dof in blueprint.trees[tree].dofs]
+        batch, link_trees, storage = self._batch, self._batch.link_trees, self._storage
+        mechanism = link_trees.mechanisms[index]
+        own = np.flatnonzero(np.isin(link_trees.tree_of_body, mechanism.trees))
+        bodies = storage.rows("body", worlds, own)
+        dofs = storage.rows(
+            "joint_dof", worlds, [dof for tree in mechanism.trees for dof in link_trees.trees[tree].dofs]
         )
         jointed = np.array(
-            [link for tree in mechanism.trees for link in blueprint.trees[tree].links[1:]], dtype=np.int64
+            [link for tree in mechanism.trees for link in link_trees.trees[tree].links[1:]], dtype=np.int64
         )
-        trees = (worlds[:, None] * len(blueprint.trees) + mechanism.trees).ravel()
+        trees = (worlds[:, None] * len(link_trees.trees) + mechanism.trees).ravel()
 
         for tree in mechanism.trees:
             self._creator.trees(tree, worlds)
-        shapes = staging.rows("shape", worlds, batch.shapes[np.isin(batch.shape_bodies[batch.shapes], own)])
+        shapes = storage.rows("shape", worlds, batch.shapes[np.isin(batch.shape_bodies[batch.shapes], own)])
         self.objects.shapes[shapes] = None
         for setter in (self._bodies.materials, self._creator.shapes, self._bodies.offsets):
             setter(shapes)
         self.objects.principal_axes[bodies] = np.eye(3)
-        self._bodies.joint_frames((worlds[:, None] * len(blueprint.links) + jointed).ravel())
+        self._bodies.joint_frames((worlds[:, None] * len(link_trees.links) + jointed).ravel())
         for setter in (
             self._bodies.masses,
             self._bodies.centers,
@@ -136,15 +136,15 @@ class Handover:
         self._creator.loops(mechanism, worlds)
 
     def _trees(self, rows: Array, entity: str) -> Array:
-        return np.unique(spread(rows, self._trees_of[entity], len(self._batch.blueprint.trees)))
+        return np.unique(spread(rows, self._trees_of[entity], len(self._batch.link_trees.trees)))
 
     def _find_routes(self) -> dict[str, list[tuple[Any, Any]]]:
         """For each table: its setters, each with what turns the table's rows into its own, if they differ."""
-        bodies, joints, states, staging = self._bodies, self._joints, self._states, self._staging
+        bodies, joints, states, storage = self._bodies, self._joints, self._states, self._storage
         # No route refers to `self`: with a cycle, PhysX's objects would outlast a stop.
-        trees_of, count = self._trees_of, len(self._batch.blueprint.trees)
-        dof_at = np.zeros(len(staging.tables["joint_q"]), dtype=np.int64)
-        dof_at[dof_coordinates(self._batch.model)] = np.arange(len(staging.tables["joint_qd"]))
+        trees_of, count = self._trees_of, len(self._batch.link_trees.trees)
+        dof_at = np.zeros(len(storage.tables["joint_q"]), dtype=np.int64)
+        dof_at[dof_coordinates(self._batch.model)] = np.arange(len(storage.tables["joint_qd"]))
 
         def trees(entity: str) -> Any:
             return lambda rows: np.unique(spread(rows, trees_of[entity], count))
@@ -162,7 +162,7 @@ class Handover:
             "joint_friction": [joints.frictions],
         }
         return {name: [(setter, None) for setter in setters] for name, setters in plain.items()} | {
-            "gravity": [(self._loads.weigh, lambda worlds: staging.rows("body", worlds))],
+            "gravity": [(self._loads.weigh, lambda worlds: storage.rows("body", worlds))],
             "joint_target_q": [(joints.targets, dof_at.take)],
             "joint_q": [(states.positions, trees("joint_coord"))],
             "joint_X_p": [(states.positions, trees("joint"))],
@@ -172,11 +172,11 @@ class Handover:
 
 def _trees_of(batch: PhysxBatch) -> dict[str, Array]:
     """The tree that each entity of an env belongs to."""
-    blueprint, topology = batch.blueprint, batch.blueprint.topology
+    link_trees, topology = batch.link_trees, batch.link_trees.topology
     count = batch.storage.layout.counts["joint"]
-    of_joints = blueprint.tree_of_body[topology.joint_child[:count]]
+    of_joints = link_trees.tree_of_body[topology.joint_child[:count]]
     return {
-        "body": blueprint.tree_of_body,
+        "body": link_trees.tree_of_body,
         "tendon": batch.tendons.tree_of_tendon,
         "joint": of_joints,
         "joint_coord": np.repeat(of_joints, np.diff(topology.coordinate_starts[: count + 1])),

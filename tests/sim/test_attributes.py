@@ -45,7 +45,7 @@ def contacts(view):
     """How many each env has with the ground, among shapes that are 0.1 m or more above it."""
     engine = view._world._engine
     if engine_of(view._world) == "physx":
-        bodies = engine.simulation.handovers[0].objects.bodies.reshape(3, -1).tolist()
+        bodies = engine.simulation.uploaders[0].objects.bodies.reshape(3, -1).tolist()
         found = engine.simulation.systems[0].get_contacts()
         return [
             sum(point.separation > 0.1 for c in found if set(c.bodies) & set(own) for point in c.points)

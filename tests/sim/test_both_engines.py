@@ -157,7 +157,7 @@ def test_the_link_poses_that_views_give_are_physxs_own(linkages):
     step(scene.world, 100)
     engine = scene.world._engine
     own = np.array(
-        [[*body.entity_pose.p, *body.entity_pose.q] for body in engine.simulation.handovers[0].objects.bodies]
+        [[*body.entity_pose.p, *body.entity_pose.q] for body in engine.simulation.uploaders[0].objects.bodies]
     )
     given = engine.transforms.transforms.numpy().copy()
     np.testing.assert_allclose(given[:, :3], own[:, :3], atol=1e-4)

@@ -94,7 +94,7 @@ def test_a_write_to_living_objects_does_what_it_does_before_they_exist(lab):
 @on_physx
 def test_only_what_changed_is_handed_over(robots):
     robots.world.step()
-    objects, calls = robots.world._engine.simulation.handovers[0].objects, []
+    objects, calls = robots.world._engine.simulation.uploaders[0].objects, []
 
     class Spy:
         def __init__(self, row):

@@ -43,7 +43,7 @@ def crowd(_crowd, monkeypatch):
     """`refreshes` gathers the flags and the worlds of each refresh, with None for all worlds."""
     _crowd.world.reset()
     _crowd.refreshes = refreshes = []
-    few, every = refresh._Twin.refresh, refresh.Refresher.refresh_all
+    few, every = refresh._ScratchModel.refresh, refresh.Refresher.refresh_all
 
     def note_few(twin, flags, worlds):
         refreshes.append((flags, worlds.tolist()))
@@ -53,7 +53,7 @@ def crowd(_crowd, monkeypatch):
         refreshes.append((flags, None))
         every(refresher, flags)
 
-    monkeypatch.setattr(refresh._Twin, "refresh", note_few)
+    monkeypatch.setattr(refresh._ScratchModel, "refresh", note_few)
     monkeypatch.setattr(refresh.Refresher, "refresh_all", note_every)
     monkeypatch.setattr(refresh, "_BREAK_EVEN", {True: 0.5, False: 0.5})
     return _crowd

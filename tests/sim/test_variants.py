@@ -52,7 +52,7 @@ def parsed(monkeypatch):
     """The prims that the physics parses."""
     paths, parse = [], parser.parse_piece
     monkeypatch.setattr(
-        parsing, "parse_piece", lambda stage, path, whole: (paths.append(path), parse(stage, path, whole))[1]
+        parser, "parse_piece", lambda stage, path, whole: (paths.append(path), parse(stage, path, whole))[1]
     )
     return paths
 

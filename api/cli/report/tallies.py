@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.shapes import Shapes
-from jostle.graph.value_ranges import Reach
+from jostle.graph.value_ranges import ValueRanges
 from jostle.nodes.attributes import ATTRIBUTES
 from jostle.nodes.value import Array, Span
 from jostle.runtime.audit.range_check import Observation
@@ -92,7 +92,7 @@ class Record:
 
     def _panels(self, width: int) -> list[Panel]:
         spec, neutral = self.spec, _NEUTRAL.get(self.spec.operation)
-        near = Reach().of_write(spec, tails=False).repeated(width)
+        near = ValueRanges().of_write(spec, tails=False).repeated(width)
         far = Shapes().span(spec.value, tails=True).repeated(width)
         has_tails = (np.isinf(far.low) | np.isinf(far.high)) & (not spec.params["num_buckets"])
         groups: dict[tuple[float, float], list[int]] = {}

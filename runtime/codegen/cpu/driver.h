@@ -1,4 +1,4 @@
-// Runs a frame on the host. kernel.py lays out the Program, and thread_pool.py the Crew.
+// Runs a frame on the host. kernel.py lays out the Program, and thread_pool.py the ThreadPool.
 
 // What the stages of a job work on: some due envs, whose elements lie end to end in `lanes`.
 struct Tile {
@@ -17,7 +17,7 @@ struct Job {
     int64_t run_rows, scattered_rows, width, cost, stage_count;
     const Stage* stages;
 };
-struct Crew;
+struct ThreadPool;
 struct Program {
     int64_t num_envs, gate_count, job_count, helper_count, scratch_lanes;
     const Stage* gates;
@@ -25,10 +25,10 @@ struct Program {
     const uint64_t* given;
     const int64_t* refused;
     float* scratch;
-    Crew* crew;
+    ThreadPool* pool;
 };
-struct Helper { Crew* crew; void* lock; int64_t number, asleep; };
-struct Crew {
+struct Helper { ThreadPool* pool; void* lock; int64_t number, asleep; };
+struct ThreadPool {
     void* (*allocate_lock)();
     int (*acquire)(void*, int);
     void (*release)(void*);
@@ -107,47 +107,47 @@ static __attribute__((noinline)) void run(const Program* program, int64_t low, i
 
 // Threads claim chunks of envs until none is left, so nobody waits for a helper that is slow to wake.
 // Returns whether this thread finished the frame's last chunk.
-static bool claim_chunks(Crew* crew, int64_t thread) {
-    for (int64_t chunk; (chunk = __atomic_sub_fetch(&crew->unclaimed, 1, __ATOMIC_SEQ_CST)) >= 0;) {
-        crew->run(crew->program, chunk * crew->chunk_envs, (chunk + 1) * crew->chunk_envs, thread);
-        if (__atomic_sub_fetch(&crew->unfinished, 1, __ATOMIC_SEQ_CST) == 0) return true;
+static bool claim_chunks(ThreadPool* pool, int64_t thread) {
+    for (int64_t chunk; (chunk = __atomic_sub_fetch(&pool->unclaimed, 1, __ATOMIC_SEQ_CST)) >= 0;) {
+        pool->run(pool->program, chunk * pool->chunk_envs, (chunk + 1) * pool->chunk_envs, thread);
+        if (__atomic_sub_fetch(&pool->unfinished, 1, __ATOMIC_SEQ_CST) == 0) return true;
     }
     return false;
 }
 
 static void serve(void* argument) {
     Helper* helper = (Helper*)argument;
-    for (Crew* crew = helper->crew;;) {
-        if (claim_chunks(crew, helper->number)) crew->release(crew->finished);
+    for (ThreadPool* pool = helper->pool;;) {
+        if (claim_chunks(pool, helper->number)) pool->release(pool->finished);
         __atomic_store_n(&helper->asleep, 1, __ATOMIC_SEQ_CST);
-        crew->acquire(helper->lock, 1);
+        pool->acquire(helper->lock, 1);
     }
 }
 
-static void* held_lock(Crew* crew) {
-    void* lock = crew->allocate_lock();
-    crew->acquire(lock, 1);
+static void* held_lock(ThreadPool* pool) {
+    void* lock = pool->allocate_lock();
+    pool->acquire(lock, 1);
     return lock;
 }
 
 static void share(const Program* program, int64_t helpers, int64_t chunks, int64_t chunk_envs) {
-    Crew* crew = program->crew;
-    if (!crew->finished) crew->finished = held_lock(crew);
-    crew->run = run, crew->program = program, crew->chunk_envs = chunk_envs, crew->unfinished = chunks;
-    __atomic_store_n(&crew->unclaimed, chunks, __ATOMIC_SEQ_CST);
+    ThreadPool* pool = program->pool;
+    if (!pool->finished) pool->finished = held_lock(pool);
+    pool->run = run, pool->program = program, pool->chunk_envs = chunk_envs, pool->unfinished = chunks;
+    __atomic_store_n(&pool->unclaimed, chunks, __ATOMIC_SEQ_CST);
     SERIAL for (int64_t i = 0; i < helpers; ++i) {
-        Helper* helper = crew->helpers + i;
-        if (i == crew->started) {
-            *helper = {crew, held_lock(crew), ++crew->started, 0};
-            crew->start_thread(serve, helper);
+        Helper* helper = pool->helpers + i;
+        if (i == pool->started) {
+            *helper = {pool, held_lock(pool), ++pool->started, 0};
+            pool->start_thread(serve, helper);
         } else if (__atomic_exchange_n(&helper->asleep, 0, __ATOMIC_SEQ_CST)) {
-            crew->release(helper->lock);
+            pool->release(helper->lock);
         }
     }
-    if (claim_chunks(crew, 0)) return;
+    if (claim_chunks(pool, 0)) return;
     // A helper's last chunk usually ends sooner than a sleeping thread wakes.
-    SERIAL for (int i = 0; i < PATIENCE && __atomic_load_n(&crew->unfinished, __ATOMIC_SEQ_CST); ++i) {}
-    crew->acquire(crew->finished, 1);
+    SERIAL for (int i = 0; i < PATIENCE && __atomic_load_n(&pool->unfinished, __ATOMIC_SEQ_CST); ++i) {}
+    pool->acquire(pool->finished, 1);
 }
 
 static void frame(const Program* program) {
@@ -164,9 +164,9 @@ static void frame(const Program* program) {
     const int64_t chunk_envs = (per_chunk + SCAN - 1) / SCAN * SCAN;
     const int64_t chunks = (num_envs + chunk_envs - 1) / chunk_envs;
     const int64_t helpers = fewer(fewer(work / THREAD_WORK, chunks) - 1, program->helper_count);
-    if (helpers > 0 && !__atomic_exchange_n(&program->crew->taken, 1, __ATOMIC_SEQ_CST)) {
+    if (helpers > 0 && !__atomic_exchange_n(&program->pool->taken, 1, __ATOMIC_SEQ_CST)) {
         share(program, helpers, chunks, chunk_envs);
-        __atomic_store_n(&program->crew->taken, 0, __ATOMIC_SEQ_CST);
+        __atomic_store_n(&program->pool->taken, 0, __ATOMIC_SEQ_CST);
     } else {
         SERIAL for (int64_t low = 0; low < num_envs; low += chunk_envs) run(program, low, low + chunk_envs, 0);
     }

@@ -6,28 +6,28 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.runtime.lower.clock import Clock
-from jostle.runtime.lower.env_sets import Firing, Sieve, TimerFiring
+from jostle.runtime.lower.env_sets import EnvSet, Subset, TimerSet
 from jostle.runtime.lower.passes import Pass, block
 
 
 @dataclass(eq=False)
-class Due:
+class DueEnvs:
     """The envs of a firing in this frame, in ascending order, and their rows in a part."""
 
-    firing: Firing
+    env_set: EnvSet
     count: Array
     envs: Array
     rows: Array
     columns: dict[str, Array] = field(default_factory=dict)
-    """What writes need to know of each, as `Firing.columns` names it."""
+    """What writes need to know of each, as `EnvSet.columns` names it."""
 
     @classmethod
-    def empty(cls, firing: Firing) -> "Due":
-        envs = firing.clock.per_env(np.int32)
-        return cls(firing, np.zeros(1, dtype=np.int32), envs, envs)
+    def empty(cls, env_set: EnvSet) -> "DueEnvs":
+        envs = env_set.clock.per_env(np.int32)
+        return cls(env_set, np.zeros(1, dtype=np.int32), envs, envs)
 
 
-def lower_advance(clock: Clock, ids: Array, id_count: Array, refused: Array, resets: Due) -> Pass:
+def lower_advance(clock: Clock, ids: Array, id_count: Array, refused: Array, resets: DueEnvs) -> Pass:
     """`refused` becomes 0, or else the position of a bad id among the `ids`, counted from 1."""
     return Pass(
         "advance",
@@ -60,7 +60,7 @@ while (found > 0 && envs[found - 1] >= int(num_envs)) --found;
     )
 
 
-def lower_timer(timer: TimerFiring, resets: Due, due: Due) -> Pass:
+def lower_timer(timer: TimerSet, resets: DueEnvs, due: DueEnvs) -> Pass:
     step = Pass("timer", f"find the envs due under {timer.label}")
     step.reads = {"num_envs": timer.clock.num_envs, "restarts": int(timer.restarts)}
     step.reads |= {"reset_count": resets.count, "reset_envs": resets.envs}
@@ -87,15 +87,15 @@ LANES for (int env = 0, padded = (int(num_envs) + SCAN - 1) / SCAN * SCAN; env <
     return step
 
 
-def lower_sieve(sieve: Sieve, parent: Due, due: Due) -> Pass:
-    step = Pass("sieve", f"find the envs due under {sieve.label}")
+def lower_subset(subset: Subset, parent: DueEnvs, due: DueEnvs) -> Pass:
+    step = Pass("subset", f"find the envs due under {subset.label}")
     step.reads, step.writes = (
         {"all_count": parent.count, "all_envs": parent.envs},
         {"count": due.count, "envs": due.envs},
     )
     lines = [
         "const int64_t env = all_envs[i];",
-        *sieve.test(step),
+        *subset.test(step),
         "envs[found] = int(env);",
         "found += fires;",
     ]
@@ -104,7 +104,7 @@ def lower_sieve(sieve: Sieve, parent: Due, due: Due) -> Pass:
     return step
 
 
-def lower_narrowing(whole: Due, narrowed: Due, row_of: Array) -> Pass:
+def lower_part_filter(whole: DueEnvs, narrowed: DueEnvs, row_of: Array) -> Pass:
     lines = [
         "envs[found] = all_envs[i];",
         "rows[found] = row_of[all_envs[i]];",
@@ -113,21 +113,21 @@ def lower_narrowing(whole: Due, narrowed: Due, row_of: Array) -> Pass:
     loop = block("SERIAL for (int i = 0, all = *all_count; i < all; ++i)", lines)
     return Pass(
         "narrow",
-        f"keep the due envs of one variant, under {whole.firing.label}",
+        f"keep the due envs of one variant, under {whole.env_set.label}",
         reads={"row_of": row_of, "all_count": whole.count, "all_envs": whole.envs},
         writes={"count": narrowed.count, "envs": narrowed.envs, "rows": narrowed.rows},
         body=f"int found = 0;\n{loop}\n*count = found;",
     )
 
 
-def lower_keys(due: Due) -> Pass:
+def lower_keys(due: DueEnvs) -> Pass:
     """Fills those columns that the writes have asked for."""
     names = sorted(due.columns)
-    step = Pass("keys", f"{due.firing.label}: hash the key of each env", {"envs": due.envs})
+    step = Pass("keys", f"{due.env_set.label}: hash the key of each env", {"envs": due.envs})
     step.writes = {f"{name}_column": due.columns[name] for name in names}
     lines = [
         "const int64_t env = envs[i];",
-        *due.firing.columns(step, names),
+        *due.env_set.columns(step, names),
         *(f"{name}_column[i] = {name};" for name in names),
     ]
     head = "VECTORS for (int i = tile.first, end = tile.first + tile.count; i < end; ++i)"

@@ -13,19 +13,19 @@ from jostle.nodes.value import Array
 from jostle.runtime.arrays.indices import as_indices, out_of_range
 from jostle.runtime.arrays.memory import aligned_zeros
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.codegen.buffers import Residence
+from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.cpu import thread_pool
 from jostle.runtime.codegen.cpu.schedule import Schedule
 from jostle.runtime.codegen.cpu.writes import GROUP, INTERLEAVE, MOST_LANES, VECTOR, lower_loop, tile_lanes
 from jostle.runtime.codegen.kernel import Kernel, compiled
-from jostle.runtime.codegen.source import Form
+from jostle.runtime.codegen.source import KernelForm
 from jostle.runtime.lower.clock import SCAN
-from jostle.runtime.lower.env_sets import Firing
+from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.passes import Pass
 from jostle.runtime.lower.plan import Plan
 
 _SCRATCH_ARRAYS = 7
-_FORM = Form(
+_FORM = KernelForm(
     "jostle.runtime.codegen.cpu",
     {"tile": "Tile&"},
     "give_entry(entry.data)",
@@ -43,23 +43,23 @@ enum {{ CHUNK_WORK = 1 << 15, THREAD_WORK = 1 << 18, PATIENCE = 1 << 17 }};
 )
 
 
-class TileKernel(Kernel):
-    def __init__(self, plan: Plan, residence: Residence) -> None:
-        self._cpu = residence.device
+class CpuKernel(Kernel):
+    def __init__(self, plan: Plan, buffers: Buffers) -> None:
+        self._cpu = buffers.device
         self._refuse_capture()
         self._schedule = schedule = Schedule(plan)
         super().__init__(
-            plan, residence, [*schedule.gates, *(s for job in schedule.jobs for s in job.stages)], _FORM
+            plan, buffers, [*schedule.gates, *(s for job in schedule.jobs for s in job.stages)], _FORM
         )
 
         def stages(passes: Iterable[Pass]) -> int:
-            return residence.words(word for step in passes for word in self._stage(step))
+            return buffers.words(word for step in passes for word in self._stage(step))
 
-        jobs = residence.words(
+        jobs = buffers.words(
             word
             for job in schedule.jobs
             for word in (
-                *map(residence.address, (job.due.count, job.due.envs, job.due.rows)),
+                *map(buffers.address, (job.due.count, job.due.envs, job.due.rows)),
                 *(*job.tile_rows, job.width, job.cost, len(job.stages), stages(job.stages)),
             )
         )
@@ -74,8 +74,8 @@ class TileKernel(Kernel):
             thread_pool.helper_count(),
             lanes,
         ]
-        arrays = map(residence.address, (given, schedule.refused, scratch, thread_pool.CREW))
-        program = residence.words([*counts, stages(schedule.gates), jobs, *arrays])
+        arrays = map(buffers.address, (given, schedule.refused, scratch, thread_pool.POOL))
+        program = buffers.words([*counts, stages(schedule.gates), jobs, *arrays])
         self._launch = functools.partial(_entry(self.source.text), ctypes.c_void_p(program))
         # A memoryview reads and writes one number in half the time of an array.
         self._ids, self._num_envs = schedule.ids, plan.clock.num_envs
@@ -106,15 +106,15 @@ class TileKernel(Kernel):
         self._given[0], self._given[1] = source, result
         self._launch()
 
-    def due(self, firing: Firing) -> Array:
-        due = self._schedule.due[firing]
+    def due(self, env_set: EnvSet) -> Array:
+        due = self._schedule.due[env_set]
         return due.envs[: due.count[0]].astype(np.int64)
 
-    def passing_state(self) -> list[Array]:
+    def frame_state(self) -> list[Array]:
         return [array for due in self._schedule.due.values() for array in (due.count, due.envs)]
 
     def _lower_again(self, write: BoundWrite, shapes: Shapes) -> tuple[Pass, Pass]:
-        return self._schedule.loops[write], lower_loop(write, self._schedule.sampling(write, shapes))
+        return self._schedule.loops[write], lower_loop(write, self._schedule.expression(write, shapes))
 
     def _refuse_capture(self) -> None:
         if self._cpu.is_capturing:

@@ -9,9 +9,9 @@ from jostle.graph.shapes import Shapes
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import Target
 from jostle.runtime.codegen.cpu import gates, writes
-from jostle.runtime.codegen.cpu.gates import Due
-from jostle.runtime.lower.env_sets import Firing, Resets, Sieve, TimerFiring
-from jostle.runtime.lower.expression import Sampling
+from jostle.runtime.codegen.cpu.gates import DueEnvs
+from jostle.runtime.lower.env_sets import EnvSet, ResetSet, Subset, TimerSet
+from jostle.runtime.lower.expression import WriteExpression
 from jostle.runtime.lower.item_pass import ItemPass
 from jostle.runtime.lower.passes import Pass, block
 from jostle.runtime.lower.plan import Plan
@@ -25,7 +25,7 @@ _KEY_COST, _ITEM_COST = 6, 3
 class Job:
     """Stages that run in turn on each tile of a gate's envs. `cost` is per env, in drawn values."""
 
-    due: Due
+    due: DueEnvs
     stages: list[Pass]
     cost: int
     width: int = 0
@@ -37,9 +37,9 @@ class Schedule:
     def __init__(self, plan: Plan) -> None:
         self._plan, clock = plan, plan.clock
         self.ids, self.id_count, self.refused = (np.zeros(n, dtype=np.int64) for n in (clock.num_envs, 1, 1))
-        self.due = {firing: Due.empty(firing) for firing in plan.firings}
-        self.gates = [*filter(None, map(self._lower_firing, plan.firings)), *plan.once]
-        self._narrowed: dict[tuple[Due, bytes], Due] = {}
+        self.due = {env_set: DueEnvs.empty(env_set) for env_set in plan.env_sets}
+        self.gates = [*filter(None, map(self._lower_env_set, plan.env_sets)), *plan.once]
+        self._narrowed: dict[tuple[DueEnvs, bytes], DueEnvs] = {}
         self.loops: dict[BoundWrite, Pass] = {}
 
         shapes, jobs = Shapes(), []
@@ -51,37 +51,37 @@ class Schedule:
         keyed = dict.fromkeys(job.due for job in jobs if job.due.columns)
         self.jobs = [*(Job(due, [gates.lower_keys(due)], _KEY_COST) for due in keyed), *jobs]
 
-    def sampling(self, write: BoundWrite, shapes: Shapes) -> Sampling:
-        return self._plan.sampling(write, shapes, writes.table_lanes(write.field.width))
+    def expression(self, write: BoundWrite, shapes: Shapes) -> WriteExpression:
+        return self._plan.expression(write, shapes, writes.table_lanes(write.field.width))
 
-    def _lower_firing(self, firing: Firing) -> Pass | None:
-        due = self.due[firing]
-        if isinstance(firing, Resets):
-            return gates.lower_advance(firing.clock, self.ids, self.id_count, self.refused, due)
-        if isinstance(firing, TimerFiring):
-            return gates.lower_timer(firing, self.due[self._plan.firings[0]], due)
-        if isinstance(firing, Sieve):
-            return gates.lower_sieve(firing, self.due[firing.parent], due)
+    def _lower_env_set(self, env_set: EnvSet) -> Pass | None:
+        due = self.due[env_set]
+        if isinstance(env_set, ResetSet):
+            return gates.lower_advance(env_set.clock, self.ids, self.id_count, self.refused, due)
+        if isinstance(env_set, TimerSet):
+            return gates.lower_timer(env_set, self.due[self._plan.env_sets[0]], due)
+        if isinstance(env_set, Subset):
+            return gates.lower_subset(env_set, self.due[env_set.parent], due)
         due.count[0], due.envs[:] = len(due.envs), np.arange(len(due.envs))
         return None
 
-    def _due_in(self, firing: Firing, part: Part) -> Due:
-        whole, clock = self.due[firing], self._plan.clock
+    def _due_in(self, env_set: EnvSet, part: Part) -> DueEnvs:
+        whole, clock = self.due[env_set], self._plan.clock
         if len(part.rows) == clock.num_envs:
             return whole
         key = whole, part.rows.tobytes()
         if key not in self._narrowed:
-            narrowed = self._narrowed[key] = replace(Due.empty(firing), rows=clock.per_env(np.int32))
-            self.gates.append(gates.lower_narrowing(whole, narrowed, part.row_of(clock.num_envs)))
+            narrowed = self._narrowed[key] = replace(DueEnvs.empty(env_set), rows=clock.per_env(np.int32))
+            self.gates.append(gates.lower_part_filter(whole, narrowed, part.row_of(clock.num_envs)))
         return self._narrowed[key]
 
-    def _bundles(self, bundle: list[BoundWrite]) -> list[tuple[Due, list[BoundWrite]]]:
+    def _bundles(self, bundle: list[BoundWrite]) -> list[tuple[DueEnvs, list[BoundWrite]]]:
         """Writes of one gate and width share their tiles. Those to the same values keep their order."""
-        bundles: list[tuple[Due, list[BoundWrite]]] = []
-        latest: dict[tuple[Due, int], int] = {}
+        bundles: list[tuple[DueEnvs, list[BoundWrite]]] = []
+        latest: dict[tuple[DueEnvs, int], int] = {}
         last_write: dict[Target, int] = {}
         for write in bundle:
-            due, target = self._due_in(self._plan.firing_of[write], write.part), self._plan.targets[write]
+            due, target = self._due_in(self._plan.env_set_of[write], write.part), self._plan.targets[write]
             key = due, write.field.width
             if latest.get(key, -1) < last_write.get(target, 0):
                 latest[key] = len(bundles)
@@ -90,21 +90,21 @@ class Schedule:
             last_write[target] = latest[key]
         return bundles
 
-    def _write_job(self, due: Due, bundle: list[BoundWrite], shapes: Shapes) -> Job:
+    def _write_job(self, due: DueEnvs, bundle: list[BoundWrite], shapes: Shapes) -> Job:
         """A write's rows are asked for before the loop of the write ahead of it, which hides the wait."""
         width, targets = bundle[0].field.width, self._plan.targets
-        samplings = [self.sampling(write, shapes) for write in bundle]
-        columns = sorted({name for sampling in samplings for name in sampling.columns})
-        asks = [writes.lower_prefetching(write, targets[write]) for write in bundle]
-        stages = [asks[0], writes.lower_spreading(due, width, columns) if columns else None]
-        for write, sampling, ask in zip(bundle, samplings, [*asks[1:], None], strict=True):
-            loop = self.loops[write] = writes.lower_loop(write, sampling)
+        expressions = [self.expression(write, shapes) for write in bundle]
+        columns = sorted({name for expression in expressions for name in expression.columns})
+        asks = [writes.lower_prefetch(write, targets[write]) for write in bundle]
+        stages = [asks[0], writes.lower_broadcast(due, width, columns) if columns else None]
+        for write, expression, ask in zip(bundle, expressions, [*asks[1:], None], strict=True):
+            loop = self.loops[write] = writes.lower_loop(write, expression)
             target = targets[write]
             stages += [
-                writes.lower_gathering(write, target),
+                writes.lower_gather(write, target),
                 ask,
                 loop,
-                writes.lower_scattering(write, target),
+                writes.lower_scatter(write, target),
             ]
         own_bases = any(write.reads_base and targets[write].common_base(write) is None for write in bundle)
         rows = writes.run_rows(width), writes.scattered_rows(width, own_bases)
@@ -119,4 +119,6 @@ class Schedule:
         head = "SERIAL for (int r = 0, count = tile.count; r < count; ++r)"
         body = block(head, ["const int64_t row = tile.rows[r];", each_item])
         step = replace(work.step, reads=work.step.reads | {"items": items}, body=body)
-        return Job(self._due_in(work.firing, work.part), [step], items * (1 if work.is_dense else _ITEM_COST))
+        return Job(
+            self._due_in(work.env_set, work.part), [step], items * (1 if work.is_dense else _ITEM_COST)
+        )

@@ -1,4 +1,4 @@
-"""The threads that share a large frame. One crew serves the process, and driver.h starts it when needed.
+"""The threads that share a large frame. One pool serves the process, and driver.h starts it when needed.
 
 It uses Python's own locks and threads, which exist on every platform and work without the GIL.
 """
@@ -17,12 +17,12 @@ _CALLS = (
 )
 _STATE_WORDS, _HELPER_WORDS = 8, 4
 
-CREW = np.zeros(len(_CALLS) + _STATE_WORDS + _HELPER_WORDS * MOST_HELPERS, dtype=np.uint64)
-CREW[: len(_CALLS)] = [
+POOL = np.zeros(len(_CALLS) + _STATE_WORDS + _HELPER_WORDS * MOST_HELPERS, dtype=np.uint64)
+POOL[: len(_CALLS)] = [
     ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value or 0 for name in _CALLS
 ]
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: CREW[len(_CALLS) :].fill(0))
+    os.register_at_fork(after_in_child=lambda: POOL[len(_CALLS) :].fill(0))
 
 
 def helper_count() -> int:

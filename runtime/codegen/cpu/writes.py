@@ -13,17 +13,17 @@ import numpy as np
 from jostle.runtime.arrays.memory import aligned_copy, round_up
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import Target
-from jostle.runtime.codegen.cpu.gates import Due
+from jostle.runtime.codegen.cpu.gates import DueEnvs
 from jostle.runtime.lower.addresses import (
-    hand_bases,
-    hand_keepers,
+    bind_bases,
+    bind_records,
     load_current,
     locate,
     mark_changed,
-    remembered,
     store_encoded,
+    target_index,
 )
-from jostle.runtime.lower.expression import Sampling
+from jostle.runtime.lower.expression import WriteExpression
 from jostle.runtime.lower.passes import Pass, block
 from jostle.runtime.views.field import Field
 
@@ -59,7 +59,7 @@ def table_lanes(width: int) -> int:
     return min(math.lcm(width, GROUP), tile_lanes(width))
 
 
-def lower_spreading(due: Due, width: int, columns: list[str]) -> Pass:
+def lower_broadcast(due: DueEnvs, width: int, columns: list[str]) -> Pass:
     """Gives each lane its env's entry of some columns, for all the writes of a job."""
     step = Pass("spread", f"hand the keys to each of {width} elements")
     for name in columns:
@@ -69,13 +69,13 @@ def lower_spreading(due: Due, width: int, columns: list[str]) -> Pass:
     return _with_body(step, width, [*setup, *_each_row(*fills)])
 
 
-def lower_loop(write: BoundWrite, sampling: Sampling) -> Pass:
+def lower_loop(write: BoundWrite, expression: WriteExpression) -> Pass:
     spec, width = write.spec, write.field.width
     label = f"{spec.when}: {spec.operation} {spec.id}, width {width}"
-    step = Pass("write", label, {"period": table_lanes(width)}, helpers=sampling.helpers)
+    step = Pass("write", label, {"period": table_lanes(width)}, helpers=expression.helpers)
     group = []
-    for name, table in sampling.tables.items():
-        if name in sampling.lookups:
+    for name, table in expression.tables.items():
+        if name in expression.lookups:
             step.reads[name] = table
         else:
             # Most parameters are one number. Reading the same group again and again spares the cache.
@@ -83,9 +83,9 @@ def lower_loop(write: BoundWrite, sampling: Sampling) -> Pass:
             step.reads |= {f"{name}_table": table, f"{name}_mask": 2**64 - 1 if varies else 0}
             group.append(f"const auto* {name} = {name}_table + (phase & {name}_mask);")
 
-    inputs = sorted(sampling.columns) + ["base"] * write.has_base + ["origin"] * (write.origins is not None)
+    inputs = sorted(expression.columns) + ["base"] * write.has_base + ["origin"] * (write.origins is not None)
     lane = [f"const auto {name} = {name}_lanes[first + i];" for name in inputs]
-    lane += [*sampling.lines, "results[first + i] = result;"]
+    lane += [*expression.lines, "results[first + i] = result;"]
     group += [
         block("LANES for (int i = 0; i < GROUP; ++i)", lane),
         "phase = phase + GROUP < period ? phase + GROUP : 0;",
@@ -96,14 +96,14 @@ def lower_loop(write: BoundWrite, sampling: Sampling) -> Pass:
     return step
 
 
-def lower_prefetching(write: BoundWrite, target: Target) -> Pass | None:
+def lower_prefetch(write: BoundWrite, target: Target) -> Pass | None:
     """Scattered rows miss the cache. Asking for the next tile's now hides the wait behind this one."""
     field, step = write.field, Pass("prefetch", f"ask for the rows of {write.spec.id}")
     if not field.cells.is_dense or field.width > _PREFETCHED_WIDTH:
         return None
     asks = [f"prefetch(&{locate(step, 'live', field.cells, '0', written=False)}, WIDTH);"]
     if write.reads_base:
-        hand_bases(step, write, target)
+        bind_bases(step, write, target)
         step.reads["has_common_base"] = int(target.common_base(write) is not None)
         asks.insert(0, f"if (!has_common_base) prefetch(bases + row * {target.width}, WIDTH);")
     head = "SERIAL for (int r = tile.is_first ? 0 : tile.count; r < tile.count + tile.ahead; ++r)"
@@ -114,7 +114,7 @@ def lower_prefetching(write: BoundWrite, target: Target) -> Pass | None:
     )
 
 
-def lower_gathering(write: BoundWrite, target: Target) -> Pass:
+def lower_gather(write: BoundWrite, target: Target) -> Pass:
     """Points the tile at the write's bases and origins, and at the place for its results."""
     field, step = write.field, Pass("gather", f"read what {write.spec.id} works on")
     lines = ["tile.results = tile.result_scratch;"]
@@ -123,11 +123,11 @@ def lower_gathering(write: BoundWrite, target: Target) -> Pass:
         in_place = ["const int64_t row = tile.rows[0];", f"tile.results = &{live};"]
         lines.append(block("if (tile.in_a_run && live_stride == WIDTH)", in_place))
     if write.reads_base:
-        hand_bases(step, write, target)
+        bind_bases(step, write, target)
         if target.is_whole(field):
             own = _gather_rows("base", "bases")
         else:
-            copy = f"tile.base_scratch[r * WIDTH + j] = bases[{remembered(step, field, target, 'j')}];"
+            copy = f"tile.base_scratch[r * WIDTH + j] = bases[{target_index(step, field, target, 'j')}];"
             own = ["tile.base = tile.base_scratch;", *_each_row(f"{_EACH_ELEMENT} {copy}")]
         common = target.common_base(write)
         step.reads["has_common_base"] = int(common is not None)
@@ -143,7 +143,7 @@ def lower_gathering(write: BoundWrite, target: Target) -> Pass:
     return _with_body(step, field.width, lines)
 
 
-def lower_scattering(write: BoundWrite, target: Target) -> Pass:
+def lower_scatter(write: BoundWrite, target: Target) -> Pass:
     field, step = write.field, Pass("scatter", f"store {write.spec.id}")
     if field.encoding:
         size = field.attribute.item
@@ -155,9 +155,9 @@ def lower_scattering(write: BoundWrite, target: Target) -> Pass:
             block("if (results == tile.result_scratch)", _each_row(_store_row(live, field.cells.is_dense)))
         ]
     whole = target.is_whole(field)
-    for name in hand_keepers(step, write, target):
+    for name in bind_records(step, write, target):
         copy = _each_row(
-            _store_row(f"{name}[{remembered(step, field, target, '0' if whole else 'j')}]", whole)
+            _store_row(f"{name}[{target_index(step, field, target, '0' if whole else 'j')}]", whole)
         )
         if name == "kept_written":
             step.reads["recording"], copy = target.recording, [block("if (*recording)", copy)]

@@ -5,7 +5,7 @@ struct Task { int stage, item; };
 struct Program {
     int64_t num_envs, gate_count;
     const Stage* stages;  // the gates come first
-    const int* strand_starts;
+    const int* group_starts;
     const Task* tasks;
     uint32_t* frame;
     uint8_t* resetting;
@@ -38,11 +38,11 @@ INLINE void read_resets(const Program* program, int thread, const char* given, i
 }
 
 // A step is `given` the address, count, stride and size of its reset ids, and a signal its two arrays.
-INLINE void frame(const Program* program, int launch, int env, int strand, const uint64_t* given) {
+INLINE void frame(const Program* program, int launch, int env, int group, const uint64_t* given) {
     if (launch == READ_RESETS) return read_resets(program, env, (const char*)given[0], given[1], given[2], given[3]);
     // Both lists go through one call, so that each pass is inlined once.
-    const int first = launch == WRITE ? program->strand_starts[strand] : 0;
-    const int end = launch == WRITE ? program->strand_starts[strand + 1] : int(program->gate_count);
+    const int first = launch == WRITE ? program->group_starts[group] : 0;
+    const int end = launch == WRITE ? program->group_starts[group + 1] : int(program->gate_count);
     for (int i = first; i < end; ++i) {
         const Task task = launch == WRITE ? program->tasks[i] : Task{i, 0};
         const Stage* stage = program->stages + task.stage;

@@ -12,18 +12,18 @@ from jostle.runtime.arrays.device import Mirror, ordered_with_torch
 from jostle.runtime.arrays.indices import checked_indices, out_of_range
 from jostle.runtime.arrays.interop import layout_of
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.codegen.buffers import Residence
-from jostle.runtime.codegen.gpu.gates import Gating
-from jostle.runtime.codegen.gpu.task_groups import find_strands
+from jostle.runtime.codegen.buffers import Buffers
+from jostle.runtime.codegen.gpu.gates import GatePasses
+from jostle.runtime.codegen.gpu.task_groups import find_task_groups
 from jostle.runtime.codegen.gpu.writes import lower_write
 from jostle.runtime.codegen.kernel import Kernel, compiled
-from jostle.runtime.codegen.source import Form
-from jostle.runtime.lower.env_sets import Firing
+from jostle.runtime.codegen.source import KernelForm
+from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.item_pass import ItemPass
 from jostle.runtime.lower.passes import Pass
 from jostle.runtime.lower.plan import Plan
 
-_FORM = Form(
+_FORM = KernelForm(
     "jostle.runtime.codegen.gpu",
     {"env": "int64_t", "row": "int64_t", "item": "int"},
     "frame((const Frame::Program*)program, launch, env, strand, (const uint64_t*)&given)",
@@ -35,29 +35,31 @@ _SIZES = {"bool": 0} | {
 }
 
 
-class GridKernel(Kernel):
-    def __init__(self, plan: Plan, residence: Residence) -> None:
+class GpuKernel(Kernel):
+    def __init__(self, plan: Plan, buffers: Buffers) -> None:
         import warp as wp
 
-        self._device, self._gating = residence.device, Gating(plan)
-        gating, shapes, num_envs = self._gating, Shapes(), plan.clock.num_envs
+        self._device, self._gate_passes = buffers.device, GatePasses(plan)
+        gate_passes, shapes, num_envs = self._gate_passes, Shapes(), plan.clock.num_envs
         self._writes = {write: lower_write(write, plan, shapes) for write in plan.targets}
         works = [entry if isinstance(entry, ItemPass) else self._writes[entry] for entry in plan.work]
-        passes = [*gating.passes, *(work.step for work in works)]
-        super().__init__(plan, residence, passes, _FORM)
+        passes = [*gate_passes.passes, *(work.step for work in works)]
+        super().__init__(plan, buffers, passes, _FORM)
         kernel = compiled(_define, self.source.text, str(self._device))
 
         rows = {work.part: work.part.row_of(num_envs) for work in works if len(work.part.rows) < num_envs}
-        stages = [word for step in gating.passes for word in (*self._stage(step), 0, 0)]
+        stages = [word for step in gate_passes.passes for word in (*self._stage(step), 0, 0)]
         for work in works:
-            row_of = residence.address(rows[work.part]) if work.part in rows else 0
-            stages += [*self._stage(work.step), residence.address(gating.due[work.firing]), row_of]
-        tasks, starts = find_strands([work.touched for work in works])
-        tasks[:, 0] += len(gating.passes)
+            row_of = buffers.address(rows[work.part]) if work.part in rows else 0
+            stages += [*self._stage(work.step), buffers.address(gate_passes.due[work.env_set]), row_of]
+        tasks, starts = find_task_groups([work.touched for work in works])
+        tasks[:, 0] += len(gate_passes.passes)
         self._bad_index, self._mask = np.zeros(2, dtype=np.int64), np.zeros(num_envs, dtype=np.uint8)
-        self._own_mask = (residence.address(self._mask), num_envs, 1, 0)
-        arrays = map(residence.address, (starts, tasks, plan.clock.frame, gating.resetting, self._bad_index))
-        program = residence.words([num_envs, len(gating.passes), residence.words(stages), *arrays])
+        self._own_mask = (buffers.address(self._mask), num_envs, 1, 0)
+        arrays = map(
+            buffers.address, (starts, tasks, plan.clock.frame, gate_passes.resetting, self._bad_index)
+        )
+        program = buffers.words([num_envs, len(gate_passes.passes), buffers.words(stages), *arrays])
 
         self._given_type = wp.vec4l
         self._launches = [
@@ -84,16 +86,16 @@ class GridKernel(Kernel):
             for recorded in self._launches[1:]:
                 recorded.launch()
 
-    def due(self, firing: Firing) -> Array:
-        self._residence.download(self._gating.due[firing])
-        return np.flatnonzero(self._gating.due[firing])
+    def due(self, env_set: EnvSet) -> Array:
+        self._buffers.download(self._gate_passes.due[env_set])
+        return np.flatnonzero(self._gate_passes.due[env_set])
 
     def report(self) -> None:
-        self._residence.download(self._bad_index)
+        self._buffers.download(self._bad_index)
         found, index = self._bad_index.tolist()
         if found:
             self._bad_index[:] = 0
-            self._residence.upload(self._bad_index)
+            self._buffers.upload(self._bad_index)
             error = out_of_range("reset_inds", index, self.plan.clock.num_envs)
             raise JostleError(f"in a step since the last read, {error}. That step ran without this index")
 
@@ -119,7 +121,7 @@ class GridKernel(Kernel):
             )
         self._mask[:] = 0
         self._mask[ids] = 1
-        self._residence.upload(self._mask)
+        self._buffers.upload(self._mask)
         return self._own_mask
 
 
@@ -129,12 +131,12 @@ def _define(source: str) -> Callable[..., None]:
     word: Any = wp.uint64
     four_words: Any = wp.vec4l
 
-    def run_thread(program: word, launch: int, given: four_words, env: int, strand: int) -> None: ...
+    def run_thread(program: word, launch: int, given: four_words, env: int, group: int) -> None: ...
 
     native = wp.func_native(source)(run_thread)
 
     def jostle_grid(program: word, launch: int, given: four_words) -> None:
-        env, strand = wp.tid()
-        native(program, launch, given, env, strand)
+        env, group = wp.tid()
+        native(program, launch, given, env, group)
 
     return jostle_grid

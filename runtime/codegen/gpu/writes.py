@@ -3,12 +3,12 @@
 from jostle.graph.shapes import Shapes
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.lower.addresses import (
-    hand_bases,
-    hand_keepers,
+    bind_bases,
+    bind_records,
     load_current,
     locate,
-    remembered,
     store_encoded,
+    target_index,
 )
 from jostle.runtime.lower.item_pass import ItemPass
 from jostle.runtime.lower.passes import Pass, block
@@ -16,12 +16,12 @@ from jostle.runtime.lower.plan import Plan
 
 
 def lower_write(write: BoundWrite, plan: Plan, shapes: Shapes) -> ItemPass:
-    spec, field, target, firing = write.spec, write.field, plan.targets[write], plan.firing_of[write]
-    sampling = plan.sampling(write, shapes, field.width)
+    spec, field, target, env_set = write.spec, write.field, plan.targets[write], plan.env_set_of[write]
+    expression = plan.expression(write, shapes, field.width)
     label = f"{spec.when}: {spec.operation} {spec.id}, width {field.width}"
-    step = Pass("write", label, dict(sampling.tables), helpers=sampling.helpers)
+    step = Pass("write", label, dict(expression.tables), helpers=expression.helpers)
     size = field.attribute.item if field.encoding else 1
-    lines, inputs = [f"float values[{size}];", *firing.columns(step, sorted(sampling.columns))], []
+    lines, inputs = [f"float values[{size}];", *env_set.columns(step, sorted(expression.columns))], []
 
     if write.reads_current:
         if field.encoding:
@@ -30,19 +30,19 @@ def lower_write(write: BoundWrite, plan: Plan, shapes: Shapes) -> ItemPass:
             lines.append(f"values[0] = {locate(step, 'live', field.cells, 'item', written=True)};")
         inputs.append("const float base = values[e];")
     if write.reads_base:
-        hand_bases(step, write, target)
-        inputs.append(f"const float base = bases[{remembered(step, field, target, 'i')}];")
+        bind_bases(step, write, target)
+        inputs.append(f"const float base = bases[{target_index(step, field, target, 'i')}];")
     if write.origins is not None:
         step.reads["origins"] = write.origins
         inputs.append(f"const float origin = origins[row * {field.width} + i];")
 
     each_element = f"for (int e = 0, i = item * {size}; e < {size}; ++e, ++i)"
-    lines.append(block(each_element, [*inputs, *sampling.lines, "values[e] = result;"]))
+    lines.append(block(each_element, [*inputs, *expression.lines, "values[e] = result;"]))
     if field.encoding:
         lines += store_encoded(step, write, "values")
     else:
         lines.append(f"{locate(step, 'live', field.cells, 'item', written=True)} = values[0];")
-    for name in hand_keepers(step, write, target):
-        lines.append(f"{each_element} {name}[{remembered(step, field, target, 'i')}] = values[e];")
+    for name in bind_records(step, write, target):
+        lines.append(f"{each_element} {name}[{target_index(step, field, target, 'i')}] = values[e];")
     step.body = "\n".join(lines)
-    return ItemPass(step, firing, write.part, field.cells.first_addresses.reshape(field.width // size, -1))
+    return ItemPass(step, env_set, write.part, field.cells.first_addresses.reshape(field.width // size, -1))

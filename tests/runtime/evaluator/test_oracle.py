@@ -9,7 +9,7 @@ import torch
 import jostle as dr
 from helpers import assert_same_bits
 from jostle.runtime.codegen.gpu import kernel as grid
-from jostle.runtime.codegen.gpu.task_groups import Strands, find_strands
+from jostle.runtime.codegen.gpu.task_groups import TaskGroups, find_task_groups
 from jostle.runtime.evaluator import Evaluator
 from random_graphs import kind_of, random_graph, random_resets, random_training_graph
 
@@ -68,7 +68,7 @@ def run_beside_the_evaluator(shape_seed, on_device=False, convert=lambda resets:
 @pytest.mark.parametrize("shape_seed", range(4))
 def test_training_graphs_in_both_forms(shape_seed, cpu_as_device, monkeypatch, tmp_path):
     """The device's randomizer comes from the saved graph, and is replaced halfway through a checkpoint."""
-    monkeypatch.setattr(grid, "find_strands", reversed_strands)
+    monkeypatch.setattr(grid, "find_task_groups", reversed_groups)
     make_view, skipped = kind_of(shape_seed)
     for num_envs in (3, 150):
         rng = np.random.default_rng([shape_seed, num_envs])
@@ -100,10 +100,10 @@ def test_training_graphs_in_both_forms(shape_seed, cpu_as_device, monkeypatch, t
             assert_same_bits(threads.privileged().values, tiles.privileged().values)
 
 
-def reversed_strands(touched):
-    tasks, starts = find_strands(touched)
-    strands = np.split(tasks, starts[1:-1])[::-1]
-    return Strands(np.concatenate(strands), np.cumsum([0, *map(len, strands)], dtype=np.int32))
+def reversed_groups(touched):
+    tasks, starts = find_task_groups(touched)
+    groups = np.split(tasks, starts[1:-1])[::-1]
+    return TaskGroups(np.concatenate(groups), np.cumsum([0, *map(len, groups)], dtype=np.int32))
 
 
 @pytest.mark.parametrize("shape_seed", range(GRAPHS))
@@ -112,7 +112,7 @@ def test_the_grid_agrees_with_the_evaluator_and_the_tiles_in_any_order_of_thread
 ):
     on_host = run_beside_the_evaluator(shape_seed)
     assert_same_bits(run_beside_the_evaluator(shape_seed, True, torch.from_numpy), on_host)
-    monkeypatch.setattr(grid, "find_strands", reversed_strands)
+    monkeypatch.setattr(grid, "find_task_groups", reversed_groups)
     assert_same_bits(run_beside_the_evaluator(shape_seed, True), on_host)
 
 

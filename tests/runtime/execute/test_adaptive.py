@@ -19,10 +19,10 @@ def adapting(num_envs=N, **options):
 
 
 def play(randomizer, episodes, score):
-    everyone = np.arange(randomizer.graph.num_envs)
+    all_envs = np.arange(randomizer.graph.num_envs)
     for _ in range(episodes):
-        randomizer.step(everyone)
-        randomizer.report(everyone, np.broadcast_to(score(), everyone.shape))
+        randomizer.step(all_envs)
+        randomizer.report(all_envs, np.broadcast_to(score(), all_envs.shape))
 
 
 def test_bounds_settle_within_one_delta_of_where_the_score_is_good():
