@@ -23,6 +23,8 @@ from jostle.runtime import ArrayView, Randomizer
 if TYPE_CHECKING:
     from jostle.scene_data import PytorchListener, PytorchWriter, Writer, WriterRegistry
 
+__version__ = "0.1.0"
+
 __all__ = [
     "ArrayView",
     "Distribution",

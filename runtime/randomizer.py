@@ -4,7 +4,7 @@ import functools
 import secrets
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,9 @@ from jostle.runtime.bind.range_warnings import find_range_warnings
 from jostle.runtime.execute import checkpoint, readback
 from jostle.runtime.execute.run import Run
 from jostle.runtime.execute.signal_io import apply_signal, pass_through
-from jostle.runtime.execute.write_records import record_all
-from jostle.runtime.views.view import RegisteredView, View
+from jostle.runtime.views.registration import Views, register_all
+from jostle.runtime.views.view import View
 
-Views = Iterable[View | RegisteredView] | Mapping[str, View | RegisteredView]
 _STEPS = Integer(minimum=0, maximum=2**32 - 2)
 
 
@@ -163,7 +162,7 @@ class Randomizer:
         episodes = checked_episodes(episode, run.clock.num_envs)
         taken = None if steps is None else _STEPS.parse("steps", steps)
         ends = run.adaptive_ranges.checked({} if ranges is None else ranges)
-        record_all(run)
+        run.record_all()
         run.fetch()
         run.timeline.seek(episodes, taken)
         run.adaptive_ranges.seek(ends)
@@ -204,19 +203,6 @@ class Randomizer:
 
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
         return self._run.prepare_update(node)
-
-
-def register_all(views: Views) -> dict[str, RegisteredView]:
-    def registered(view: View | RegisteredView) -> RegisteredView:
-        return view if isinstance(view, RegisteredView) else RegisteredView(view)
-
-    if isinstance(views, Mapping):
-        return {name: registered(view) for name, view in views.items()}
-    by_name: dict[str, RegisteredView] = {}
-    for entry in map(registered, views if isinstance(views, Iterable) else [views]):
-        if by_name.setdefault(entry.view.name, entry).view is not entry.view:
-            raise JostleError(f"two views are named {entry.view.name!r}. Give each its own name")
-    return by_name
 
 
 def _levels_to_user() -> int:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from jostle import __version__
 from jostle.errors import JostleError, JostleWarning
 
 __all__ = ["main"]
@@ -48,19 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-class _Version(argparse.Action):
-    """Looks it up when asked, since that takes a tenth of a second."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(f"jostle {version('jostle')}")
-        parser.exit()
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="jostle", description="Domain randomization for robot learning.")
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"jostle {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, function: tuple[str, str], summary: str) -> argparse.ArgumentParser:

@@ -10,7 +10,7 @@ from jostle.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.names import find_names
-from jostle.runtime.views.view import RegisteredPart, RegisteredView
+from jostle.runtime.views.registration import RegisteredPart, RegisteredView
 
 
 @dataclass(frozen=True, eq=False)

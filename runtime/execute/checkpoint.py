@@ -17,7 +17,6 @@ from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.interop import to_numpy
 from jostle.runtime.execute.run import Run
-from jostle.runtime.execute.write_records import record_all
 from jostle.runtime.lower.derived_values import find_derivations
 from jostle.runtime.views.field import Field
 
@@ -28,7 +27,7 @@ _SIZE = Integer(minimum=1, maximum=2**31)
 
 
 def save(run: Run) -> dict[str, Any]:
-    record_all(run)
+    run.record_all()
     run.fetch()
     live = {name: field.cells.read() for name, field in _parameters(run)}
     return {

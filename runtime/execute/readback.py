@@ -12,7 +12,6 @@ from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import refuse_capture
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.execute.run import Run
-from jostle.runtime.execute.write_records import record_all
 from jostle.runtime.lower.signals import Signal
 
 
@@ -76,7 +75,7 @@ def _bias(run: Run, signal: Signal) -> Array:
 
 
 def _fetch(run: Run, writes: Iterable[BoundWrite]) -> None:
-    record_all(run)
+    run.record_all()
     run.fetch(run.targets[write].state["written"] for write in writes)
 
 

@@ -18,12 +18,12 @@ from jostle.runtime.codegen.cpu.kernel import CpuKernel
 from jostle.runtime.codegen.gpu.kernel import GpuKernel
 from jostle.runtime.codegen.kernel import Kernel
 from jostle.runtime.execute.adaptive_ranges import AdaptiveRanges
-from jostle.runtime.execute.write_records import record_all, record_what_cannot_wait
+from jostle.runtime.execute.write_records import fill_records, start_eager_records
 from jostle.runtime.lower.expression import DrawContext
 from jostle.runtime.lower.plan import Plan, plan_frame
 from jostle.runtime.lower.signals import Signal
 from jostle.runtime.lower.timeline import Timeline
-from jostle.runtime.views.view import RegisteredView
+from jostle.runtime.views.registration import RegisteredView
 
 
 class Run:
@@ -49,7 +49,7 @@ class Run:
         self.device = _common_device(self.viewed_writes)
         self.has_device = bool(self.viewed_writes)
         """Whether `device` is final. With no view, the first `apply` decides it."""
-        record_what_cannot_wait(self)
+        start_eager_records(self.targets, self.device)
 
     @property
     def viewed_writes(self) -> list[BoundWrite]:
@@ -94,6 +94,12 @@ class Run:
         delays = [signal.delays for signal in self.signals.values()]
         self.buffers.download(*([*self.state.values(), *delays] if arrays is None else arrays))
 
+    def record_all(self) -> None:
+        """Call it before a read of what was written, and before a change of parameters or episodes."""
+        if waiting := {target for target in self.targets.values() if not target.recording[0]}:
+            soonest = [timer.soonest for timer in self.timeline.timers]
+            fill_records(waiting, self.kernel, [*self.state.values(), *soonest])
+
     def rebind(self) -> None:
         """Go on in physics that stopped and plays again. Start-up and baselines start over, episodes not."""
         self.fetch()
@@ -105,7 +111,7 @@ class Run:
             if kept := before.get((write.spec, write.part)):
                 target.take_over(kept)
         self.targets = targets
-        record_what_cannot_wait(self)
+        start_eager_records(self.targets, self.device)
         for timer in self.timeline.timers:
             if timer.at_startup:
                 timer.begin()
@@ -116,7 +122,7 @@ class Run:
         for signal in self.signals.values():
             if signal.shape is not None:
                 signal.check_fits(signal.shape, shapes)
-        steps: list[Callable[[], None]] = [functools.partial(record_all, self)]
+        steps: list[Callable[[], None]] = [self.record_all]
         for kernel in (self.kernel, *self._signal_kernels.values(), *self._bias_kernels.values()):
             for write in kernel.plan.targets:
                 if write.spec.id in fed:

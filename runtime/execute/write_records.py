@@ -5,22 +5,22 @@ running each env's last reset again gives them back. That must happen before any
 changes.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from jostle.graph.gates import can_skip
 from jostle.graph.shapes import Shapes
-from jostle.nodes.attributes import ARRAY
+from jostle.nodes.attributes import ARRAY, SIGNAL
 from jostle.nodes.control import Phase
+from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite
+from jostle.runtime.bind.targets import Target
+from jostle.runtime.codegen.kernel import Kernel
 
-if TYPE_CHECKING:
-    from jostle.runtime.execute.run import Run
 
-
-def record_what_cannot_wait(run: "Run") -> None:
-    """A simulator or a device would notice the second run, so there nothing waits."""
+def start_eager_records(targets: Mapping[BoundWrite, Target], device: str | None) -> None:
+    """Start those that cannot be put off. A simulator or a device would notice the second run."""
     shapes = Shapes()
 
     def can_wait(write: BoundWrite) -> bool:
@@ -28,34 +28,26 @@ def record_what_cannot_wait(run: "Run") -> None:
         is_plain = not (
             can_skip(spec.gate) or spec.schedule or write.reads_current or shapes.adapts(spec.value)
         )
-        return spec.phase is Phase.RESET and is_plain and spec.view not in run.signals
+        return spec.phase is Phase.RESET and is_plain and write.registered.view._kind != SIGNAL
 
-    in_arrays = run.device is None and all(
-        write.registered.view._kind == ARRAY for write in run.viewed_writes
-    )
-    for write, target in run.targets.items():
+    in_arrays = device is None and all(write.registered.view._kind in (ARRAY, SIGNAL) for write in targets)
+    for write, target in targets.items():
         if not (in_arrays and can_wait(write)):
             target.start_recording()
 
 
-def record_all(run: "Run") -> None:
-    waiting = {target for target in run.targets.values() if not target.recording[0]}
-    if not waiting:
-        return
+def fill_records(waiting: Iterable[Target], kernel: Kernel, state: Iterable[Array]) -> None:
+    """Start the records that were put off. The run's `state` and the views are left as they were."""
+    records = set()
     for target in waiting:
         target.start_recording()
-    records = {id(target.written) for target in waiting}
-    others = [
-        *run.state.values(),
-        *run.kernel.frame_state(),
-        *(timer.soonest for timer in run.timeline.timers),
-    ]
-    arrays = [(array, array.copy()) for array in others if id(array) not in records]
-    live = [(write.field.cells, write.field.cells.read()) for write in run.targets]
+        records.add(id(target.written))
+    arrays = [(array, array.copy()) for array in (*state, *kernel.frame_state()) if id(array) not in records]
+    live = [(write.field.cells, write.field.cells.read()) for write in kernel.plan.targets]
     try:
-        envs = np.flatnonzero(run.clock.episodes)
-        run.clock.episodes[envs] -= 1
-        run.kernel.step(envs)
+        envs = np.flatnonzero(kernel.plan.clock.episodes)
+        kernel.plan.clock.episodes[envs] -= 1
+        kernel.step(envs)
     finally:
         for array, before in arrays:
             array[...] = before

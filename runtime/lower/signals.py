@@ -28,7 +28,8 @@ from jostle.runtime.lower.passes import Pass
 from jostle.runtime.lower.plan import Plan
 from jostle.runtime.lower.timeline import Timeline
 from jostle.runtime.views.field import CallArgument, Cells, Field
-from jostle.runtime.views.view import Part, RegisteredPart, RegisteredView, View
+from jostle.runtime.views.registration import RegisteredPart, RegisteredView
+from jostle.runtime.views.view import Part, View
 
 INPUT, OUTPUT = CallArgument(0), CallArgument(1)
 
