@@ -11,7 +11,7 @@ from jostle.sim.newton import support as newton
 from jostle.sim.physx import support as physx
 
 _VIEWS = {SIMULATION: "world", RIGID_PRIM: "rigid", ARTICULATION: "articulation", CAMERA: "camera"}
-_ROOT, _FREE = "Not for a link that hangs on a joint", "Free bodies and floating bases"
+_ROOT, _FREE = "Not for child links", "Free bodies and floating bases"
 _ON_ALL_ENGINES = dict.fromkeys(["position", "orientation"], _ROOT) | dict.fromkeys(
     ["linear_velocity", "angular_velocity", "velocity"], _FREE
 )
@@ -29,7 +29,7 @@ def with_table(page: str) -> str:
     for row, kinds in views.items():
         width = f"{row.item} per {row.per}" if row.per else str(row.item)
         engines = [
-            "Seen only" if row.is_visual else (_ON_ALL_ENGINES | notes).get(row.name, "Yes")
+            "Visual only" if row.is_visual else (_ON_ALL_ENGINES | notes).get(row.name, "Yes")
             for notes in _ENGINES.values()
         ]
         lines.append([f"`{row.name}`", ", ".join(kinds), width, row.unit or "none", _range(row), *engines])

@@ -1,4 +1,4 @@
-"""The examples in the README and the manual run as they are printed."""
+"""The examples in the README, the guide for contributors and the manual run as they are printed."""
 
 import os
 import pkgutil
@@ -15,7 +15,7 @@ from helpers import ROOT, on_loopback
 from jostle.sim import create_new_stage
 from jostle.sim.attribute_table import with_table
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language):

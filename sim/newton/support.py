@@ -22,8 +22,8 @@ TRAITS = Traits(
 _NO_BALLS = "Not for ball joints"
 NOTES = {
     "scale": "Not for meshes and cones",
-    "material_properties": "Static friction serves for both",
-    "contact_offset": "Widens detection only",
+    "material_properties": "Uses the static friction for both frictions",
+    "contact_offset": "Changes only the distance at which contacts are detected",
     "joint_positions": _NO_BALLS,
     "lower_dof_limits": _NO_BALLS,
     "upper_dof_limits": _NO_BALLS,

@@ -9,7 +9,7 @@ TENDON_ARRAYS = tuple(
 TRAITS = Traits(startup_only=dict.fromkeys(TENDON_ARRAYS, "a tendon's values are fixed when it is created"))
 
 NOTES = {
-    "gravity": "As a force on each body",
-    "scale": "Creates the body anew",
+    "gravity": "Applied as a force on each body",
+    "scale": "Recreates the body",
     **{name: "`on_startup` only" for name, row in ATTRIBUTES[ARTICULATION].items() if row.per == "tendon"},
 }
