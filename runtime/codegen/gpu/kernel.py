@@ -26,7 +26,7 @@ from jostle.runtime.lower.plan import Plan
 _FORM = KernelForm(
     "jostle.runtime.codegen.gpu",
     {"env": "int64_t", "row": "int64_t", "item": "int"},
-    "frame((const Frame::Program*)program, launch, env, strand, (const uint64_t*)&given)",
+    "frame((const Frame::Program*)program, launch, env, group, (const uint64_t*)&given)",
 )
 _GIVEN, _NOBODY = 2, (0, 0, 0, 0)
 """The place of `given` among a launch's parameters."""
