@@ -21,6 +21,7 @@ from jostle.runtime.bind.range_warnings import find_range_warnings
 from jostle.runtime.execute import checkpoint, readback
 from jostle.runtime.execute.run import Run
 from jostle.runtime.execute.signal_io import apply_signal, pass_through
+from jostle.runtime.lower.derived_values import find_derivations
 from jostle.runtime.views.registration import Views, register_all
 from jostle.runtime.views.view import View
 
@@ -44,11 +45,11 @@ class Randomizer:
             warnings.warn(message, JostleWarning, stacklevel=_levels_to_user())
         run.compile()
         self._notified: dict[tuple[View, str], list[WriteSpec]] = {}
-        for write in run.targets:
-            if write.registered.view._on_write:
-                self._notified.setdefault((write.registered.view, write.spec.attribute), []).append(
-                    write.spec
-                )
+        changes = [(write, write.field) for write in run.targets]
+        changes += [(d.cause, field) for d in find_derivations(list(run.targets)) for field in d.derived]
+        for write, field in changes:
+            if (view := write.registered.view)._on_write:
+                self._notified.setdefault((view, field.attribute.name), []).append(write.spec)
         run.graph._watchers.add(self)
 
     @property
@@ -193,13 +194,9 @@ class Randomizer:
             self._run.rebind()
 
     def _notify(self, envs_of: Callable[[WriteSpec], Array]) -> None:
-        written: dict[View, dict[str, Array]] = {}
         for (view, attribute), specs in self._notified.items():
-            if len(env_ids := functools.reduce(np.union1d, map(envs_of, specs))):
-                written.setdefault(view, {})[attribute] = env_ids.copy()
-        for view, envs in written.items():
-            assert view._on_write
-            view._on_write(envs)
+            if view._on_write and len(env_ids := functools.reduce(np.union1d, map(envs_of, specs))):
+                view._on_write(attribute, env_ids.copy())
 
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
         return self._run.prepare_update(node)

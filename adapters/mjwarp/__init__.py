@@ -19,10 +19,24 @@ def mujoco_warp_view(
     bodies: str | Sequence[str] | None = None,
     geoms: str | Sequence[str] | None = None,
 ) -> "MujocoWarpView":
-    """An articulation view of mujoco-warp's `model` and `data`, with the names of MuJoCo's `mj_model`.
+    """Make an articulation view of a mujoco-warp model that you step yourself.
 
-    `joints`, `bodies` and `geoms` hold names or regular expressions. It gives the model's arrays a row per
-    world, so make it before you capture a graph of the step.
+    It gives the model's arrays a row for each world, so make it before you capture a graph of the step.
+
+    Args:
+        mj_model: The `mujoco.MjModel` that the other two were made from. It supplies the names.
+        model: The `mujoco_warp.Model`.
+        data: The `mujoco_warp.Data`. Each of its worlds is an env.
+        name: The name by which a graph refers to the view.
+        joints: Names or regular expressions. By default, the hinges and slides of the view's bodies.
+        bodies: Names or regular expressions. By default, all bodies.
+        geoms: Names or regular expressions. By default, the colliding geoms of the view's bodies.
+
+    Returns:
+        The view. Its `world` is a second view, which holds each world's gravity.
+
+    Raises:
+        JostleError: If the three models do not belong together, or a pattern matches no name.
     """
     from jostle.adapters.mjwarp.view import MujocoWarpView
 

@@ -1,7 +1,6 @@
 """The attributes of an articulation, in a mujoco-warp model."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 from weakref import WeakSet
 
@@ -18,10 +17,11 @@ from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, SIMULATION_VIEW
 from jostle.nodes.parameters import Names, Text
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Reporter, ordered_with_torch, quiet_warp
-from jostle.runtime.views.array_view import ArrayView, cells_of
+from jostle.runtime.views.array_view import ArrayView, FieldView
+from jostle.runtime.views.cells import cells_of
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.names import find_names
-from jostle.runtime.views.view import Part, View
+from jostle.runtime.views.table_fields import table_field
 
 _INERTIAL = ("body_masses", "body_inertias", "body_centers_of_mass", "joint_armatures")
 _IGNORED = (
@@ -31,13 +31,11 @@ _IGNORED = (
 _Picked = str | Sequence[str] | None
 
 
-class MujocoWarpView(View):
+class MujocoWarpView(FieldView):
     """`dof_names`, `body_names`, `geom_names` and `tendon_names` give the order of an attribute's items.
 
     `world` is a second view, of each world's gravity.
     """
-
-    _kind = ARTICULATION
 
     def __init__(
         self, mj: Any, model: Any, data: Any, name: str, joints: _Picked, bodies: _Picked, geoms: _Picked
@@ -75,21 +73,10 @@ class MujocoWarpView(View):
                 places |= find.of_geoms(ids, [_name(mj.body(body)) for body in mj.geom_bodyid[ids]])
             self._translations: dict[str, list[Callable[[Any], None]]] = {}
             self._reporters = WeakSet[Reporter]()
-            self._fields = {name: self._field(name, place) for name, place in places.items()}
+            fields = {name: self._field(name, place) for name, place in places.items()}
             self._constants = Constants(mj, model, self._count)
             self.world = ArrayView(SIMULATION_VIEW, gravity=expanded(model.opt, "gravity", self._count))
-        self._on_write = self._take_up
-
-    @property
-    def count(self) -> int:
-        return int(self._count)
-
-    def get(self, attribute: str) -> Array:
-        """A NumPy copy of an attribute, of shape (num_envs, width)."""
-        return self._values(attribute)
-
-    def _parts(self) -> Sequence[Part]:
-        return [Part(np.arange(self._count), self._fields)]
+        super().__init__(name, ARTICULATION, fields, self._count, self._take_up)
 
     def _engine_name(self) -> str:
         return "mujoco-warp"
@@ -98,14 +85,13 @@ class MujocoWarpView(View):
         return "the view has no such values"
 
     def _field(self, name: str, place: Place) -> Field:
-        cells, first = cells_of(place.array, self._reporters), place.columns[0]
-        cells = replace(cells, starts=cells.starts + first, columns=place.columns - first)
+        cells = cells_of(place.array, self._reporters).select(place.columns)
         self._translations[name] = [
             own.bound_to(place.array, place.columns) for own in place.translations if len(own.target_columns)
         ]
         usable = np.broadcast_to(place.usable, len(place.labels))
         refused = dict.fromkeys(label for label, works in zip(place.labels, usable, strict=True) if not works)
-        return Field(
+        return table_field(
             ATTRIBUTES[ARTICULATION][name],
             cells,
             refusal=f"{place.refusal} {', '.join(refused)}" if refused else None,
@@ -115,19 +101,12 @@ class MujocoWarpView(View):
             ignored_elements=_IGNORED if name == "material_properties" else (),
         )
 
-    def _take_up(self, written: Mapping[str, Array]) -> None:
-        none = np.zeros(0, dtype=np.int64)
-        if "body_masses" in written:  # the inertias have followed
-            written = {
-                **written,
-                "body_inertias": np.union1d(written["body_masses"], written.get("body_inertias", none)),
-            }
+    def _take_up(self, attribute: str, worlds: Array) -> None:
         with quiet_warp(), wp.ScopedDevice(self._device), ordered_with_torch(self._device):
-            for name, worlds in written.items():
-                rows = wp.array(worlds, dtype=int) if self._translations[name] else None
-                for translate in self._translations[name]:
-                    translate(rows)
-            if len(worlds := np.unique(np.concatenate([written.get(name, none) for name in _INERTIAL]))):
+            rows = wp.array(worlds, dtype=int) if self._translations[attribute] else None
+            for translate in self._translations[attribute]:
+                translate(rows)
+            if attribute in _INERTIAL:
                 self._constants.refresh(worlds)
 
 

@@ -113,6 +113,7 @@ def _bind_write(spec: WriteSpec, registered: RegisteredView) -> list[BoundWrite]
             )
         if spec.params["frame"] == "env" and piece.field.origins is None:
             raise JostleError(
-                "frame='env' applies to the position of a simulator view only, and not of a camera on a body"
+                "frame='env' applies to the position of a simulator view only, and not of a camera on a "
+                "body. ArrayView.rigid and ArrayView.articulation need env_origins for it"
             )
     return [BoundWrite(**vars(piece), spec=spec, registered=registered) for piece in slices]

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from jostle.errors import JostleError
+from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.names import find_names
 from jostle.runtime.views.registration import RegisteredPart, RegisteredView
+from jostle.runtime.views.table_fields import NAME_KEYWORDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,10 @@ def find_slices(
     ((selector, patterns),) = selection.items()
     counts = {part: Counter(field.labels) for part, field in fields.items()}
     if not any(counts.values()):
-        raise JostleError(f"{selector} needs names, which an ArrayView does not have")
+        raise JostleError(
+            f"{selector} needs names, which this ArrayView does not have. Make it with "
+            f"ArrayView.articulation, and give {NAME_KEYWORDS[ATTRIBUTES[ARTICULATION][attribute].per or '']}"
+        )
     names = find_names(selector, patterns, [label for labels in counts.values() for label in labels])
     item = next(iter(fields.values())).attribute.item
     sizes = [item * max(labels[name] for labels in counts.values()) for name in names]

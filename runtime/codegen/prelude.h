@@ -17,6 +17,9 @@ INLINE float at_least(float x, float low) { return x > low ? x : low; }
 INLINE float at_most(float x, float high) { return x < high ? x : high; }
 INLINE float between(float x, float low, float high) { return at_most(at_least(x, low), high); }
 
+// For arrays of doubles. A result that is an `exact` value, rounded, leaves all of that value's bits.
+INLINE double widen(float x, double exact) { return x == float(exact) ? exact : double(x); }
+
 // The compiler may not fuse on its own: vector and scalar code could then round differently.
 INLINE float mad(float a, float b, float c) {
 #if defined(__CUDA_ARCH__)

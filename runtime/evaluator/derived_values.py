@@ -20,7 +20,7 @@ def _ratio(after: Array, before: Array) -> Array:
 def _scale_inertia(derivation: InertiaFromMass, envs: Array) -> None:
     write, inertia = derivation.cause, derivation.inertia
     ratio = _ratio(write.field.read(envs), write.default()[envs])
-    scaled = write.stored_default(inertia)[envs].reshape(*ratio.shape, 9) * ratio[..., None]
+    scaled = write.stored_default(inertia)[envs].reshape(*ratio.shape, -1) * ratio[..., None]
     matrices = inertia.cells.read(envs).reshape(scaled.shape)
     matrices[:, derivation.bodies] = scaled[:, derivation.bodies]
     inertia.write_stored(matrices.reshape(len(envs), -1), envs)
@@ -31,22 +31,26 @@ def _resize(derivation: MassFromSize, envs: Array) -> None:
         return np.asarray(derivation.body.part.stored[name][envs], dtype=np.float64)
 
     def ratio(name: str) -> Array:
-        return _ratio(derivation.field(name).read(envs), default(name))
+        return _ratio(derivation.fields[name].read(envs), default(name))
 
-    written, mass = derivation.written, derivation.field("mass")
-    stretch = ratio("scale")
-    if "mass" not in written:
-        factor = stretch.prod(axis=1, keepdims=True) * (ratio("density") if "density" in written else 1)
+    derived = {field.attribute.name: field for field in derivation.derived}
+    stretch = ratio("scale") if "scale" in derivation.fields else np.ones((len(envs), 3))
+    factor = stretch.prod(axis=1, keepdims=True) * (
+        ratio("density") if "density" in derivation.written else 1
+    )
+    if mass := derived.get("mass"):
         least = np.minimum(default("mass"), mass.attribute.minimum)
         mass.write_stored(np.maximum(default("mass") * factor, least), envs)
-    if "scale" in written and "center_of_mass" not in written:
-        derivation.field("center_of_mass").write_stored(default("center_of_mass") * stretch, envs)
-    if derivation.moves_inertia:
-        before = default("inertia").reshape(-1, 3, 3)
-        moments = (_trace(before) / 2 - before) * stretch[:, :, None] * stretch[:, None, :]
-        derivation.field("inertia").write_stored(
-            (_trace(moments) - moments).reshape(-1, 9) * ratio("mass"), envs
-        )
+    if centre := derived.get("center_of_mass"):
+        centre.write_stored(default("center_of_mass") * stretch, envs)
+    if inertia := derived.get("inertia"):
+        stored = np.s_[:, :] if len(inertia.cells.columns) == 9 else np.s_[:, ::4]
+        before = np.zeros((len(envs), 9))
+        before[stored] = default("inertia")
+        matrices = before.reshape(-1, 3, 3)
+        moments = (_trace(matrices) / 2 - matrices) * stretch[:, :, None] * stretch[:, None, :]
+        heavier = ratio("mass") if "mass" in derivation.fields else factor
+        inertia.write_stored((_trace(moments) - moments).reshape(-1, 9)[stored] * heavier, envs)
 
 
 def _trace(matrices: Array) -> Array:

@@ -3,7 +3,8 @@
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import Target
 from jostle.runtime.lower.passes import Pass, block
-from jostle.runtime.views.field import Cells, Field
+from jostle.runtime.views.cells import Cells
+from jostle.runtime.views.field import Field
 
 
 def locate(step: Pass, name: str, cells: Cells, column: str, *, written: bool) -> str:
@@ -22,6 +23,17 @@ def locate(step: Pass, name: str, cells: Cells, column: str, *, written: bool) -
         step.reads[f"{name}_columns"] = cells.columns
         column = f"{name}_columns[{column}]"
     return f"{name}[{start} + {column}]"
+
+
+def store(step: Pass, name: str, cells: Cells, column: str, value: str) -> str:
+    """The statement that gives one column a float."""
+    place = locate(step, name, cells, column, written=True)
+    if not cells.is_double:
+        return f"{place} = {value};"
+    if cells.exact is None:
+        return f"{place} = widen({value}, {place});"
+    step.reads |= {f"{name}_exact": cells.exact, f"{name}_width": len(cells.columns)}
+    return f"{place} = widen({value}, {name}_exact[row * {name}_width + {column}]);"
 
 
 def target_index(step: Pass, field: Field, target: Target, element: str) -> str:
@@ -70,11 +82,11 @@ def store_encoded(step: Pass, write: BoundWrite, values: str) -> list[str]:
     head = f"INLINE void {name}(float* value, const float* initial, float* stored)"
     step.helpers[name] = block(head, [field.encoding.kernel])
     step.reads["initial"] = write.stored_default(field)
-    live = locate(step, "live", field.cells, f"item * {size} + k", written=True)
+    assign = store(step, "live", field.cells, f"item * {size} + k", "stored[k]")
     return [
         f"float stored[{size}];",
         f"{name}({values}, initial + row * {len(field.cells.columns)} + item * {size}, stored);",
-        f"for (int k = 0; k < {size}; ++k) {live} = stored[k];",
+        f"for (int k = 0; k < {size}; ++k) {assign}",
     ]
 
 

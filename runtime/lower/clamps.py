@@ -11,14 +11,14 @@ import numpy as np
 from jostle.nodes.attributes import Attribute
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import Target
-from jostle.runtime.lower.addresses import locate, target_index
+from jostle.runtime.lower.addresses import locate, store, target_index
 from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.item_pass import ItemPass
 from jostle.runtime.lower.passes import Pass
 
 
 def clamped_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
-    """In settling order: a lower limit yields to the upper one, then what lies between them to both."""
+    """In order: a lower limit yields to the upper one, then what lies between them to both."""
 
     def order(attribute: Attribute) -> tuple[bool, bool]:
         return attribute.at_least is not None, attribute.at_most is not None
@@ -29,15 +29,15 @@ def clamped_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
 
 def lower_clamp(write: BoundWrite, target: Target, env_set: EnvSet) -> ItemPass:
     attribute = write.field.attribute
-    step = Pass("bound", f"{write.spec.when}: keep {write.spec.id} within its bounds")
+    step = Pass("clamp", f"{write.spec.when}: keep {write.spec.id} within its bounds")
     live = locate(step, "live", write.field.cells, "item", written=True)
     lines, touched = [f"float value = {live};"], [write.field.element_addresses]
     for clamp, name, sign in (("at_least", attribute.at_least, "+"), ("at_most", attribute.at_most, "-")):
         if bound := write.sibling(name):
             limit = locate(step, f"{clamp}_limit", bound.cells, "item", written=False)
-            lines.append(f"value = {clamp}(value, {limit} {sign} {attribute.clearance!r}f);")
+            lines.append(f"value = {clamp}(value, float({limit}) {sign} {attribute.clearance!r}f);")
             touched.append(bound.element_addresses)
-    lines.append(f"{live} = value;")
+    lines.append(store(step, "live", write.field.cells, "item", "value"))
     for name, array in target.records(write).items():
         step.writes[f"kept_{name}"] = array
         lines.append(f"kept_{name}[{target_index(step, write.field, target, 'item')}] = value;")

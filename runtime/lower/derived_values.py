@@ -4,7 +4,7 @@ What the graph writes itself does not follow. The rest is its default times rati
 their defaults, so that nothing compounds, and a ratio of 1 changes no bit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from jostle.nodes.attributes import ARRAY
 from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.targets import check_alike
-from jostle.runtime.lower.addresses import locate, mark_changed
+from jostle.runtime.lower.addresses import locate, mark_changed, store
 from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.item_pass import ItemPass
 from jostle.runtime.lower.passes import Pass
@@ -41,90 +41,113 @@ class InertiaFromMass:
     def outputs(self) -> list[Field]:
         return [self.inertia]
 
+    @property
+    def derived(self) -> list[Field]:
+        return self.outputs
+
     def lower(self, env_set: EnvSet) -> ItemPass:
         write, inertia = self.cause, self.inertia
+        size = len(inertia.cells.columns) // write.field.width
         step = Pass("scale_inertia", f"{write.spec.when}: scale the inertia with {write.spec.id}")
         step.reads |= {"bodies": self.bodies, "width": write.field.width}
         step.reads["default_mass"] = write.stored_default(write.field)
         step.reads["default_inertia"] = write.stored_default(inertia)
         mass = locate(step, "mass", write.field.cells, "j", written=False)
-        live = locate(step, "live", inertia.cells, "j * 9 + k", written=True)
+        scaled = store(
+            step, "live", inertia.cells, f"j * {size} + k", f"ratio * default_inertia[body * {size} + k]"
+        )
         lines = [
             "const int64_t j = bodies[item], body = row * width + j;",
-            f"const float ratio = default_mass[body] > 0.f ? {mass} / default_mass[body] : 1.f;",
-            f"for (int k = 0; k < 9; ++k) {live} = ratio * default_inertia[body * 9 + k];",
+            f"const float ratio = default_mass[body] > 0.f ? float({mass}) / default_mass[body] : 1.f;",
+            f"for (int k = 0; k < {size}; ++k) {scaled}",
         ]
         step.body = "\n".join([*lines, *mark_changed(step, inertia)])
         touched = np.column_stack(
-            [write.field.element_addresses, inertia.cells.first_addresses.reshape(-1, 9)]
+            [write.field.element_addresses, inertia.cells.first_addresses.reshape(-1, size)]
         )
         return ItemPass(step, env_set, write.part, touched[self.bodies])
 
 
 @dataclass(frozen=True)
 class MassFromSize:
-    """One rigid body per env takes the mass properties of its size and density."""
+    """One rigid body per env takes the mass properties of its size and density, as far as it has them."""
 
     cause: BoundWrite
     body: BoundWrite
-    """A write to the body's scale, density or mass, whose view has all of the body's fields."""
+    """A write to the body's scale, density or mass, whose view has the body's fields."""
     written: frozenset[str]
     """The body's attributes that the graph writes."""
     moves_inertia: bool
 
-    def field(self, name: str) -> Field:
-        return self.body.part.fields[name]
+    @property
+    def fields(self) -> Mapping[str, Field]:
+        return self.body.part.fields
 
     @property
     def outputs(self) -> list[Field]:
         """Those that may follow."""
-        return [self.field(name) for name in _OF_A_BODY[2:]]
+        return [self.fields[name] for name in _OF_A_BODY[2:] if name in self.fields]
+
+    @property
+    def derived(self) -> list[Field]:
+        """Those that do follow."""
+        follows = {
+            "mass": "mass" not in self.written,
+            "center_of_mass": "scale" in self.written and "center_of_mass" not in self.written,
+            "inertia": self.moves_inertia,
+        }
+        return [field for field in self.outputs if follows[field.attribute.name]]
 
     def lower(self, env_set: EnvSet) -> ItemPass:
         step = Pass("resize", f"{self.cause.spec.when}: mass properties follow {self.cause.spec.id}")
+        fields, derived = self.fields, [field.attribute.name for field in self.derived]
 
-        def use(name: str, column: str, *, written: bool) -> tuple[str, str]:
-            """The C of one live value, and of its default."""
-            field = self.field(name)
-            step.reads[f"default_{name}"] = self.body.stored_default(field)
-            default = f"default_{name}[row * {len(field.cells.columns)} + {column}]"
-            return locate(step, name, field.cells, column, written=written), default
+        def default(name: str, column: str) -> str:
+            step.reads[f"default_{name}"] = self.body.stored_default(fields[name])
+            return f"default_{name}[row * {len(fields[name].cells.columns)} + {column}]"
+
+        def ratio(name: str, column: str) -> str:
+            live = locate(step, name, fields[name].cells, column, written=name in derived)
+            return f"({default(name, column)} > 0.f ? float({live}) / {default(name, column)} : 1.f)"
+
+        def assign(name: str, column: str, value: str) -> str:
+            return store(step, name, fields[name].cells, column, value)
 
         # The scale counts even if this graph does not write it, since another randomizer may.
-        stretch = " / ".join(use("scale", "a", written=False))
-        lines, followed = ["float s[3];", f"for (int a = 0; a < 3; ++a) s[a] = {stretch};"], []
-        mass, default_mass = use("mass", "0", written="mass" not in self.written)
-        if "mass" not in self.written:
-            denser = " / ".join(use("density", "0", written=False)) if "density" in self.written else "1.f"
-            least = f"at_most({default_mass}, {self.field('mass').attribute.minimum!r}f)"
-            lines.append(f"{mass} = at_least({default_mass} * ({denser}) * (s[0] * s[1] * s[2]), {least});")
-            followed.append("mass")
-        if "scale" in self.written and "center_of_mass" not in self.written:
-            centre, default_centre = use("center_of_mass", "a", written=True)
-            lines.append(f"for (int a = 0; a < 3; ++a) {centre} = s[a] * {default_centre};")
-            followed.append("center_of_mass")
-        if self.moves_inertia:
-            inertia, _ = use("inertia", "3 * a + b", written=True)
-            lines.append(f"const float ratio = {default_mass} > 0.f ? {mass} / {default_mass} : 1.f;")
-            lines.append(_STRETCH_INERTIA.replace("LIVE", inertia))
-            followed.append("inertia")
-        marks = [
-            line for name in followed for line in mark_changed(step, self.field(name), f"{name}_changed")
-        ]
+        stretch = ratio("scale", "a") if "scale" in fields else "1.f"
+        lines = ["float s[3];", f"for (int a = 0; a < 3; ++a) s[a] = {stretch};"]
+        heavier = f"{ratio('density', '0') if 'density' in self.written else '1.f'} * (s[0] * s[1] * s[2])"
+        if "mass" in derived:
+            least = f"at_most({default('mass', '0')}, {fields['mass'].attribute.minimum!r}f)"
+            lines.append(assign("mass", "0", f"at_least({default('mass', '0')} * {heavier}, {least})"))
+        if "center_of_mass" in derived:
+            centre = assign("center_of_mass", "a", f"s[a] * {default('center_of_mass', 'a')}")
+            lines.append(f"for (int a = 0; a < 3; ++a) {centre}")
+        if "inertia" in derived:
+            is_matrix = len(fields["inertia"].cells.columns) == 9
+            lines += [
+                f"const float ratio = {ratio('mass', '0') if 'mass' in fields else heavier};",
+                f"const float* before = &{default('inertia', '0')};",
+                f"constexpr int DIAGONAL = {4 if is_matrix else 1};",
+                _STRETCHED_MOMENTS,
+                f"for (int a = 0; a < 3; ++a) {assign('inertia', 'DIAGONAL * a', 'ratio * moments[a]')}",
+            ]
+            if is_matrix:
+                product = assign("inertia", "3 * a + b", "ratio * (before[3 * a + b] * (s[a] * s[b]))")
+                lines.append(f"for (int a = 0; a < 3; ++a) for (int b = 0; b < 3; ++b) if (a != b) {product}")
+        marks = [line for name in derived for line in mark_changed(step, fields[name], f"{name}_changed")]
         step.body = "\n".join([*lines, *marks])
-        touched = np.concatenate([self.field(name).cells.first_addresses for name in _OF_A_BODY])
+        touched = np.concatenate(
+            [fields[name].cells.first_addresses for name in _OF_A_BODY if name in fields]
+        )
         return ItemPass(step, env_set, self.cause.part, touched[None])
 
 
 # Stretching an axis by s multiplies the second moment along it by s squared.
-_STRETCH_INERTIA = """const float* before = default_inertia + row * 9;
-float growth[3];
-for (int a = 0; a < 3; ++a)
-    growth[a] = (s[a] * s[a] - 1.f) * (.5f * (before[0] + before[4] + before[8]) - before[4 * a]);
-for (int a = 0; a < 3; ++a)
-    for (int b = 0; b < 3; ++b)
-        LIVE = ratio * (a == b ? before[4 * a] + growth[(a + 1) % 3] + growth[(a + 2) % 3]
-                               : before[3 * a + b] * (s[a] * s[b]));"""
+_STRETCHED_MOMENTS = """float growth[3], moments[3];
+const float half_trace = .5f * (before[0] + before[DIAGONAL] + before[2 * DIAGONAL]);
+for (int a = 0; a < 3; ++a) growth[a] = (s[a] * s[a] - 1.f) * (half_trace - before[DIAGONAL * a]);
+for (int a = 0; a < 3; ++a) moments[a] = before[DIAGONAL * a] + growth[(a + 1) % 3] + growth[(a + 2) % 3];"""
 
 
 def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | MassFromSize]:
@@ -135,13 +158,12 @@ def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | Mas
             for address in write.field.element_addresses.tolist():
                 writers.setdefault(address, []).append(write)
 
-    resized = {
-        _address(write.part.fields["mass"]): write for write in writes if write.field.attribute.resizes
-    }
+    resized = {_body_address(write): write for write in writes if write.field.attribute.resizes}
     derivations: list[InertiaFromMass | MassFromSize] = []
     for body in resized.values():
         fields = body.part.fields
-        by_name = {name: writers[at] for name in _OF_A_BODY if (at := _address(fields[name])) in writers}
+        addresses = {name: _address(fields[name]) for name in _OF_A_BODY if name in fields}
+        by_name = {name: writers[at] for name, at in addresses.items() if at in writers}
         if "mass" in by_name and "density" in by_name:
             ids = " and ".join(repr(by_name[name][0].spec.id) for name in ("mass", "density"))
             raise JostleError(f"writes {ids} both decide the mass of one body. Keep one of them")
@@ -158,6 +180,11 @@ def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | Mas
             if len(bodies):
                 derivations.append(InertiaFromMass(write, bodies))
     return derivations
+
+
+def _body_address(write: BoundWrite) -> int:
+    fields = write.part.fields
+    return _address(next(fields[name] for name in reversed(_OF_A_BODY[:3]) if name in fields))
 
 
 def _address(field: Field) -> int:

@@ -27,7 +27,8 @@ from jostle.runtime.lower.item_pass import ItemPass
 from jostle.runtime.lower.passes import Pass
 from jostle.runtime.lower.plan import Plan
 from jostle.runtime.lower.timeline import Timeline
-from jostle.runtime.views.field import CallArgument, Cells, Field
+from jostle.runtime.views.cells import CallArgument, Cells
+from jostle.runtime.views.field import Field
 from jostle.runtime.views.registration import RegisteredPart, RegisteredView
 from jostle.runtime.views.view import Part, View
 

@@ -1,123 +1,180 @@
 """The way into any simulator that keeps its values in arrays."""
 
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from weakref import WeakSet
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from jostle.errors import JostleError, JostleTypeError, located, show
-from jostle.nodes.attributes import ARRAY, Attribute
+from jostle.nodes.attributes import ARRAY, ARTICULATION, RIGID_PRIM, Attribute
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
-from jostle.runtime.arrays.device import Mirror, Reporter, checked_device, is_host, quiet_warp
-from jostle.runtime.arrays.interop import Layout, is_tensor, layout_of
-from jostle.runtime.views.field import Cells, Field
+from jostle.runtime.arrays.device import Reporter
+from jostle.runtime.views.cells import cells_of, checked_layout
+from jostle.runtime.views.field import Field
+from jostle.runtime.views.table_fields import wrap_arrays
 from jostle.runtime.views.view import Part, View
 
-_FLOAT = 4
+OnWrite = Callable[[str, Array], object]
 
 
-class ArrayView(View):
-    """Wraps float32 NumPy, torch or Warp arrays of shape (num_envs, ...) in place, on the CPU or a GPU.
-
-    Each keyword is an attribute. With three or more dimensions, the last one is an item.
-    `on_write(attribute, env_ids)` is called after a step, once for each attribute that the step wrote.
-    """
-
-    _kind = ARRAY
+class FieldView(View):
+    """A view whose envs are all alike, so that one set of fields serves them. Each adapter's view is one."""
 
     def __init__(
-        self, name: str, on_write: Callable[[str, Array], object] | None = None, **arrays: Any
+        self, name: str, kind: str, fields: Mapping[str, Field], count: int, on_write: OnWrite | None = None
     ) -> None:
-        self.name = Text().parse("the view's name", name)
+        self.name, self._kind = Text().parse("the view's name", name), kind
         if on_write is not None and not callable(on_write):
             raise JostleTypeError(f"on_write must be a function or None, got {show(on_write)}")
-        if not arrays:
-            raise JostleError(f"view {name!r} needs at least one array, such as mass=...")
-        self._on_write = on_write and functools.partial(_tell, on_write)
-        self._wrapped, reporters = {}, WeakSet[Reporter]()
-        for attribute, given in arrays.items():
-            with located(f"view {name!r}, attribute {attribute!r}"):
-                self._wrapped[attribute] = _wrap(attribute, given, reporters)
-        counts = {attribute: len(field.cells.starts) for attribute, field in self._wrapped.items()}
-        if len(set(counts.values())) > 1:
-            raise JostleError(f"the arrays of view {name!r} must have one row per env, got rows {counts}")
-        self._count = max(counts.values())
+        self._fields, self._count, self._on_write = fields, count, on_write
 
     @property
     def count(self) -> int:
+        """The number of envs."""
         return self._count
 
     def get(self, attribute: str) -> Array:
-        """A NumPy copy of an attribute, of shape (num_envs, width)."""
+        """Read an attribute as it is now.
+
+        Args:
+            attribute: The name of one of the view's attributes.
+
+        Returns:
+            A float32 NumPy copy of shape (num_envs, width), in the form that a graph writes: Euler
+            angles for an orientation, and the diagonal of an inertia.
+
+        Raises:
+            JostleError: If the view has no such attribute.
+        """
         return self._values(attribute)
 
     def _parts(self) -> Sequence[Part]:
-        return [Part(np.arange(self._count), self._wrapped)]
+        return [Part(np.arange(self._count), self._fields)]
 
 
-def _tell(on_write: Callable[[str, Array], object], written: Mapping[str, Array]) -> None:
-    for attribute, env_ids in written.items():
-        on_write(attribute, env_ids)
+class ArrayView(FieldView):
+    """A view of the NumPy, torch or Warp arrays in which a simulator keeps its values.
+
+    A graph writes into the arrays in place, on the CPU or a GPU. This constructor takes any attribute
+    names and knows nothing of their physics. `ArrayView.articulation` and `ArrayView.rigid` make views that
+    do.
+
+    Args:
+        name: The name by which a graph refers to the view.
+        on_write: Called as `on_write(attribute, env_ids)` after a step, once for each attribute that the
+            step wrote.
+        **arrays: A float32 array of shape (num_envs, ...) for each attribute. With three or more
+            dimensions, the last one is an item.
+
+    Raises:
+        JostleError: If an array cannot be written in place, or the arrays differ in their number of envs.
+    """
+
+    def __init__(self, name: str, on_write: OnWrite | None = None, **arrays: Any) -> None:
+        fields, reporters = {}, WeakSet[Reporter]()
+        for attribute, given in arrays.items():
+            with located(f"view {name!r}, attribute {attribute!r}"):
+                shape = checked_layout(given, ("float32",)).shape
+                row = Attribute(attribute, "", item=shape[-1] if len(shape) > 2 else 1)
+                fields[attribute] = Field(row, cells_of(given, reporters))
+        super().__init__(name, ARRAY, fields, _common_count(name, fields), on_write)
+
+    @classmethod
+    def articulation(
+        cls,
+        name: str,
+        dof_names: Sequence[str] | None = None,
+        body_names: Sequence[str] | None = None,
+        on_write: OnWrite | None = None,
+        *,
+        tendon_names: Sequence[str] | None = None,
+        shape_bodies: Sequence[str] | None = None,
+        quaternion_order: str = "wxyz",
+        env_origins: Any = None,
+        **arrays: Any,
+    ) -> "ArrayView":
+        """Make a view of a robot's arrays that behaves as an `ArticulationView` does.
+
+        A graph can pick joints and bodies by name, values stay within their physical range, and a body's
+        inertia follows its mass.
+
+        Args:
+            name: The name by which a graph refers to the view.
+            dof_names: The name of each column of the joint attributes, for `joints=`.
+            body_names: The name of each body, for `bodies=`.
+            on_write: Called as `on_write(attribute, env_ids)` after a step, once for each attribute that
+                changed. That includes inertias that followed their masses.
+            tendon_names: The name of each tendon, for `tendons=`.
+            shape_bodies: For each collision shape, the name of its body, so that `bodies=` can pick among
+                materials and offsets.
+            quaternion_order: "wxyz" or "xyzw", for the array given as `orientation`.
+            env_origins: The origin of each env, of shape (num_envs, 3), for `frame="env"`. It is copied.
+            **arrays: A float32 or float64 array for each articulation attribute that a graph may write,
+                such as `stiffness` of shape (num_envs, dofs). `orientation` holds quaternions.
+                `body_inertias` holds a 3 x 3 matrix or three principal moments for each body.
+
+        Returns:
+            The view, to register or to give to a `Randomizer`.
+
+        Raises:
+            JostleError: If a keyword is no attribute of an articulation, or an array has the wrong shape
+                or cannot be written in place.
+        """
+        names = {"joint": dof_names, "body": body_names, "shape": shape_bodies, "tendon": tendon_names}
+        return cls._of_kind(ARTICULATION, name, on_write, arrays, names, quaternion_order, env_origins)
+
+    @classmethod
+    def rigid(
+        cls,
+        name: str,
+        on_write: OnWrite | None = None,
+        *,
+        quaternion_order: str = "wxyz",
+        env_origins: Any = None,
+        **arrays: Any,
+    ) -> "ArrayView":
+        """Make a view of one rigid body in each env that behaves as a `RigidPrimView` does.
+
+        Values stay within their physical range. The mass follows `scale` and `density`, and the inertia
+        follows all three, as far as the view has these arrays.
+
+        Args:
+            name: The name by which a graph refers to the view.
+            on_write: Called as `on_write(attribute, env_ids)` after a step, once for each attribute that
+                changed. That includes those that followed another.
+            quaternion_order: "wxyz" or "xyzw", for the array given as `orientation`.
+            env_origins: The origin of each env, of shape (num_envs, 3), for `frame="env"`. It is copied.
+            **arrays: A float32 or float64 array for each rigid-body attribute that a graph may write, such
+                as `mass` of shape (num_envs,). `orientation` holds quaternions. `inertia` holds a 3 x 3
+                matrix or three principal moments.
+
+        Returns:
+            The view, to register or to give to a `Randomizer`.
+
+        Raises:
+            JostleError: If a keyword is no attribute of a rigid body, or an array has the wrong shape or
+                cannot be written in place.
+        """
+        return cls._of_kind(RIGID_PRIM, name, on_write, arrays, {}, quaternion_order, env_origins)
+
+    @classmethod
+    def _of_kind(cls, kind: str, name: str, on_write: OnWrite | None, *contents: Any) -> "ArrayView":
+        with located(f"view {name!r}"):
+            fields = wrap_arrays(kind, *contents)
+        view = cls.__new__(cls)
+        FieldView.__init__(view, name, kind, fields, _common_count(name, fields), on_write)
+        return view
+
+    def _lack(self, attribute: str) -> str:
+        return f"the view was made without an array for it. Give one as {attribute}="
 
 
-def _wrap(attribute: str, given: Any, reporters: WeakSet[Reporter]) -> Field:
-    shape = _checked_layout(given).shape
-    return Field(
-        Attribute(attribute, "", item=shape[-1] if len(shape) > 2 else 1), cells_of(given, reporters)
-    )
-
-
-def cells_of(given: Any, reporters: WeakSet[Reporter]) -> Cells:
-    layout = _checked_layout(given)
-    steps = [stride // _FLOAT for stride in layout.strides]
-    extent = 1
-    for step, length in sorted(zip(map(abs, steps), layout.shape, strict=True)):
-        if length > 1 and step < extent:
-            raise JostleError("its elements share memory, as in a broadcast or expanded array. Copy it first")
-        extent += step * (length - 1)
-    first = sum(-step * (length - 1) for step, length in zip(steps, layout.shape, strict=True) if step < 0)
-    columns = np.zeros(1, dtype=np.int64)
-    for step, length in zip(steps[1:], layout.shape[1:], strict=True):
-        columns = np.add.outer(columns, step * np.arange(length)).ravel()
-    starts = first + steps[0] * np.arange(layout.shape[0])
-
-    if isinstance(given, np.ndarray) or is_host(layout.device):
-        array = (
-            given
-            if isinstance(given, np.ndarray)
-            else (given.detach() if is_tensor(given) else given).numpy()
-        )
-        lowest = np.asarray(array)[tuple(slice(-1, None) if step < 0 else slice(0, 1) for step in steps)]
-        return Cells(as_strided(lowest, shape=(extent,), strides=(_FLOAT,)), starts, columns)
-    mirror = _mirror(given, layout.device, layout.address - first * _FLOAT, extent, reporters)
-    return Cells(mirror.host, starts, columns, mirror)
-
-
-def _checked_layout(given: Any) -> Layout:
-    layout = layout_of(given)
-    if layout is None:
-        raise JostleTypeError(f"expected a NumPy, torch or Warp array, got {type(given).__name__}")
-    if not layout.device.startswith(("cpu", "cuda")):
-        raise JostleError(f"the array is on {layout.device}, and Jostle writes to CPU and CUDA arrays only")
-    if layout.dtype != "float32":
-        raise JostleTypeError(
-            f"the array must be float32, got {given.dtype if is_tensor(given) else layout.dtype}"
-        )
-    if not layout.shape or 0 in layout.shape:
-        raise JostleError(f"the array must have shape (num_envs, ...) and hold values, got {layout.shape}")
-    if isinstance(given, np.ndarray) and not (given.flags.writeable and given.flags.aligned):
-        raise JostleError("the array is read-only, or its floats are not aligned in memory")
-    return layout
-
-
-def _mirror(given: Any, device: str, address: int, extent: int, reporters: WeakSet[Reporter]) -> Mirror:
-    with quiet_warp():
-        import warp as wp
-
-        flat = wp.array(ptr=address, dtype=wp.float32, shape=extent, device=checked_device(device))
-    flat.owner = given  # keeps the memory alive
-    return Mirror(flat, np.float32, reporters)
+def _common_count(name: str, fields: Mapping[str, Field]) -> int:
+    if not fields:
+        raise JostleError(f"view {name!r} needs at least one array, such as mass=...")
+    counts = {attribute: len(field.cells.starts) for attribute, field in fields.items()}
+    if len(set(counts.values())) > 1:
+        raise JostleError(f"the arrays of view {name!r} must have one row per env, got rows {counts}")
+    return max(counts.values())

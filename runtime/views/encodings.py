@@ -61,6 +61,8 @@ for (int k = 0; k < 3; k += 2) value[k] -= 6.28318531f * whole_below(value[k] * 
 
         angles = np.full((len(stored), 3), np.nan)
         finite = np.isfinite(stored).all(axis=1)
+        # A simulator's state is often all zeros until its first reset.
+        stored = np.where(stored.any(axis=1, keepdims=True), stored, [0, 0, 0, 1])
         with warnings.catch_warnings():
             # At a pitch of 90 degrees many triples give the same rotation, and any of them will do.
             warnings.filterwarnings("ignore", "Gimbal lock")
@@ -128,6 +130,14 @@ class _AsWritten(Encoding):
         return value
 
 
+class PrincipalInertia(_AsWritten, InertiaDiagonal):
+    """The three principal moments of an inertia."""
+
+    name = "principal_inertia"
+    kernel = """for (int a = 0; a < 3; ++a)
+    stored[a] = value[a] = at_most(value[a], value[(a + 1) % 3] + value[(a + 2) % 3]);"""
+
+
 class Material(_AsWritten):
     """Static friction, dynamic friction and restitution."""
 
@@ -185,6 +195,13 @@ ENCODINGS: dict[str, Encoding | None] = {
     "plain": None,
     **{
         encoding.name: encoding
-        for encoding in (EulerToQuaternion(), InertiaDiagonal(), Material(), Color(), EvenScale())
+        for encoding in (
+            EulerToQuaternion(),
+            InertiaDiagonal(),
+            PrincipalInertia(),
+            Material(),
+            Color(),
+            EvenScale(),
+        )
     },
 }

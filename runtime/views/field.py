@@ -2,78 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from jostle.nodes.attributes import Attribute
 from jostle.nodes.value import Array
-from jostle.runtime.arrays.device import Mirror
+from jostle.runtime.views.cells import ALL, Cells
 from jostle.runtime.views.encodings import ENCODINGS, Encoding
 
-ALL: Any = slice(None)
 IgnoredElement = tuple[int, int | None, str]
 """An element of each item that an engine ignores, any that it uses instead, and words for that."""
-
-
-@dataclass(frozen=True)
-class CallArgument:
-    """Floats whose address comes with each call of a kernel."""
-
-    place: int
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """Values in someone else's memory. Column j of env e is `memory[starts[e] + columns[j]]`."""
-
-    memory: Array
-    starts: Array
-    columns: Array
-    mirror: Mirror | None = None
-    """Where the values are on a device. `memory` is then the mirror's copy."""
-    given: CallArgument | None = None
-
-    @property
-    def device(self) -> str | None:
-        return str(self.mirror.array.device) if self.mirror else None
-
-    @cached_property
-    def is_dense(self) -> bool:
-        """Whether an env's columns lie side by side."""
-        return np.array_equal(self.columns, np.arange(len(self.columns)))
-
-    @cached_property
-    def stride(self) -> int | None:
-        """The distance from each env to the next, if it is the same for all."""
-        steps = np.unique(np.diff(self.starts))
-        return None if len(steps) > 1 else int(steps[0]) if len(steps) else 0
-
-    @property
-    def row_addresses(self) -> Array:
-        return np.asarray(self._address + self.memory.itemsize * self.starts)
-
-    @property
-    def first_addresses(self) -> Array:
-        """The address of each column in env 0. Fields that overlap have some in common."""
-        return np.asarray(self._address + self.memory.itemsize * (self.starts[0] + self.columns))
-
-    def read(self, envs: Any = ALL) -> Array:
-        if self.mirror:
-            self.mirror.download()
-        return np.asarray(self.memory[self.starts[envs, None] + self.columns])
-
-    def write(self, values: Array, envs: Any = ALL) -> None:
-        if self.mirror:
-            self.mirror.download()
-        self.memory[self.starts[envs, None] + self.columns] = values
-        if self.mirror:
-            self.mirror.upload()
-
-    @property
-    def _address(self) -> int:
-        return int(self.mirror.array.ptr if self.mirror else self.memory.ctypes.data)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +61,7 @@ class Field:
 
     def pick(self, names: Sequence[str]) -> "Field":
         """The part of this field that belongs to some joints, bodies or tendons."""
-        columns = self.cells.columns[self.columns_of(names)]
-        cells = replace(self.cells, starts=self.cells.starts + columns[0], columns=columns - columns[0])
+        cells = self.cells.select(self.columns_of(names))
         labels = tuple(name for name in names for _ in range(self.labels.count(name)))
         idle = "none of these bodies can move" if self.idle_labels.issuperset(names) else None
         return replace(

@@ -51,7 +51,9 @@ class RegisteredView:
         return fresh
 
     def kind_as_actor(self) -> str:
-        """An array view is taken for an articulation if it has the masses of one."""
+        """A plain array view is taken for an articulation if it has the masses of one."""
+        if self.view._kind in (ARTICULATION, RIGID_PRIM):
+            return self.view._kind
         has_links = any(OF_LINKS["mass"] in part.fields for part in self.parts)
         return ARTICULATION if has_links else RIGID_PRIM
 
@@ -86,4 +88,4 @@ def register_all(views: Views) -> dict[str, RegisteredView]:
 def _stored(view: View, part: Part) -> Iterator[tuple[str, Array]]:
     for name, field in part.fields.items():
         view._prepare_read(field)
-        yield name, aligned_copy(field.cells.read())
+        yield name, aligned_copy(field.cells.read().astype(np.float32, copy=False))

@@ -9,7 +9,8 @@ import numpy as np
 from jostle.errors import JostleError, unknown
 from jostle.nodes.attributes import ATTRIBUTES
 from jostle.nodes.value import Array
-from jostle.runtime.views.field import Cells, Field
+from jostle.runtime.views.cells import Cells
+from jostle.runtime.views.field import Field
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,8 @@ class View(ABC):
     name: str
     _kind: str
     _prim_paths_expr: str | None = None
-    _on_write: Callable[[Mapping[str, Array]], None] | None = None
-    """Called after a step, with the envs in which it wrote each attribute."""
+    _on_write: Callable[[str, Array], object] | None = None
+    """Called after a step, with each attribute that changed and the envs in which it did."""
 
     @property
     @abstractmethod
@@ -87,9 +88,10 @@ class View(ABC):
         fields = [entry for part in self._parts() for entry in part.fields.items()]
         refused = {name for name, field in fields if field.refusal}
         usable = ", ".join(name for name in dict(fields) if name not in refused)
+        where = f" on the {self._engine_name()} engine" if self._engine_name() else ""
         return JostleError(
-            f"{attribute} of view {self.name!r} cannot be used on the {self._engine_name()} engine: "
-            f"{reason}. These attributes work: {usable}"
+            f"{attribute} of view {self.name!r} cannot be used{where}: {reason}. "
+            f"These attributes work: {usable}"
         )
 
     def _values(self, attribute: str, rows: Array | None = None) -> Array:

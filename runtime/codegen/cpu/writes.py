@@ -20,6 +20,7 @@ from jostle.runtime.lower.addresses import (
     load_current,
     locate,
     mark_changed,
+    store,
     store_encoded,
     target_index,
 )
@@ -99,7 +100,7 @@ def lower_loop(write: BoundWrite, expression: WriteExpression) -> Pass:
 def lower_prefetch(write: BoundWrite, target: Target) -> Pass | None:
     """Scattered rows miss the cache. Asking for the next tile's now hides the wait behind this one."""
     field, step = write.field, Pass("prefetch", f"ask for the rows of {write.spec.id}")
-    if not field.cells.is_dense or field.width > _PREFETCHED_WIDTH:
+    if not field.cells.is_copyable or field.width > _PREFETCHED_WIDTH:
         return None
     asks = [f"prefetch(&{locate(step, 'live', field.cells, '0', written=False)}, WIDTH);"]
     if write.reads_base:
@@ -118,7 +119,7 @@ def lower_gather(write: BoundWrite, target: Target) -> Pass:
     """Points the tile at the write's bases and origins, and at the place for its results."""
     field, step = write.field, Pass("gather", f"read what {write.spec.id} works on")
     lines = ["tile.results = tile.result_scratch;"]
-    if field.encoding is None and field.cells.is_dense and field.cells.stride is not None:
+    if field.encoding is None and field.cells.is_copyable and field.cells.stride is not None:
         live = locate(step, "live", field.cells, "0", written=True)
         in_place = ["const int64_t row = tile.rows[0];", f"tile.results = &{live};"]
         lines.append(block("if (tile.in_a_run && live_stride == WIDTH)", in_place))
@@ -147,13 +148,14 @@ def lower_scatter(write: BoundWrite, target: Target) -> Pass:
     field, step = write.field, Pass("scatter", f"store {write.spec.id}")
     if field.encoding:
         size = field.attribute.item
-        store = store_encoded(step, write, f"results + r * WIDTH + item * {size}")
-        lines = _each_row(block(f"SERIAL for (int item = 0; item < WIDTH / {size}; ++item)", store))
+        encode = store_encoded(step, write, f"results + r * WIDTH + item * {size}")
+        lines = _each_row(block(f"SERIAL for (int item = 0; item < WIDTH / {size}; ++item)", encode))
     else:
-        live = locate(step, "live", field.cells, "0" if field.cells.is_dense else "j", written=True)
-        lines = [
-            block("if (results == tile.result_scratch)", _each_row(_store_row(live, field.cells.is_dense)))
-        ]
+        if field.cells.is_copyable:
+            row = _store_row(locate(step, "live", field.cells, "0", written=True), dense=True)
+        else:
+            row = f"{_EACH_ELEMENT} {store(step, 'live', field.cells, 'j', 'results[r * WIDTH + j]')}"
+        lines = [block("if (results == tile.result_scratch)", _each_row(row))]
     whole = target.is_whole(field)
     for name in bind_records(step, write, target):
         copy = _each_row(

@@ -7,6 +7,7 @@ from jostle.runtime.lower.addresses import (
     bind_records,
     load_current,
     locate,
+    store,
     store_encoded,
     target_index,
 )
@@ -41,7 +42,7 @@ def lower_write(write: BoundWrite, plan: Plan, shapes: Shapes) -> ItemPass:
     if field.encoding:
         lines += store_encoded(step, write, "values")
     else:
-        lines.append(f"{locate(step, 'live', field.cells, 'item', written=True)} = values[0];")
+        lines.append(store(step, "live", field.cells, "item", "values[0]"))
     for name in bind_records(step, write, target):
         lines.append(f"{each_element} {name}[{target_index(step, field, target, 'i')}] = values[e];")
     step.body = "\n".join(lines)
