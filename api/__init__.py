@@ -14,7 +14,14 @@ from jostle import (
     utils,
 )
 from jostle.adapters.mjwarp import mujoco_warp_view
-from jostle.errors import JostleError, JostleTypeError, JostleWarning
+from jostle.errors import (
+    JostleError,
+    JostleImportError,
+    JostleNotImplementedError,
+    JostleOSError,
+    JostleTypeError,
+    JostleWarning,
+)
 from jostle.graph import Graph
 from jostle.graph.node import Distribution
 from jostle.orchestrator import load_graph, set_global_seed
@@ -30,6 +37,9 @@ __all__ = [
     "Distribution",
     "Graph",
     "JostleError",
+    "JostleImportError",
+    "JostleNotImplementedError",
+    "JostleOSError",
     "JostleTypeError",
     "JostleWarning",
     "PytorchListener",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.errors import JostleError, JostleTypeError, JostleWarning, show, unknown
+from jostle.errors import JostleError, JostleTypeError, JostleWarning, missing_package, show, unknown
 from jostle.nodes.attributes import DELAY, NOISE, SIGNAL
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
@@ -18,9 +18,7 @@ try:
     from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
     from gymnasium.vector.utils import batch_space
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        'jostle.gym needs gymnasium. In a clone of Jostle, run: pip install ".[gym]"'
-    ) from error
+    raise missing_package("jostle.gym", "gymnasium", "gym") from error
 
 __all__ = ["RandomizedVectorEnv"]
 

@@ -3,7 +3,8 @@
 import os
 
 from jostle._session import session
-from jostle.errors import JostleError, JostleTypeError, show
+from jostle.atomic_files import file_path
+from jostle.errors import JostleError
 from jostle.graph.graph import Graph
 from jostle.graph.loader import TASK_ENVS, read_graph
 from jostle.nodes.control import SEED
@@ -37,10 +38,8 @@ def load_graph(
     views. `enable` switches on a file that is off. Unless `strict`, keys that are not understood only warn.
     """
     session.require_no_open_block("load_graph")
-    if not isinstance(path, str | os.PathLike):
-        raise JostleTypeError(f"path must be a string or a path, got {show(path)}")
     graph = read_graph(
-        path,
+        file_path("path", path),
         {"num_envs": num_envs, "seed": seed, "env_offset": env_offset},
         enable=Flag().parse("enable", enable),
         strict=Flag().parse("strict", strict),

@@ -7,7 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from jostle.errors import JostleError, JostleTypeError, os_error, show
+
 __all__: list[str] = []
+
+
+def file_path(name: str, given: object) -> str:
+    """A path that a user gave, as text that the operating system can take."""
+    path = os.fspath(given) if isinstance(given, str | os.PathLike) else None
+    if not isinstance(path, str):
+        raise JostleTypeError(f"{name} must be a string or a path, got {show(given)}")
+    if "\0" in path:
+        raise JostleError(f"{name} cannot hold a null character, got {show(path)}")
+    return path
 
 
 @contextmanager
@@ -24,7 +36,7 @@ def drafted(path: str | os.PathLike[str]) -> Iterator[Path]:
             shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
-        raise OSError(error.errno, f"cannot write the file: {error.strerror}", os.fspath(path)) from error
+        raise os_error("cannot write the file", error, path) from error
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -1,12 +1,13 @@
 """Checks of what users hand to the cloner. Arrays may be lists, or NumPy, torch or Warp arrays."""
 
 import numbers
-import reprlib
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pxr import Sdf, Usd
+
+from jostle.errors import JostleError, JostleTypeError, show
 
 Array = NDArray[Any]
 
@@ -14,31 +15,37 @@ Array = NDArray[Any]
 def prim_path(text: object) -> Any:
     """A checked Sdf.Path."""
     if not isinstance(text, str | Sdf.Path):
-        raise TypeError(f"a prim path must be a string, got {reprlib.repr(text)}")
+        raise JostleTypeError(f"a prim path must be a string, got {show(text)}")
     path = Sdf.Path(text) if Sdf.Path.IsValidPathString(str(text)) else Sdf.Path()
     if not (path.IsAbsolutePath() and path.IsPrimPath()):
-        raise ValueError(f"{str(text)!r} is not an absolute prim path such as '/World/envs/env_0'")
+        raise JostleError(f"{str(text)!r} is not an absolute prim path such as '/World/envs/env_0'")
     return path
 
 
 def as_strings(name: str, given: Any) -> tuple[str, ...]:
-    listed = isinstance(given, list | tuple | np.ndarray)
+    listed = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim == 1)
     if not listed or not all(isinstance(entry, str | Sdf.Path) for entry in given):
-        raise TypeError(f"{name} must be a list of strings, got {reprlib.repr(given)}")
+        raise JostleTypeError(f"{name} must be a list of strings, got {show(given)}")
     return tuple(map(str, given))
+
+
+def as_list(name: str, given: Any, of: str) -> list[Any]:
+    if isinstance(given, str) or not np.iterable(given):
+        raise JostleTypeError(f"{name} must be a list of {of}, got {show(given)}")
+    return list(given)
 
 
 def as_count(name: str, given: Any) -> int:
     if isinstance(given, bool) or not isinstance(given, numbers.Integral):
-        raise TypeError(f"{name} must be a whole number, got {given!r}")
+        raise JostleTypeError(f"{name} must be a whole number, got {show(given)}")
     if int(given) < 1:
-        raise ValueError(f"{name} must be at least 1, got {given}")
+        raise JostleError(f"{name} must be at least 1, got {given}")
     return int(given)
 
 
 def as_stage(given: Any) -> Any:
     if not isinstance(given, Usd.Stage):
-        raise TypeError(f"stage must be a Usd.Stage, got {reprlib.repr(given)}")
+        raise JostleTypeError(f"stage must be a Usd.Stage, got {show(given)}")
     return given
 
 
@@ -49,23 +56,25 @@ def as_array(name: str, given: Any) -> Array:
     try:
         array = np.array(given.numpy() if hasattr(given, "numpy") else given)
     except ValueError as error:
-        raise ValueError(f"the rows of {name} differ in length") from error
+        raise JostleError(f"the rows of {name} differ in length") from error
+    except (TypeError, RuntimeError) as error:
+        raise JostleTypeError(f"{name} cannot be read as an array of numbers: {error}") from error
     if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold numbers, got {reprlib.repr(given)}")
+        raise JostleTypeError(f"{name} must hold numbers, got {show(given)}")
     return array
 
 
 def as_rows(name: str, given: Any, count: int, width: int) -> Array:
     rows = as_array(name, given).astype(np.float64)
     if rows.shape != (count, width):
-        raise ValueError(f"{name} must have shape {(count, width)}, got {rows.shape}")
+        raise JostleError(f"{name} must have shape {(count, width)}, got {rows.shape}")
     if not np.isfinite(rows).all():
-        raise ValueError(f"{name} must be finite")
+        raise JostleError(f"{name} must be finite")
     return rows
 
 
 def as_quaternions(name: str, given: Any, count: int) -> Array:
     rows = as_rows(name, given, count, 4)
     if not rows.any(axis=1).all():
-        raise ValueError(f"{name} holds a quaternion of all zeros")
+        raise JostleError(f"{name} holds a quaternion of all zeros")
     return rows

@@ -1,5 +1,6 @@
 """Isaac Sim's Cloner and GridCloner, on top of a plan."""
 
+import numbers
 import posixpath
 import re
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from jostle.cloner.plan import ClonePlan
 from jostle.cloner.replication import run_contexts
 from jostle.cloner.stage import record_of
 from jostle.cloner.usd import UsdReplicateContext
+from jostle.errors import JostleError
 
 
 class Cloner:
@@ -66,6 +68,7 @@ class Cloner:
         self._clone(source_prim_path, paths, positions, turns, copy_from_source)
 
     def _clone(self, source: str, paths: list[str], positions: Any, quaternions: Any, copy: bool) -> None:
+        source = str(prim_path(source))
         destination, ids, names = _template(paths)
         plan = ClonePlan(
             [source], [destination], np.ones((1, len(paths)), bool), ids, positions, quaternions, names
@@ -81,7 +84,8 @@ class GridCloner(Cloner):
     def __init__(self, spacing: float, num_per_row: int = -1, stage: Any = None) -> None:
         super().__init__(stage)
         self._spacing = checked_spacing(spacing)
-        self._most_per_row = None if num_per_row == -1 else as_count("num_per_row", num_per_row)
+        is_square = isinstance(num_per_row, numbers.Real) and num_per_row == -1
+        self._most_per_row = None if is_square else as_count("num_per_row", num_per_row)
 
     def get_clone_transforms(
         self, num_clones: int, position_offsets: Any = None, orientation_offsets: Any = None
@@ -123,9 +127,9 @@ class GridCloner(Cloner):
 def _checked_paths(prim_paths: Sequence[str]) -> list[str]:
     paths = [str(prim_path(path)) for path in as_strings("prim_paths", prim_paths)]
     if not paths:
-        raise ValueError("prim_paths is empty")
+        raise JostleError("prim_paths is empty")
     if len(set(paths)) < len(paths):
-        raise ValueError("prim_paths holds a path more than once")
+        raise JostleError("prim_paths holds a path more than once")
     return paths
 
 

@@ -7,6 +7,7 @@ from pxr import Sdf, UsdPhysics
 
 from jostle.cloner.arguments import as_strings, prim_path
 from jostle.cloner.stage import record_of
+from jostle.errors import JostleError
 
 ISOLATION_MARK = "jostle:isolatesEnvs"
 
@@ -28,10 +29,10 @@ def filter_collisions(
     shared = [prim_path(path) for path in as_strings("global_paths", global_paths)]
     scene = stage.GetPrimAtPath(prim_path(physicsscene_path))
     if not (scene and scene.IsA(UsdPhysics.Scene)):
-        raise ValueError(f"there is no physics scene at {physicsscene_path}. A World defines one")
+        raise JostleError(f"there is no physics scene at {physicsscene_path}. A World defines one")
     for path in (*envs, *shared):
         if not stage.GetPrimAtPath(path):
-            raise ValueError(f"{path} is not on the stage")
+            raise JostleError(f"{path} is not on the stage")
     author_groups(stage, root, envs, shared)
 
 
@@ -39,7 +40,7 @@ def author_groups(stage: Any, root: Any, envs: Sequence[Any], shared: Sequence[A
     """With None for the shared paths, all that is in no env is shared."""
     taken = stage.GetPrimAtPath(root)
     if taken and taken.GetChildren() and not taken.HasAttribute(ISOLATION_MARK):
-        raise ValueError(f"{root} holds other prims. Give the collision groups a path of their own")
+        raise JostleError(f"{root} holds other prims. Give the collision groups a path of their own")
     stage.DefinePrim(root, "Scope").CreateAttribute(ISOLATION_MARK, Sdf.ValueTypeNames.Bool).Set(True)
     with Sdf.ChangeBlock():
         scope = Sdf.CreatePrimInLayer(stage.GetRootLayer(), root)

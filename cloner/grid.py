@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jostle.cloner.arguments import Array, as_count
+from jostle.errors import JostleError, JostleTypeError, show
 
 
 def grid_transforms(
@@ -24,7 +25,7 @@ def grid_positions(count: int, spacing: float, up_axis: str, most_per_row: int |
     """Rows run from +x to -x, and each from the negative to the positive end of the other level axis."""
     up = str(up_axis).lower()
     if up not in ("y", "z"):
-        raise ValueError(f"up_axis must be 'y' or 'z', got {up_axis!r}")
+        raise JostleError(f"up_axis must be 'y' or 'z', got {show(up_axis)}")
     rows = math.ceil(count / (most_per_row or math.isqrt(count)))
     columns = math.ceil(count / rows)
     row, column = np.divmod(np.arange(count), columns)
@@ -36,7 +37,7 @@ def grid_positions(count: int, spacing: float, up_axis: str, most_per_row: int |
 
 def checked_spacing(spacing: Any) -> float:
     if not isinstance(spacing, numbers.Real):
-        raise TypeError(f"spacing must be a number, got {spacing!r}")
+        raise JostleTypeError(f"spacing must be a number, got {show(spacing)}")
     if not 0 <= float(spacing) < math.inf:
-        raise ValueError(f"spacing must be finite and at least 0, got {spacing}")
+        raise JostleError(f"spacing must be finite and at least 0, got {spacing}")
     return float(spacing)

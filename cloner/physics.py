@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.cloner.plan import ClonePlan, lies_within
+from jostle.cloner.plan import ClonePlan, checked_copy, lies_within
 from jostle.cloner.stage import StageRecord, check_sources, record_of, retire_prototypes
 
 
@@ -16,7 +16,7 @@ class _PhysicsReplicateContext:
     priority = 0
 
     def replicate(self, rows: ClonePlan, stage: Any) -> None:
-        record, plan = record_of(stage), replace(rows)
+        record, plan = record_of(stage), checked_copy("rows", rows)
         check_sources(record.stage, plan)
         whole = self._whole(record.physics_plan, plan) if record.makes_envs(plan) else record.physics_plan
         retire_prototypes(record.stage.GetRootLayer(), plan)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from pxr import Sdf
 
+from jostle.atomic_files import file_path
 from jostle.cloner import plan_file
 from jostle.cloner.arguments import as_array, as_count, as_quaternions, as_rows, as_strings, prim_path
+from jostle.errors import JostleError, JostleTypeError, located
 
 
 @dataclass(eq=False)
@@ -35,7 +37,7 @@ class ClonePlan:
         self.destinations = as_strings("destinations", self.destinations)
         if not self.sources or len(self.sources) != len(self.destinations):
             counts = f"{len(self.sources)} and {len(self.destinations)}"
-            raise ValueError(f"a plan needs as many sources as destinations, and at least one, got {counts}")
+            raise JostleError(f"a plan needs as many sources as destinations, and at least one, got {counts}")
         mask = as_array("clone_mask", self.clone_mask)
         self.env_ids = _checked_ids(
             range(mask.shape[-1] if mask.ndim else 1) if self.env_ids is None else self.env_ids
@@ -43,11 +45,11 @@ class ClonePlan:
         count = len(self.env_ids)
         if mask.shape != (len(self.sources), count):
             shape = f"({len(self.sources)}, {count})"
-            raise ValueError(
+            raise JostleError(
                 f"the mask must have a row per source and a column per env, {shape}, got {mask.shape}"
             )
         if not np.isin(mask, (0, 1)).all():
-            raise ValueError("the mask must hold only true and false, or 1 and 0")
+            raise JostleError("the mask must hold only true and false, or 1 and 0")
         self.clone_mask = mask.astype(bool)
         if self.positions is not None:
             self.positions = as_rows("positions", self.positions, count, 3)
@@ -56,7 +58,7 @@ class ClonePlan:
         if self.env_names is not None:
             self.env_names = as_strings("env_names", self.env_names)
             if len(self.env_names) != count or len(set(self.env_names)) != count:
-                raise ValueError(f"env_names must hold {count} different names, one for each env")
+                raise JostleError(f"env_names must hold {count} different names, one for each env")
         _check_paths(self)
 
     def __eq__(self, other: object) -> bool:
@@ -75,14 +77,13 @@ class ClonePlan:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "ClonePlan":
-        try:
+        with located(file_path("path", path)):
             return cls(**plan_file.read(path))
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{os.fspath(path)}: {error}") from error
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as JSON. If that fails, a file that was there stays as it was."""
-        plan_file.write(path, vars(replace(self)))
+        with located(file_path("path", path)):
+            plan_file.write(path, vars(replace(self)))
 
     @property
     def env_paths(self) -> list[str]:
@@ -105,6 +106,13 @@ class ClonePlan:
             yield source, split_destination(destination)[1], np.flatnonzero(row)
 
 
+def checked_copy(name: str, plan: object) -> ClonePlan:
+    """A plan may have been edited since it was made."""
+    if not isinstance(plan, ClonePlan):
+        raise JostleTypeError(f"{name} must be a ClonePlan, got {type(plan).__name__}")
+    return replace(plan)
+
+
 def split_destination(destination: str) -> tuple[str, str]:
     """The template of the env's root, and the rest of the path."""
     end = destination.find("/", destination.index("{}"))
@@ -118,15 +126,15 @@ def lies_within(path: str, outer: str) -> bool:
 def _checked_ids(given: Any) -> Any:
     ids = as_array("env_ids", given)
     if ids.ndim != 1 or not ids.size:
-        raise ValueError(f"env_ids must list at least one env, got shape {ids.shape}")
+        raise JostleError(f"env_ids must list at least one env, got shape {ids.shape}")
     if ids.dtype.kind not in "iu":
-        raise TypeError(f"env_ids must be whole numbers, got {ids.dtype}")
+        raise JostleTypeError(f"env_ids must be whole numbers, got {ids.dtype}")
     ids = ids.astype(np.int64)
     values, counts = np.unique(ids, return_counts=True)
     if values[0] < 0:
-        raise ValueError(f"env_ids must not be negative, got {values[0]}")
+        raise JostleError(f"env_ids must not be negative, got {values[0]}")
     if counts.max() > 1:
-        raise ValueError(f"env_ids holds {values[counts.argmax()]} more than once")
+        raise JostleError(f"env_ids holds {values[counts.argmax()]} more than once")
     return ids
 
 
@@ -134,17 +142,17 @@ def _check_paths(plan: ClonePlan) -> None:
     for source, destination in zip(plan.sources, plan.destinations, strict=True):
         prim_path(source)
         if destination.count("{}") != 1:
-            raise ValueError(f"the destination {destination!r} must hold one '{{}}', for the env's id")
+            raise JostleError(f"the destination {destination!r} must hold one '{{}}', for the env's id")
         prim_path(destination.replace("{}", plan.env_names[0] if plan.env_names else "0"))
     roots = sorted({split_destination(destination)[0] for destination in plan.destinations})
     if len(roots) > 1:
-        raise ValueError(f"all destinations must lie in the same envs, got {roots[0]!r} and {roots[1]!r}")
+        raise JostleError(f"all destinations must lie in the same envs, got {roots[0]!r} and {roots[1]!r}")
     envs, placements = plan.env_paths, list(plan._placements())
     if plan.env_names:
         known = set(envs)
         for env in envs:
             for outer in known.intersection(map(str, prim_path(env).GetPrefixes()[:-1])):
-                raise ValueError(f"{env} lies inside {outer}: an env cannot hold another")
+                raise JostleError(f"{env} lies inside {outer}: an env cannot hold another")
 
     claims: dict[str, Any] = {}
     """The row that fills each place within an env, by column, or -1."""
@@ -153,19 +161,19 @@ def _check_paths(plan: ClonePlan) -> None:
             if lies_within(place, other_place) or lies_within(other_place, place):
                 for column in columns[rows[columns] >= 0][:1]:
                     path = envs[column] + max(place, other_place)
-                    raise ValueError(f"rows {rows[column]} and {row} both claim the destination {path}")
+                    raise JostleError(f"rows {rows[column]} and {row} both claim the destination {path}")
         claims.setdefault(place, np.full(len(envs), -1))[columns] = row
 
     column_of = {env: column for column, env in enumerate(envs)}
     for row, (source, _, _) in enumerate(placements):
         home = home_of(source, column_of)
         if home is None and any(env.startswith(f"{source}/") for env in envs):
-            raise ValueError(f"the envs lie inside the source {source}: an env cannot hold another")
+            raise JostleError(f"the envs lie inside the source {source}: an env cannot hold another")
         for place, rows in claims.items() if home else ():
             filler, path = rows[column_of[str(home)]], f"{home}{place}"
             overlaps = lies_within(source, path) or lies_within(path, source)
             if filler >= 0 and overlaps and not (source == path == plan.sources[filler]):
-                raise ValueError(
+                raise JostleError(
                     f"the source of row {row}, {source}, overlaps {path}, which row {filler} fills. "
                     "A clone cannot hold another's source"
                 )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jostle.atomic_files import save_bytes
+from jostle.errors import JostleError, os_error
 
 FORMAT, VERSION = "jostle-clone-plan", 1
 _MAX_BYTES = 256 * 2**20
@@ -36,32 +37,29 @@ def write(path: str | os.PathLike[str], plan: Mapping[str, Any]) -> None:
         if plan[key] is not None
     }
     text = "{\n" + ",\n".join(f'  "{key}": {value}' for key, value in entries.items()) + "\n}\n"
-    try:
-        save_bytes(path, text.encode())
-    except OSError as error:
-        raise ValueError(f"{os.fspath(path)}: {error.strerror}") from error
+    save_bytes(path, text.encode())
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The arguments of a ClonePlan."""
     document = _read_json(path)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise ValueError(f'not a clone plan: the file must be an object with "format": "{FORMAT}"')
+        raise JostleError(f'not a clone plan: the file must be an object with "format": "{FORMAT}"')
     (version,) = _whole_numbers("version", [document.get("version")])
     if not 1 <= version <= VERSION:
-        raise ValueError(
+        raise JostleError(
             f"the file has format version {version}, and this Jostle reads up to version {VERSION}"
         )
     _check_keys("the plan", document, ("format", "version", "rows", "env_ids"), _PER_ENV)
     if not isinstance(document["rows"], list):
-        raise ValueError("rows must be a list")
+        raise JostleError("rows must be a list")
 
     ids, mask = _whole_numbers("env_ids", document["env_ids"]), []
     for index, row in enumerate(document["rows"]):
         _check_keys(f"rows[{index}]", row, ("source", "destination", "envs"), ())
         envs = _whole_numbers(f"rows[{index}].envs", row["envs"])
         for stranger in np.setdiff1d(envs, ids)[:1]:
-            raise ValueError(f"rows[{index}] names env {stranger}, which is not among env_ids")
+            raise JostleError(f"rows[{index}] names env {stranger}, which is not among env_ids")
         mask.append(np.isin(ids, envs))
     poses = {
         key: _numbers(key, document[key])
@@ -83,42 +81,46 @@ def _read_json(path: str | os.PathLike[str]) -> Any:
         with open(path, "rb") as file:
             data = file.read(_MAX_BYTES + 1)
     except OSError as error:
-        raise ValueError(f"cannot read the file: {error.strerror}") from error
+        raise os_error("cannot read the file", error) from error
     if len(data) > _MAX_BYTES:
-        raise ValueError(f"a plan file is limited to {_MAX_BYTES >> 20} MB")
+        raise JostleError(f"a plan file is limited to {_MAX_BYTES >> 20} MB")
     if not data.strip():
-        raise ValueError("the file is empty")
+        raise JostleError("the file is empty")
     try:
         return json.loads(data, object_pairs_hook=_without_repeats)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not UTF-8. Save the file as UTF-8") from error
+        raise JostleError(f"line {line} is not UTF-8. Save the file as UTF-8") from error
     except json.JSONDecodeError as error:
-        raise ValueError(
+        raise JostleError(
             f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})"
         ) from error
+    except JostleError:
+        raise
+    except ValueError as error:
+        raise JostleError("a number has too many digits") from error
     except RecursionError as error:
-        raise ValueError("the file is nested too deeply") from error
+        raise JostleError("the file is nested too deeply") from error
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for key, value in pairs:
         if key in entries:
-            raise ValueError(f"the key {key!r} is repeated")
+            raise JostleError(f"the key {key!r} is repeated")
         entries[key] = value
     return entries
 
 
 def _check_keys(what: str, entry: Any, needed: Collection[str], optional: Collection[str]) -> None:
     if not isinstance(entry, dict):
-        raise ValueError(f"{what} must be an object")
+        raise JostleError(f"{what} must be an object")
     for key in (key for key in entry if key not in (*needed, *optional)):
-        raise ValueError(
+        raise JostleError(
             f"{what} has the unknown key {key!r}. Valid: {', '.join(dict.fromkeys((*needed, *optional)))}"
         )
     for key in (key for key in needed if key not in entry):
-        raise ValueError(f"{what} lacks the key {key!r}")
+        raise JostleError(f"{what} lacks the key {key!r}")
 
 
 def _numbers(name: str, written: Any) -> Any:
@@ -126,11 +128,11 @@ def _numbers(name: str, written: Any) -> Any:
     try:
         return np.array(written, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must hold numbers, in rows of one length: {error}") from error
+        raise JostleError(f"{name} must hold numbers, in rows of one length: {error}") from error
 
 
 def _whole_numbers(name: str, written: Any) -> Any:
     numbers = _numbers(name, written)
     if numbers.ndim != 1 or not ((np.abs(numbers) <= 2**53) & (numbers == np.floor(numbers))).all():
-        raise ValueError(f"{name} must hold whole numbers")
+        raise JostleError(f"{name} must hold whole numbers")
     return numbers.astype(np.int64)

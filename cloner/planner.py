@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from pxr import UsdGeom
 
-from jostle.cloner.arguments import as_count, prim_path
+from jostle.cloner.arguments import as_count, as_list, prim_path
 from jostle.cloner.grid import checked_spacing, grid_positions
 from jostle.cloner.plan import ClonePlan, lies_within, split_destination
 from jostle.cloner.stage import current_record
+from jostle.errors import JostleError, JostleTypeError, show
 
 ENV_REGEX_NS = "/World/envs/env_.*"
 ENV_TEMPLATE = "/World/envs/env_{}"
@@ -23,7 +24,7 @@ ENV_TEMPLATE = "/World/envs/env_{}"
 def destination_of(cfg: Any) -> str:
     """The config's path with "{}" for the env's id. An asset that all envs share has none."""
     if not isinstance(getattr(cfg, "prim_path", None), str):
-        raise TypeError(f"an asset config needs a prim_path, got {cfg!r}")
+        raise JostleTypeError(f"an asset config needs a prim_path, got {show(cfg)}")
     template = re.sub(r"\.\*", "{}", cfg.prim_path.replace("{ENV_REGEX_NS}", ENV_REGEX_NS), count=1)
     prim_path(template.replace("{}", "0", 1))
     return template
@@ -36,7 +37,7 @@ def prototypes_of(cfg: Any) -> list[tuple[str, Any]]:
     if not hasattr(spawn, "_variants"):
         return [(path, spawn)]
     if "{}" not in destination or not split_destination(destination)[1]:
-        raise ValueError(
+        raise JostleError(
             f"{cfg.prim_path} has variants, so it must lie inside the envs: '{{ENV_REGEX_NS}}/Name'"
         )
     return [(f"{path}_{index}", variant) for index, variant in enumerate(spawn._variants())]
@@ -52,13 +53,15 @@ def make_clone_plan(
     count, up = as_count("num_clones", num_clones), UsdGeom.GetStageUpAxis(current_record().stage)
     positions = grid_positions(count, checked_spacing(env_spacing), up)
     cloned: dict[str, Any] = {}
-    for cfg in cfgs:
+    for cfg in as_list("cfgs", cfgs, "asset configs"):
         destination = destination_of(cfg)
+        if "{}" in destination and not hasattr(cfg, "spawn"):
+            raise JostleTypeError(f"an asset config needs a spawn, which may be None, got {show(cfg)}")
         if "{}" in destination and cloned.setdefault(destination, cfg) is not cfg:
-            raise ValueError(f"two assets claim the destination {cfg.prim_path}")
+            raise JostleError(f"two assets claim the destination {cfg.prim_path}")
     roots = sorted({split_destination(destination)[0] for destination in cloned}) or [ENV_TEMPLATE]
     if len(roots) > 1:
-        raise ValueError(f"all assets must lie in the same envs, got {roots[0]!r} and {roots[1]!r}")
+        raise JostleError(f"all assets must lie in the same envs, got {roots[0]!r} and {roots[1]!r}")
     varied = {destination for destination, cfg in cloned.items() if hasattr(cfg.spawn, "_variants")}
     if not varied:
         return ClonePlan.from_env_0(roots[0].replace("{}", "0"), roots[0], count, device, positions)
@@ -67,7 +70,7 @@ def make_clone_plan(
     for destination, cfg in cloned.items():
         holders = {outer for outer in cloned if outer != destination and lies_within(destination, outer)}
         if holders and cfg.spawn is not None and varied & {destination, *holders}:
-            raise ValueError(f"{cfg.prim_path} lies inside another asset, so neither can have variants")
+            raise JostleError(f"{cfg.prim_path} lies inside another asset, so neither can have variants")
         if not holders:
             chosen = cfg.spawn._choose(count, destination) if destination in varied else np.zeros(count)
             rows += [

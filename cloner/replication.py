@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 from types import TracebackType
 from typing import Any
 
+from jostle.cloner.arguments import as_list
 from jostle.cloner.physics import physics_context
-from jostle.cloner.plan import ClonePlan, lies_within, split_destination
+from jostle.cloner.plan import ClonePlan, checked_copy, lies_within, split_destination
 from jostle.cloner.planner import destination_of, make_clone_plan
 from jostle.cloner.stage import REPLICATION_QUEUE, StageRecord, check_sources, made_current, record_of
 from jostle.cloner.usd import UsdReplicateContext
+from jostle.errors import JostleError
 
 
 def replicate(plan: ClonePlan, stage: Any = None) -> None:
@@ -19,9 +20,7 @@ def replicate(plan: ClonePlan, stage: Any = None) -> None:
 
     A row that is a whole env, or that no queued asset fills, goes to the physics and to USD.
     """
-    if not isinstance(plan, ClonePlan):
-        raise TypeError(f"plan must be a ClonePlan, got {type(plan).__name__}")
-    record, checked = record_of(stage), replace(plan)
+    checked, record = checked_copy("plan", plan), record_of(stage)
     check_sources(record.stage, checked)
     rows: dict[type, set[int]] = {}
     for cfg, context in REPLICATION_QUEUE:
@@ -48,9 +47,9 @@ def _rows_of(cfg: Any, plan: ClonePlan) -> list[int]:
     destination = destination_of(cfg)
     rows = [row for row, outer in enumerate(plan.destinations) if lies_within(destination, outer)]
     if "{}" in destination and not rows:
-        raise ValueError(f"the asset {cfg.prim_path} was constructed, but no row of the plan clones it")
+        raise JostleError(f"the asset {cfg.prim_path} was constructed, but no row of the plan clones it")
     if hasattr(getattr(cfg, "spawn", None), "_variants") and destination not in plan.destinations:
-        raise ValueError(f"the asset {cfg.prim_path} has variants, which need rows. Use make_clone_plan")
+        raise JostleError(f"the asset {cfg.prim_path} has variants, which need rows. Use make_clone_plan")
     return rows
 
 
@@ -65,7 +64,8 @@ class ReplicateSession:
     def __init__(
         self, cfgs: Iterable[Any], num_clones: int, env_spacing: float, device: Any = "cpu", stage: Any = None
     ) -> None:
-        self._arguments, self._record = (list(cfgs), num_clones, env_spacing, device), record_of(stage)
+        self._arguments = as_list("cfgs", cfgs, "asset configs"), num_clones, env_spacing, device
+        self._record = record_of(stage)
 
     def __enter__(self) -> "ReplicateSession":
         with ExitStack() as stack:

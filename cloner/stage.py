@@ -9,6 +9,7 @@ from pxr import Sdf, Usd, UsdGeom, UsdPhysics
 
 from jostle.cloner.arguments import as_stage
 from jostle.cloner.plan import ClonePlan, home_of
+from jostle.errors import JostleError
 
 ROBOT_FILE = "jostle:file"
 """The attribute of a prim whose bodies are in a URDF or MJCF file."""
@@ -87,9 +88,8 @@ def record_of(stage: Any) -> StageRecord:
     """None stands for the current stage."""
     if stage is None:
         return current_record()
-    return next((record for record in _records if record.stage == stage), None) or StageRecord(
-        as_stage(stage)
-    )
+    stage = as_stage(stage)
+    return next((record for record in _records if record.stage == stage), None) or StageRecord(stage)
 
 
 @contextmanager
@@ -104,11 +104,11 @@ def made_current(record: StageRecord) -> Iterator[None]:
 
 def check_sources(stage: Any, plan: ClonePlan) -> None:
     if stage.GetEditTarget().GetLayer() != stage.GetRootLayer():
-        raise ValueError("the cloner works in the root layer. Make that the stage's edit target")
+        raise JostleError("the cloner works in the root layer. Make that the stage's edit target")
     for source in plan.sources:
         prim = stage.GetPrimAtPath(source)
         if not (prim and prim.IsActive()):
-            raise ValueError(f"the source prim {source} is not on the stage")
+            raise JostleError(f"the source prim {source} is not on the stage")
 
 
 def retire_prototypes(layer: Any, plan: ClonePlan) -> None:

@@ -1,16 +1,17 @@
 """Authors clones at the Sdf level, where thousands of them cost one recomposition."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pxr import Sdf
 
+from jostle.cloner.arguments import as_array, as_strings
 from jostle.cloner.placement import Placement
-from jostle.cloner.plan import ClonePlan, home_of
+from jostle.cloner.plan import ClonePlan, checked_copy, home_of
 from jostle.cloner.stage import check_sources, record_of, retire_prototypes
 from jostle.cloner.targets import outward_targets
+from jostle.errors import JostleError
 
 
 class UsdReplicateContext:
@@ -22,7 +23,7 @@ class UsdReplicateContext:
         self._copy = copy
 
     def replicate(self, rows: ClonePlan, stage: Any) -> None:
-        record, plan = record_of(stage), replace(rows)
+        record, plan = record_of(stage), checked_copy("rows", rows)
         with record.all_or_nothing():
             self._author(record.stage, plan)
         record.authored |= set(zip(plan.sources, plan.destinations, strict=True))
@@ -32,7 +33,7 @@ class UsdReplicateContext:
         layer, envs = stage.GetRootLayer(), plan.env_paths
         for source in plan.sources:
             if self._copy and not layer.GetPrimAtPath(source):
-                raise ValueError(f"{source} comes from another layer, so it can be inherited but not copied")
+                raise JostleError(f"{source} comes from another layer, so it can be inherited but not copied")
 
         # All reading comes first, since the stage is stale inside a change block.
         parents = {env.rpartition("/")[0] for env in envs} - {""}
@@ -72,7 +73,7 @@ def usd_replicate(
 ) -> None:
     """Replicate on the stage only. The arguments are those of a ClonePlan; no mask means every env."""
     if mask is None:
-        mask = np.ones((len(sources), len(env_ids)), dtype=bool)
+        mask = np.ones((len(as_strings("sources", sources)), as_array("env_ids", env_ids).size), dtype=bool)
     UsdReplicateContext().replicate(
         ClonePlan(sources, destinations, mask, env_ids, positions, quaternions), stage
     )

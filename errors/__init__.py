@@ -1,22 +1,73 @@
 """Jostle's errors and warnings, and the wording that they share."""
 
 import difflib
+import os
 import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 
 class JostleError(ValueError):
-    """A graph, file or call was refused. Nothing has changed."""
+    """Jostle refused a graph, a file or a call, and changed nothing.
+
+    This is the base of all of Jostle's errors. The message says where the problem is, what was given and
+    what is valid.
+    """
 
 
 class JostleTypeError(JostleError, TypeError):
-    """An argument has the wrong type. It is a JostleError too, so that one handler catches both."""
+    """An argument has the wrong type. Handlers of `JostleError` and of `TypeError` both catch it."""
+
+
+# OSError and ModuleNotFoundError stand first, so that their constructors fill in `errno` and `name`.
+class JostleOSError(OSError, JostleError):
+    """The operating system refused to read or write a file, or to open a port.
+
+    It has the `errno` of the cause. It is also a `FileNotFoundError`, `FileExistsError`, `PermissionError`,
+    `IsADirectoryError` or `NotADirectoryError` if the cause is one.
+    """
+
+    def __str__(self) -> str:
+        if self.strerror is None:
+            return super().__str__()
+        is_named = self.filename is None or f"{self.filename}: " in self.strerror
+        return self.strerror if is_named else f"{self.strerror}: {self.filename!r}"
+
+
+class JostleImportError(ModuleNotFoundError, JostleError):
+    """An optional package is not installed. The message gives the command that installs it."""
+
+
+class JostleNotImplementedError(JostleError, NotImplementedError):
+    """A subclass lacks a member that it must define."""
 
 
 class JostleWarning(UserWarning):
-    """A graph runs, but probably not as its author meant."""
+    """A graph or a simulation runs, but probably not as its author meant."""
 
+
+class _FileNotFoundError(JostleOSError, FileNotFoundError): ...
+
+
+class _FileExistsError(JostleOSError, FileExistsError): ...
+
+
+class _PermissionError(JostleOSError, PermissionError): ...
+
+
+class _IsADirectoryError(JostleOSError, IsADirectoryError): ...
+
+
+class _NotADirectoryError(JostleOSError, NotADirectoryError): ...
+
+
+_OS_ERRORS: dict[type[OSError], type[JostleOSError]] = {
+    FileNotFoundError: _FileNotFoundError,
+    FileExistsError: _FileExistsError,
+    PermissionError: _PermissionError,
+    IsADirectoryError: _IsADirectoryError,
+    NotADirectoryError: _NotADirectoryError,
+}
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
@@ -37,11 +88,34 @@ def unknown(what: str, given: object, valid: Iterable[str]) -> JostleError:
     return JostleError(f"unknown {what} {show(given)}.{hint} Valid: {listed or 'none'}")
 
 
+def missing_package(what: str, package: str, extra: str | None) -> JostleImportError:
+    """The error for a feature whose package is not installed. `extra` is Jostle's extra that brings it."""
+    advice = (
+        f'In a clone of Jostle, run: pip install ".[{extra}]"' if extra else f"Run: pip install {package}"
+    )
+    return JostleImportError(f"{what} needs {package}. {advice}", name=package)
+
+
+def os_error(problem: str, cause: OSError, path: str | os.PathLike[str] | None = None) -> JostleOSError:
+    """The error for what the operating system refused, of the same kind as its cause."""
+    kind = next((own for builtin, own in _OS_ERRORS.items() if isinstance(cause, builtin)), JostleOSError)
+    return kind(
+        cause.errno, f"{problem}: {cause.strerror or cause}", None if path is None else os.fspath(path)
+    )
+
+
 @contextmanager
 def located(where: str) -> Iterator[None]:
     """Say where each JostleError raised inside the block happened."""
     try:
         yield
     except JostleError as error:
-        error.args = (f"{where}: {error}",)
+        # An OSError prints its `strerror` and an ImportError its `msg`, whatever their `args`.
+        if isinstance(error, OSError) and error.strerror is not None:
+            error.strerror = f"{where}: {error.strerror}"
+            error.args = (error.errno, error.strerror)
+        else:
+            error.args = (f"{where}: {error}",)
+            if isinstance(error, ImportError):
+                error.msg = error.args[0]
         raise

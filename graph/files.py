@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.atomic_files import save_bytes
-from jostle.errors import JostleError, JostleWarning, show, unknown
+from jostle.errors import JostleError, JostleWarning, os_error, show, unknown
 from jostle.graph.limits import MAX_BYTES, check_nesting, check_node_count, check_size
 
 
@@ -34,7 +33,7 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise JostleError(f"cannot read the file: {error.strerror}") from error
+        raise os_error("cannot read the file", error) from error
     check_size(len(data))
     text = _decode(data, path)
     if not text.strip():
@@ -52,13 +51,6 @@ def parse_json(text: str) -> Any:
         raise
     except ValueError as error:
         raise JostleError("a number has too many digits") from error
-
-
-def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
-    try:
-        save_bytes(path, data)
-    except OSError as error:
-        raise JostleError(error.strerror) from error
 
 
 def _decode(data: bytes, path: Path) -> str:

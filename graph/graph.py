@@ -8,8 +8,9 @@ from types import MappingProxyType
 from typing import Any
 from weakref import WeakSet
 
+from jostle.atomic_files import file_path, save_bytes
 from jostle.errors import JostleError, located
-from jostle.graph import document, files
+from jostle.graph import document
 from jostle.graph.gates import describe, phase_of
 from jostle.graph.limits import check_node_count, check_size
 from jostle.graph.node import Distribution, Node, Watcher
@@ -126,10 +127,10 @@ class Graph:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the graph as JSON. If that fails, a file that was there stays as it was."""
-        with located(os.fspath(path)):
+        with located(file_path("path", path)):
             data = self.to_json().encode()
             check_size(len(data))
-            files.write_atomically(path, data)
+            save_bytes(path, data)
 
     def _extend(self, nodes: Mapping[str, Node[Any]], views: Mapping[str, ViewSpec]) -> None:
         """Add all of the nodes and views, or none."""

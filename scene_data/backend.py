@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from jostle.errors import JostleNotImplementedError
 from jostle.scene_data.visuals import Visuals
 
 
@@ -11,16 +12,16 @@ class SceneDataBackend:
     @property
     def transforms(self) -> Any:
         """The current ones, as any one of the `SceneDataFormat` structs."""
-        raise NotImplementedError
+        raise _undefined(self, "transforms")
 
     @property
     def transform_count(self) -> int:
-        raise NotImplementedError
+        raise _undefined(self, "transform_count")
 
     @property
     def transform_paths(self) -> list[str]:
         """The prim path of each transform."""
-        raise NotImplementedError
+        raise _undefined(self, "transform_paths")
 
     def _stage(self) -> Any:
         return None
@@ -28,3 +29,7 @@ class SceneDataBackend:
     def _visuals(self) -> Visuals | None:
         """A new object whenever the scene has been built anew, and None while there is none to see."""
         return None
+
+
+def _undefined(backend: SceneDataBackend, name: str) -> JostleNotImplementedError:
+    return JostleNotImplementedError(f"{type(backend).__name__} must define the property {name!r}")

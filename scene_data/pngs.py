@@ -9,7 +9,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from jostle.atomic_files import drafted
+from jostle.atomic_files import drafted, file_path
+from jostle.errors import os_error
 from jostle.scene_data.visuals import Array
 
 MOST_WAITING_FRAMES = 8
@@ -19,9 +20,13 @@ class PngQueue:
     """Frames count on from those that the folder holds, so none is overwritten."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self._folder = Path(folder).absolute()
-        self._folder.mkdir(parents=True, exist_ok=True)
-        matches = (re.fullmatch(r"rgb_(\d+)_\d+\.png", name) for name in os.listdir(self._folder))
+        self._folder = Path(file_path("output_dir", folder)).absolute()
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            names = os.listdir(self._folder)
+        except OSError as error:
+            raise os_error("cannot use output_dir", error, folder) from error
+        matches = (re.fullmatch(r"rgb_(\d+)_\d+\.png", name) for name in names)
         self._frame = max((int(match[1]) + 1 for match in matches if match), default=0)
         self._worker = ThreadPoolExecutor(1, "jostle-png")
         self._waiting: deque[Future[None]] = deque()

@@ -1,13 +1,14 @@
 """Stands between a simulator and those who read its transforms."""
 
-import reprlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import warp as wp
+from pxr import Sdf
 
+from jostle.errors import JostleError, JostleTypeError, show
 from jostle.scene_data import discovery
 from jostle.scene_data.backend import SceneDataBackend
 from jostle.scene_data.conversions import convert
@@ -21,7 +22,7 @@ class SceneDataProvider:
 
     def __init__(self, backend: SceneDataBackend) -> None:
         if not isinstance(backend, SceneDataBackend):
-            raise TypeError(f"backend must be a SceneDataBackend, got {reprlib.repr(backend)}")
+            raise JostleTypeError(f"backend must be a SceneDataBackend, got {show(backend)}")
         self.backend = backend
         self._scene: Any = None
         self._consumers: list[Callable[[], None]] = []
@@ -73,11 +74,14 @@ class SceneDataProvider:
         None if the backend has no paths, or has just these.
         """
         if isinstance(paths, str):
-            raise TypeError(f"paths must be a list of prim paths, got the one string {paths!r}")
-        wanted, own = [path and str(path) for path in paths], list(self.backend.transform_paths or ())
+            raise JostleTypeError(f"paths must be a list of prim paths, got the one string {paths!r}")
+        given = list(paths) if np.iterable(paths) else None
+        if given is None or not all(isinstance(path, str | Sdf.Path | None) for path in given):
+            raise JostleTypeError(f"paths must be a list of prim paths and None, got {show(paths)}")
+        wanted, own = [path and str(path) for path in given], list(self.backend.transform_paths or ())
         for path, count in Counter(filter(None, wanted)).most_common(1):
             if count > 1:
-                raise ValueError(f"{path} stands {count} times in paths, and a transform goes to one place")
+                raise JostleError(f"{path} stands {count} times in paths, and a transform goes to one place")
         if not own or wanted == own:
             return None
         places = {path: place for place, path in enumerate(wanted)}
@@ -86,7 +90,7 @@ class SceneDataProvider:
     def init_output(self, output: Any) -> None:
         """Give each field that is None an array of `transform_count` zeros."""
         if format_of(output) is None:
-            raise TypeError(f"output must be a SceneDataFormat struct, got {reprlib.repr(output)}")
+            raise JostleTypeError(f"output must be a SceneDataFormat struct, got {show(output)}")
         for name, array in arrays_of(output).items():
             if array is None:
                 _allocate(output, name, self.transform_count, self._device())
@@ -136,7 +140,7 @@ class SceneDataProvider:
 
     def _seen(self) -> Visuals:
         if (visuals := self.backend._visuals()) is None:
-            raise ValueError("there is nothing to see. Only a World has shapes, and only once it is reset")
+            raise JostleError("there is nothing to see. Only a World has shapes, and only once it is reset")
         return visuals
 
     def _feed(self) -> None:
@@ -157,8 +161,8 @@ def _allocate(output: Any, name: str, count: int, device: Any) -> Any:
 def _check(name: str, array: Any, count: int, device: Any, dtype: Any = None) -> None:
     if not isinstance(array, wp.array) or array.ndim != 1 or dtype not in (None, array.dtype):
         of = f" of {dtype.__name__}" if dtype else ""
-        raise TypeError(f"{name} must be a Warp array{of} with one dimension, got {reprlib.repr(array)}")
+        raise JostleTypeError(f"{name} must be a Warp array{of} with one dimension, got {show(array)}")
     if len(array) < count:
-        raise ValueError(f"{name} has room for {len(array)} transforms, and needs it for {count}")
+        raise JostleError(f"{name} has room for {len(array)} transforms, and needs it for {count}")
     if array.device is not device:
-        raise ValueError(f"{name} is on {array.device}, and the backend's transforms are on {device}")
+        raise JostleError(f"{name} is on {array.device}, and the backend's transforms are on {device}")

@@ -1,14 +1,17 @@
 """Images as batched torch tensors."""
 
 import os
-import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import warp as wp
 
+from jostle.errors import JostleError, JostleTypeError, missing_package, show
 from jostle.scene_data.pngs import PngQueue
 from jostle.scene_data.writer import RenderProduct, Writer, WriterRegistry
+
+_IMAGE_KEYS = ("rgb", "LdrColor")
 
 
 class PytorchListener:
@@ -19,12 +22,17 @@ class PytorchListener:
 
     def write_data(self, data: dict[str, Any]) -> None:
         """Images come under "pytorch_rgb", of shape (cameras, height, width, channels)."""
-        self.data.update(data)
+        self.data.update(_checked_data(data))
 
     def get_rgb_data(self) -> Any:
         """A new uint8 tensor of shape (cameras, 3, height, width), or None before the first frame."""
         if (images := self.data.get("pytorch_rgb")) is None:
             return None
+        if not isinstance(images, _torch().Tensor) or images.ndim != 4:
+            raise JostleTypeError(
+                '"pytorch_rgb" must be a tensor of shape (cameras, height, width, channels), '
+                f"got {show(images)}"
+            )
         return images[..., :3].permute(0, 3, 1, 2).clone(memory_format=_torch().contiguous_format)
 
 
@@ -42,12 +50,14 @@ class PytorchWriter(Writer):
         self, listener: PytorchListener, output_dir: str | os.PathLike[str] | None = None, device: Any = None
     ) -> None:
         if isinstance(listener, type) or not hasattr(listener, "write_data"):
-            raise TypeError(f"listener must be a PytorchListener, got {reprlib.repr(listener)}")
+            raise JostleTypeError(f"listener must be a PytorchListener, got {show(listener)}")
         torch = _torch()
         try:
             self._device = None if device is None else torch.empty(0, device=device).device
-        except (RuntimeError, AssertionError) as error:
-            raise ValueError(f"torch cannot use the device {device!r}: {error}") from error
+        except TypeError as error:
+            raise JostleTypeError(f"device must be a torch device or its name, got {show(device)}") from error
+        except (RuntimeError, AssertionError, ImportError) as error:
+            raise JostleError(f"torch cannot use the device {device!r}: {error}") from error
         self._pngs = None if output_dir is None else PngQueue(output_dir)
         self._listener = listener
 
@@ -59,12 +69,12 @@ class PytorchWriter(Writer):
         """Takes each image or batch of them whose key begins with "rgb" or "LdrColor", in order."""
         self._require_listener()
         torch = _torch()
-        found = [value for key, value in data.items() if key.startswith(("rgb", "LdrColor"))]
-        batches = [wp.to_torch(own) if isinstance(own, wp.array) else torch.as_tensor(own) for own in found]
+        found = [value for key, value in _checked_data(data).items() if str(key).startswith(_IMAGE_KEYS)]
+        batches = [_as_tensor(own) for own in found]
         batches = [own[None] if own.ndim == 3 else own for own in batches]
         kinds = {(own.dtype, *own.shape[1:]) for own in batches}
         if len(kinds) != 1 or not all(k[0] == torch.uint8 and k[3:] in ((3,), (4,)) for k in kinds):
-            raise ValueError(
+            raise JostleError(
                 'data must hold uint8 images of one shape (height, width, 3 or 4) under "rgb" or "LdrColor", '
                 f"got {sorted(map(str, kinds)) or list(data)}"
             )
@@ -82,14 +92,28 @@ class PytorchWriter(Writer):
 
     def _require_listener(self) -> None:
         if self._listener is None:
-            raise ValueError("this writer has no listener yet. Call initialize(listener=...) first")
+            raise JostleError("this writer has no listener yet. Call initialize(listener=...) first")
+
+
+def _checked_data(data: object) -> Mapping[str, Any]:
+    if not isinstance(data, Mapping):
+        raise JostleTypeError(f"data must be a dict of images by name, got {show(data)}")
+    return data
+
+
+def _as_tensor(images: Any) -> Any:
+    torch = _torch()
+    if isinstance(images, np.ndarray) and min(images.strides, default=0) < 0:
+        images = images.copy()  # torch takes no flipped view
+    try:
+        return wp.to_torch(images) if isinstance(images, wp.array) else torch.as_tensor(images)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise JostleTypeError(f"an image must be a NumPy, torch or Warp array, got {show(images)}") from error
 
 
 def _torch() -> Any:
     try:
         import torch
     except ModuleNotFoundError as error:
-        raise ValueError(
-            'PytorchWriter needs torch. In a clone of Jostle, run: pip install ".[torch]"'
-        ) from error
+        raise missing_package("PytorchWriter", "torch", "torch") from error
     return torch

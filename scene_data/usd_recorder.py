@@ -9,6 +9,7 @@ from pxr import Gf, Sdf, Tf, Usd, UsdGeom, Vt
 from scipy.spatial.transform import Rotation
 
 from jostle.atomic_files import drafted
+from jostle.errors import JostleOSError
 from jostle.scene_data.meshes import meshes_of
 from jostle.scene_data.poses import CameraPoser, ShapePoser
 from jostle.scene_data.provider import SceneDataProvider
@@ -97,7 +98,7 @@ class UsdRecorder:
             try:
                 self._stage.GetRootLayer().Export(str(draft))
             except Tf.ErrorException as error:
-                raise OSError(None, error.args[0].commentary) from error
+                raise JostleOSError(error.args[0].commentary) from error
 
     def __enter__(self) -> Self:
         return self

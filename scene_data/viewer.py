@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from jostle.errors import JostleError, JostleTypeError, missing_package, os_error, show
 from jostle.scene_data.poses import ShapePoser
 from jostle.scene_data.provider import SceneDataProvider
 from jostle.scene_data.visuals import Array, Visuals
@@ -26,7 +27,7 @@ class Viewer:
     def __init__(self, provider: SceneDataProvider, host: str = "127.0.0.1", port: int = 8080) -> None:
         viser = import_viser()
         if not isinstance(provider, SceneDataProvider):
-            raise TypeError(f"provider must be a world's scene_data, got a {type(provider).__name__}")
+            raise JostleTypeError(f"provider must be a world's scene_data, got a {type(provider).__name__}")
         provider._seen()
         _check_address(host, port)
         with contextlib.redirect_stdout(io.StringIO()):
@@ -107,19 +108,19 @@ def import_viser() -> Any:
     try:
         import viser
     except ModuleNotFoundError as error:
-        raise ValueError(
-            'the viewer needs viser. In a clone of Jostle, run: pip install ".[viewer]"'
-        ) from error
+        raise missing_package("the viewer", "viser", "viewer") from error
     return viser
 
 
 def _check_address(host: str, port: int) -> None:
     """Viser would wait for ever on one that cannot be bound."""
     if not (isinstance(port, int) and 0 < port < 2**16):
-        raise ValueError(f"port must be a whole number from 1 to 65535, got {port!r}")
+        raise JostleError(f"port must be a whole number from 1 to 65535, got {show(port)}")
     if not (isinstance(host, str) and host):
-        raise ValueError(f"host must be an address of this machine, got {host!r}")
+        raise JostleError(f"host must be an address of this machine, got {show(host)}")
     try:
         socket.create_server((host, 0), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
-        raise ValueError(f"the viewer cannot listen on {host!r}: {error.strerror}") from error
+        raise os_error(f"the viewer cannot listen on {host!r}", error) from error
+    except TypeError as error:  # a name that cannot be encoded
+        raise JostleError(f"host must be an address of this machine, got {show(host)}") from error

@@ -1,7 +1,7 @@
 """Render products, and the writers that a World feeds with their images."""
 
+import inspect
 import re
-import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from jostle.errors import JostleError, JostleTypeError, show, unknown
 from jostle.scene_data.provider import SceneDataProvider
 from jostle.scene_data.visuals import Array, Cameras
 
@@ -59,14 +60,14 @@ class Writer(ABC):
         given = list(render_products) if isinstance(render_products, list | tuple) else [render_products]
         own = [product for product in given if isinstance(product, RenderProduct)]
         if not own or len(own) < len(given):
-            raise TypeError(f"attach takes what render_product returns, got {reprlib.repr(render_products)}")
+            raise JostleTypeError(f"attach takes what render_product returns, got {show(render_products)}")
         products = tuple(dict.fromkeys([*self._products, *own]))
         if len(resolutions := {product.resolution for product in products}) > 1:
-            raise ValueError(
+            raise JostleError(
                 f"one batch cannot have the resolutions {sorted(resolutions)}. Use a writer for each"
             )
         if len({product._provider for product in products}) > 1:
-            raise ValueError("these render products are of different Worlds. Use a writer for each")
+            raise JostleError("these render products are of different Worlds. Use a writer for each")
         if visuals := products[0]._provider.backend._visuals():
             _rows(products, visuals.cameras)
         self.detach()
@@ -109,15 +110,18 @@ class WriterRegistry:
     @classmethod
     def register(cls, writer: type[Writer]) -> type[Writer]:
         if not (isinstance(writer, type) and issubclass(writer, Writer)):
-            raise TypeError(f"expected a subclass of Writer, got {reprlib.repr(writer)}")
+            raise JostleTypeError(f"expected a subclass of Writer, got {show(writer)}")
         cls._classes[writer.__name__] = writer
         return writer
 
     @classmethod
     def get(cls, name: str) -> Any:
         """A new writer. Call its `initialize`, then its `attach`."""
-        if name not in cls._classes:
-            raise ValueError(f"unknown writer {reprlib.repr(name)}. Valid: {', '.join(cls._classes)}")
+        if not isinstance(name, str) or name not in cls._classes:
+            raise unknown("writer", name, cls._classes)
+        if inspect.isabstract(cls._classes[name]):
+            lacking = ", ".join(sorted(cls._classes[name].__abstractmethods__))
+            raise JostleTypeError(f"the writer {name} must define {lacking}")
         return object.__new__(cls._classes[name])
 
 
@@ -128,13 +132,13 @@ def _rows(products: Sequence[RenderProduct], cameras: Cameras) -> Array:
         exact = by_path.get(product.camera_path)
         own = [exact] if exact is not None else [by_path[p] for p in by_path if product._pattern.fullmatch(p)]
         if not own:
-            raise ValueError(
+            raise JostleError(
                 f"the running world has no camera that matches {product.camera_path!r}. "
                 "One that was added since it started is seen after world.reset()"
             )
         rows += own
     for row in (row for row in rows if not _is_pinhole(cameras.lenses[row])):
-        raise ValueError(
+        raise JostleError(
             f"{cameras.paths[row]} cannot be rendered. It needs a perspective projection, a focal length, "
             "a horizontal aperture, and a clipping range with 0 < near < far"
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.errors import JostleError, JostleTypeError, show
+from jostle.errors import JostleError, JostleTypeError, missing_package, show
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.interop import to_numpy
 
@@ -15,9 +15,7 @@ def import_torch() -> Any:
     try:
         import torch
     except ModuleNotFoundError as error:
-        raise JostleError(
-            'backend="torch" needs torch. In a clone of Jostle, run: pip install ".[torch]"'
-        ) from error
+        raise missing_package('backend="torch"', "torch", "torch") from error
     return torch
 
 

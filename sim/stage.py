@@ -7,6 +7,7 @@ from typing import Any
 
 from pxr import Usd
 
+from jostle.atomic_files import file_path
 from jostle.cloner import stage as stages
 from jostle.cloner.arguments import prim_path as checked_path
 from jostle.errors import JostleError, unknown
@@ -56,7 +57,11 @@ def add_reference_to_stage(
     `fixed_base` fixes a URDF or MJCF robot to the world, or frees it. Without it a URDF robot is fixed, and
     an MJCF one is as its file says.
     """
-    file, path, stage = os.path.abspath(usd_path), checked_path(prim_path), get_current_stage()
+    file, path, stage = (
+        os.path.abspath(file_path("usd_path", usd_path)),
+        checked_path(prim_path),
+        get_current_stage(),
+    )
     fixed_base = None if fixed_base is None else Flag().parse("fixed_base", fixed_base)
     if not os.path.isfile(file):
         raise JostleError(f"{file}: no such file")

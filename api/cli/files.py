@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+from jostle.atomic_files import save_bytes
 from jostle.errors import JostleError, located
 from jostle.graph import Graph, files
 from jostle.graph.loader import is_task, read_graph
@@ -70,4 +71,4 @@ def check_output(path: str, suffixes: Sequence[str], *inputs: str | None) -> Non
 
 def save(path: str, text: str) -> None:
     with located(path):
-        files.write_atomically(path, text.encode())
+        save_bytes(path, text.encode())

@@ -25,15 +25,14 @@ _LOOKS_FROM = np.array([0.55, -0.7, 0.45])
 
 
 def check_installed(args: Namespace) -> None:
-    with _as_jostle_errors():
-        if args.viewer:
-            import_viser()
+    if args.viewer:
+        import_viser()
 
 
 @contextmanager
 def shown(world: World, args: Namespace, log: Console) -> Iterator[None]:
     """What was recorded until an error or an interrupt is saved too."""
-    with _as_jostle_errors(), quiet_warp(), ExitStack() as stack:
+    with quiet_warp(), ExitStack() as stack:
         if args.viewer:
             viewer = stack.enter_context(Viewer(world.scene_data, args.host, args.port))
             world.scene_data._consumers.append(_pacer(args.physics_dt))
@@ -47,16 +46,6 @@ def shown(world: World, args: Namespace, log: Console) -> Iterator[None]:
 
             stack.enter_context(UsdRecorder(world.scene_data, Path(args.record), args.physics_dt))
         yield
-
-
-@contextmanager
-def _as_jostle_errors() -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, OSError) as error:
-        if isinstance(error, BrokenPipeError):
-            raise
-        raise JostleError(str(error)) from error
 
 
 def _pacer(dt: float) -> Callable[[], None]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from jostle.errors import JostleError
+from jostle.errors import JostleError, os_error
 
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
@@ -16,7 +16,7 @@ def read_xml(file: Path) -> Element:
     try:
         text = _decode(file.read_bytes()).lstrip("\ufeff")
     except OSError as error:
-        raise JostleError(f"cannot read the file: {error.strerror}") from error
+        raise os_error("cannot read the file", error) from error
     if not text.strip():
         raise JostleError("the file is empty")
     try:

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from jostle.errors import JostleError
+from jostle.errors import JostleError, missing_package
 from jostle.nodes.value import Array
 
 try:
@@ -11,9 +11,7 @@ try:
         import sapien as sapien
 except (ImportError, OSError) as error:
     if isinstance(error, ModuleNotFoundError) and error.name == "sapien":
-        raise JostleError(
-            'the physx engine needs the sapien package. In a clone of Jostle, run: pip install ".[physx]"'
-        ) from error
+        raise missing_package("the physx engine", "sapien", "physx") from error
     raise JostleError(f"the physx engine needs the sapien package, which does not load: {error}") from error
 
 

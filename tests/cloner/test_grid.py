@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pxr import UsdGeom
 
+from jostle import JostleError
 from jostle.cloner import Cloner, GridCloner
 from jostle.sim import DynamicCuboid, add_reference_to_stage, asset_path, create_new_stage, define_prim
 
@@ -86,6 +87,6 @@ def test_joints_point_into_their_own_env(stage):
 )
 def test_a_refused_clone_leaves_the_stage_as_it_was(stage, arguments, message):
     before = stage.GetRootLayer().ExportToString()
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(JostleError, match=message):
         GridCloner(1).clone(*arguments)
     assert stage.GetRootLayer().ExportToString() == before

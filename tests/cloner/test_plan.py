@@ -6,6 +6,7 @@ import pytest
 import torch
 import warp as wp
 
+from jostle import JostleError, JostleOSError
 from jostle.cloner import ClonePlan, grid_transforms
 
 VERSION_1 = Path(__file__).parent / "data/version_1.json"
@@ -90,7 +91,7 @@ def test_a_file_reads_the_same_however_it_was_saved(save, tmp_path):
 )
 def test_a_bad_file_is_refused_by_name(old, new, message, tmp_path):
     (tmp_path / "plan.json").write_text(VERSION_1.read_text().replace(old, new))
-    with pytest.raises(ValueError, match=rf"plan\.json: .*{message}"):
+    with pytest.raises(JostleError, match=rf"plan\.json: .*{message}"):
         ClonePlan.load(tmp_path / "plan.json")
 
 
@@ -98,9 +99,9 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
     plan = ClonePlan(**EXAMPLE)
     plan.save(tmp_path / "plan.json")
     plan.clone_mask[1, 2] = True
-    with pytest.raises(ValueError, match="both claim"):
+    with pytest.raises(JostleError, match="both claim"):
         plan.save(tmp_path / "plan.json")
-    with pytest.raises(ValueError, match="cannot write the file"):
+    with pytest.raises(JostleOSError, match="cannot write the file"):
         ClonePlan(**EXAMPLE).save(tmp_path / "gone/plan.json")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [
         ("plan.json", VERSION_1.read_text())

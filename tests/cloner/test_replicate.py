@@ -8,7 +8,7 @@ import torch
 from pxr import Gf, Sdf, Usd, UsdGeom, UsdPhysics, UsdShade
 
 import jostle.sim as sim
-from jostle import cloner
+from jostle import JostleError, cloner
 from jostle.cloner import REPLICATION_QUEUE, ClonePlan
 
 ENV, EACH = "/World/envs/env_0", "/World/envs/env_{}"
@@ -260,7 +260,7 @@ def test_a_refused_plan_leaves_the_stage_and_the_queue(stage, call, change, mess
     world = sim.World()
     construct([CARTPOLE, CUBE])
     before = text(stage), REPLICATION_QUEUE[:], None
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(JostleError, match=message):
         call(stage, **GOOD | change)
     assert (text(stage), REPLICATION_QUEUE, world.clone_plan) == before
 
@@ -268,7 +268,7 @@ def test_a_refused_plan_leaves_the_stage_and_the_queue(stage, call, change, mess
 def test_another_edit_target_is_refused(stage):
     construct([CARTPOLE, CUBE])
     stage.SetEditTarget(stage.GetSessionLayer())
-    with pytest.raises(ValueError, match="edit target"):
+    with pytest.raises(JostleError, match="edit target"):
         cloner.replicate(ClonePlan(**GOOD))
 
 
@@ -283,16 +283,16 @@ class Failing:
     ("spoil", "error", "message"),
     [
         (lambda session: 1 / 0, ZeroDivisionError, "division"),
-        (lambda session: construct([CUBE]), ValueError, "Cube was constructed, but no row"),
+        (lambda session: construct([CUBE]), JostleError, "Cube was constructed, but no row"),
         (lambda session: REPLICATION_QUEUE.append((OBSTACLE, Failing)), RuntimeError, "after the other"),
         (
             lambda session: setattr(session, "plan", ClonePlan.from_env_0(ENV, EACH, 2)),
-            ValueError,
+            JostleError,
             "has variants",
         ),
         (
             lambda session: setattr(session, "plan", replace(session.plan, env_ids=[1] * 4)),
-            ValueError,
+            JostleError,
             "more than once",
         ),
     ],
@@ -321,7 +321,7 @@ def test_collision_groups_keep_envs_apart_and_on_the_ground(stage):
             "/World/ground is not on the stage",
         ),
     ):
-        with pytest.raises(ValueError, match=message):
+        with pytest.raises(JostleError, match=message):
             cloner.filter_collisions(stage, *arguments)
     assert text(stage) == before
 

@@ -9,6 +9,7 @@ import warp as wp
 from pxr import Usd
 from scipy.spatial.transform import Rotation
 
+from jostle import JostleError, JostleTypeError
 from jostle.scene_data import SceneDataBackend, SceneDataFormat, SceneDataProvider, conversions, poses
 
 F = SceneDataFormat
@@ -121,12 +122,12 @@ def test_what_does_not_fit_is_refused():
         (provider.create_mapping([None] * 4 + ["/body_0"]), "needs it for 5"),
         (wp.zeros(3, dtype=int, device="cpu"), "mapping has room for 3"),
     ):
-        with pytest.raises(ValueError, match=message):
+        with pytest.raises(JostleError, match=message):
             provider.get_transforms(output, mapping)
-    with pytest.raises(TypeError, match="Warp array of int32"):
+    with pytest.raises(JostleTypeError, match="Warp array of int32"):
         provider.get_transforms(output, list(range(9)))
     assert not output.matrices.numpy().any()
-    with pytest.raises(ValueError, match="/body_1 stands 2 times"):
+    with pytest.raises(JostleError, match="/body_1 stands 2 times"):
         provider.create_mapping(["/body_1", None, None, "/body_1"])
 
 

@@ -241,5 +241,5 @@ def test_a_writer_follows_a_world_that_is_built_anew():
     assert world.scene_data.get_camera_transforms()["positions"][0][3] is None
     UsdGeom.Camera(world.stage.GetPrimAtPath(f"{ENV}/camera")).CreateProjectionAttr("orthographic")
     world.reset()
-    with pytest.raises(ValueError, match="env_0/camera cannot be rendered"):
+    with pytest.raises(dr.JostleError, match="env_0/camera cannot be rendered"):
         watch(CAMERAS)

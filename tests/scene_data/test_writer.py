@@ -69,7 +69,7 @@ def test_pngs_are_written_on_another_thread_and_a_full_queue_holds_the_step(tmp_
 def test_a_failed_write_raises_in_a_later_step_or_at_the_close(world, tmp_path, steps):
     _, writer = watch(output_dir=tmp_path / "out")
     shutil.rmtree(tmp_path / "out")
-    with pytest.raises(OSError, match=r"cannot write the file.*out/rgb_0000"), writer:
+    with pytest.raises(rep.JostleOSError, match=r"cannot write the file.*out/rgb_0000"), writer:
         step(world, steps)
     assert world.current_time < 15 / 60
 
@@ -120,5 +120,5 @@ def test_a_users_own_writer(world):
     ],
 )
 def test_bad_input_is_named(world, call, message):
-    with pytest.raises((ValueError, TypeError), match=message):
+    with pytest.raises(rep.JostleError, match=message):
         call()

@@ -496,7 +496,7 @@ class TestConfigs:
         ],
     )
     def test_a_bad_config_leaves_the_stage_empty(self, assets, message):
-        with pytest.raises(ValueError, match=message):
+        with pytest.raises(dr.JostleError, match=message):
             scene_of(**assets)
         assert not sim.get_prim_at_path("/World")
         assert cloner.REPLICATION_QUEUE == []
