@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from rich.cells import cell_len
+
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Node
-from jostle.graph.text import arguments, cells, options, printable
+from jostle.graph.text import arguments, options, printable
 from jostle.nodes.kind import PortType
 
 _LETTER, _HEIGHT, _ROW, _GAP, _PADDING, _MOST_LETTERS = 7.3, 40, 48, 44, 10, 52
@@ -109,7 +111,7 @@ def _set_widths(boxes: dict[Node[Any], _Box]) -> float:
         columns.setdefault(box.column, []).append(box)
     x = float(_PADDING)
     for _, column in sorted(columns.items()):
-        width = 2 * _PADDING + _LETTER * max(cells(_cut(line)) for box in column for line in box.lines)
+        width = 2 * _PADDING + _LETTER * max(cell_len(_cut(line)) for box in column for line in box.lines)
         for box in column:
             box.x, box.width = x, width
         x += width + _GAP

@@ -1,6 +1,5 @@
 """Nodes in words, short enough for a line of a table or a box of a drawing."""
 
-import unicodedata
 from typing import Any
 
 from jostle.graph.graph import WriteSpec
@@ -14,11 +13,6 @@ _MOST_ITEMS, _MOST_NODES = 9, 24
 def printable(name: str) -> str:
     """With escapes for what a terminal would obey and XML cannot hold."""
     return name if name.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in name)
-
-
-def cells(text: str) -> int:
-    """Its width in a font of even letters."""
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
 
 
 def arguments(node: Node[Any]) -> list[str]:

@@ -6,11 +6,13 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+from rich.cells import cell_len
+
 from jostle.atomic_files import save_bytes
 from jostle.errors import JostleError, located
 from jostle.graph import Graph, files
 from jostle.graph.loader import is_task, read_graph
-from jostle.graph.text import cells, expression, options, printable
+from jostle.graph.text import expression, options, printable
 
 
 def load(args: Namespace) -> Graph:
@@ -29,11 +31,11 @@ def check(args: Namespace) -> None:
         for w in graph.writes
     ]
     rows = [list(map(printable, row)) for row in rows]
-    widths = [max(map(cells, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print(
             "  ".join(
-                text + " " * (width - cells(text)) for text, width in zip(row, widths, strict=True)
+                text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)
             ).rstrip()
         )
 
