@@ -15,7 +15,18 @@ _PIXELS = Integer(minimum=1, maximum=2**14)
 
 
 def render_product(camera_path: str, resolution: Sequence[int]) -> "RenderProduct":
-    """The images of one camera, or of all that match a pattern. `resolution` is (width, height)."""
+    """Describe the images that a writer takes: those of one camera, or of all that match a pattern.
+
+    Args:
+        camera_path: The path of a camera on the current stage, or a pattern such as `"/World/envs/*/camera"`.
+        resolution: The width and the height of an image, each from 1 to 16384 pixels.
+
+    Returns:
+        A render product to pass to `Writer.attach`.
+
+    Raises:
+        JostleError: If the stage has no `World`, no camera matches, or the resolution is invalid.
+    """
     from pxr import Sdf, UsdGeom
 
     from jostle.cloner.stage import current_record

@@ -13,15 +13,34 @@ __all__ = ["Shard", "shard"]
 
 
 class Shard(NamedTuple):
+    """One rank's part of the envs, as `shard` returns it.
+
+    Args:
+        num_envs: The number of envs on this rank.
+        env_offset: The global id of this rank's first env.
+    """
+
     num_envs: int
     env_offset: int
 
 
 def shard(total_envs: int) -> Shard:
-    """This rank's part of the envs. Where they do not divide evenly, the first ranks take one more.
+    """Divide the envs among the ranks, and return this rank's part.
 
-    Call it on all ranks. Once the process group exists, they also agree on the seed of graphs that have none.
-    Before that, the rank comes from the variables that torchrun sets. One process alone takes all envs.
+    Call it on all ranks. If the envs do not divide evenly, the first ranks take one more. A single process
+    takes all envs.
+
+    Once the process group exists, the call also makes the ranks agree on a seed for graphs that have none.
+    Before that, the rank comes from the environment variables that torchrun sets.
+
+    Args:
+        total_envs: The number of envs on all ranks together.
+
+    Returns:
+        The `num_envs` and `env_offset` to pass to `trigger.on_rl_frame` or `load_graph`.
+
+    Raises:
+        JostleError: If there are fewer envs than ranks, or `RANK` or `WORLD_SIZE` is invalid.
     """
     total = Integer(minimum=1, maximum=2**62).parse("total_envs", total_envs)
     group = process_group()

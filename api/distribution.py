@@ -1,4 +1,4 @@
-"""Distributions.
+"""The distributions that writes draw from.
 
 A parameter is a number, or a vector with a value for each element. Elements draw independently, unless
 `shared=True` gives all elements of an env one random number. A `name` fixes the stream of random numbers,
@@ -33,19 +33,62 @@ __all__ = [
 def uniform(
     lower: ArrayLike, upper: ArrayLike, name: str | None = None, shared: bool = False
 ) -> Distribution:
-    """Uniform between `lower` and `upper`."""
+    """A uniform distribution between two bounds.
+
+    Args:
+        lower: The lowest value: a number, or a vector with a value for each element.
+        upper: The highest value.
+        name: Fixes the stream of random numbers, and is the key in `graph.distributions`.
+        shared: Whether all elements of an env use one random number.
+
+    Returns:
+        A distribution to pass to a write.
+
+    Raises:
+        JostleError: If the bounds are out of order, not finite, or vectors of different widths.
+        JostleTypeError: If a parameter is not a number or a vector of numbers.
+    """
     return _make("uniform", name, shared, lower=lower, upper=upper)
 
 
 def normal(mean: ArrayLike, std: ArrayLike, name: str | None = None, shared: bool = False) -> Distribution:
-    """Normal, by its mean and standard deviation."""
+    """A normal distribution.
+
+    Args:
+        mean: The mean: a number, or a vector with a value for each element.
+        std: The standard deviation.
+        name: Fixes the stream of random numbers, and is the key in `graph.distributions`.
+        shared: Whether all elements of an env use one random number.
+
+    Returns:
+        A distribution to pass to a write.
+
+    Raises:
+        JostleError: If `std` is negative, or the parameters are not finite or are vectors of different
+            widths.
+        JostleTypeError: If a parameter is not a number or a vector of numbers.
+    """
     return _make("normal", name, shared, mean=mean, std=std)
 
 
 def log_uniform(
     lower: ArrayLike, upper: ArrayLike, name: str | None = None, shared: bool = False
 ) -> Distribution:
-    """Between `lower` and `upper`, both positive, with a uniform logarithm."""
+    """A distribution between two positive bounds, whose logarithm is uniform.
+
+    Args:
+        lower: The lowest value: a number, or a vector with a value for each element.
+        upper: The highest value.
+        name: Fixes the stream of random numbers, and is the key in `graph.distributions`.
+        shared: Whether all elements of an env use one random number.
+
+    Returns:
+        A distribution to pass to a write.
+
+    Raises:
+        JostleError: If the bounds are out of order, outside 1e-37 to 1e37, or vectors of different widths.
+        JostleTypeError: If a parameter is not a number or a vector of numbers.
+    """
     return _make("log_uniform", name, shared, lower=lower, upper=upper)
 
 
@@ -57,12 +100,37 @@ def truncated_normal(
     name: str | None = None,
     shared: bool = False,
 ) -> Distribution:
-    """A normal restricted to a range. Unlike `clip`, it piles no values on the bounds."""
+    """A normal distribution restricted to a range. Unlike with `clip`, no values pile up on the bounds.
+
+    Args:
+        mean: The mean before the restriction: a number, or a vector with a value for each element.
+        std: The standard deviation before the restriction.
+        lower: The lowest value.
+        upper: The highest value.
+        name: Fixes the stream of random numbers, and is the key in `graph.distributions`.
+        shared: Whether all elements of an env use one random number.
+
+    Returns:
+        A distribution to pass to a write.
+
+    Raises:
+        JostleError: If `std` is negative, the bounds are out of order, or the range does not come within 10
+            standard deviations of the mean.
+        JostleTypeError: If a parameter is not a number or a vector of numbers.
+    """
     return _make("truncated_normal", name, shared, mean=mean, std=std, lower=lower, upper=upper)
 
 
 def uniform_orientation(name: str | None = None, shared: bool = False) -> Distribution:
-    """The three Euler angles of a rotation that is uniform over all rotations."""
+    """The three Euler angles of a rotation that is uniform over all rotations.
+
+    Args:
+        name: Fixes the stream of random numbers, and is the key in `graph.distributions`.
+        shared: Whether all elements of an env use one random number.
+
+    Returns:
+        A distribution to pass to a write, such as one to `orientation`.
+    """
     return _make("uniform_orientation", name, shared)
 
 
@@ -77,11 +145,27 @@ def adaptive(
     boundary_fraction: float | None = None,
     queue_length: int | None = None,
 ) -> Distribution:
-    """Uniform over a range that starts at `init_range`, and follows the scores given to `randomizer.report`.
+    """A uniform distribution whose range follows the scores given to `Randomizer.report`.
 
-    A `boundary_fraction` of episodes (0.4) is pinned to one bound of one such distribution. Once a bound has
-    `queue_length` scores (256), a mean above the upper of the `thresholds` (0.3, 0.7) moves it outwards by
-    `delta`, as far as the `limits`, and a mean below the lower one moves it back.
+    Some episodes are pinned: they draw exactly one bound of one adaptive distribution. The scores of those
+    episodes decide whether that bound moves. The parameters cannot be changed later.
+
+    Args:
+        init_range: The lower and the upper bound at the start. The range never becomes narrower.
+        limits: The furthest that the lower and the upper bound can move outwards.
+        delta: How far a bound moves at a time.
+        name: Names the range in `Randomizer.ranges`, and fixes the stream of random numbers.
+        shared: Whether all elements of an env use one random number.
+        thresholds: Two scores, by default `(0.3, 0.7)`. A mean score above the second moves the bound
+            outwards, and a mean below the first moves it back.
+        boundary_fraction: The fraction of episodes that are pinned, by default 0.4.
+        queue_length: How many scores a bound needs before their mean can move it, by default 256.
+
+    Returns:
+        A distribution to pass to a write.
+
+    Raises:
+        JostleError: If `init_range` does not lie within `limits`, or another parameter is invalid.
     """
     options = {"thresholds": thresholds, "boundary_fraction": boundary_fraction, "queue_length": queue_length}
     return _make("adaptive", name, shared, init_range=init_range, limits=limits, delta=delta, **options)
@@ -90,19 +174,61 @@ def adaptive(
 def choice(
     choices: ArrayLike, weights: ArrayLike | None = None, name: str | None = None, shared: bool = False
 ) -> Distribution:
-    """One of a list of numbers, or of vectors. Weights need not sum to 1."""
+    """A random choice from a list.
+
+    Args:
+        choices: Numbers, or vectors of one width. A vector is chosen whole.
+        weights: The relative probability of each choice. They need not sum to 1. By default all are equal.
+        name: Fixes the stream of random numbers, and is the key in `graph.distributions`.
+        shared: Whether all elements of an env use one random number.
+
+    Returns:
+        A distribution to pass to a write.
+
+    Raises:
+        JostleError: If there are no choices, or the weights are negative, all zero, or not one for each
+            choice.
+    """
     return _make("choice", name, shared, choices=choices, weights=weights)
 
 
 def sequence(items: ArrayLike, name: str | None = None, shared: bool = False) -> Distribution:
-    """The items in turn: one per episode under a reset gate, one per firing within an episode otherwise."""
+    """The items of a list, in turn.
+
+    Under a reset gate, each episode takes the next item. Under an interval gate, each firing takes the next
+    item, and each episode starts again from the first.
+
+    Args:
+        items: Numbers, or vectors of one width.
+        name: The key in `graph.distributions`.
+        shared: Accepted as for every distribution. A sequence uses no random numbers.
+
+    Returns:
+        A distribution to pass to a write.
+
+    Raises:
+        JostleError: If there are no items, or the vectors have different widths.
+    """
     return _make("sequence", name, shared, items=items)
 
 
 def combine(
     distributions: Sequence[Distribution | ArrayLike], name: str | None = None, shared: bool = False
 ) -> Distribution:
-    """One vector made of distributions and constants, end to end. Shared, it is drawn once per env."""
+    """One vector that concatenates distributions and constants.
+
+    Args:
+        distributions: The parts in order. Each is a distribution, a number or a vector.
+        name: Fixes the stream of random numbers, and is the key in `graph.distributions`.
+        shared: Whether each part is drawn once per env.
+
+    Returns:
+        A distribution to pass to a write.
+
+    Raises:
+        JostleError: If there are no parts.
+        JostleTypeError: If `distributions` is not a list or a tuple.
+    """
     if not isinstance(distributions, list | tuple):
         raise JostleTypeError(f"combine takes a list of distributions, got {show(distributions)}")
     parts = [as_value(part) for part in distributions]
@@ -117,10 +243,22 @@ def register(
     numpy: Callable[..., Any],
     check: Callable[..., None] | None = None,
 ) -> Callable[..., Distribution]:
-    """Define a distribution by its inverse CDF, and return the function that makes one.
+    """Define a kind of distribution by its inverse CDF.
 
-    `kernel` is a C expression of `u`, which is uniform over (0, 1), and of the parameters, all floats.
-    `numpy(u, **parameters)` is the same function on arrays. `check(**parameters)` may raise ValueError.
+    Register it before you load a graph file that uses it.
+
+    Args:
+        name: The name of the kind, as graph files give it.
+        parameters: The names of its parameters, which are all floats.
+        kernel: The inverse CDF as a C expression of the parameters and of `u`, which is uniform over (0, 1).
+        numpy: The same function on arrays, called as `numpy(u, **parameters)`.
+        check: Called as `check(**parameters)`. It raises `ValueError` to refuse the values.
+
+    Returns:
+        The function that makes such a distribution. It takes the parameters, then `name` and `shared`.
+
+    Raises:
+        JostleError: If the name of the kind or of a parameter cannot be used.
     """
     with located("register"):
         kinds.register(CustomDistribution(name, parameters, kernel, numpy, check))
@@ -134,7 +272,11 @@ def register(
     )
 
     def make(*args: Any, **kwargs: Any) -> Distribution:
-        return make_value(name, signature.bind(*args, **kwargs).arguments)
+        try:
+            given = signature.bind(*args, **kwargs)
+        except TypeError as error:
+            raise JostleTypeError(f"{name}: {error}") from error
+        return make_value(name, given.arguments)
 
     return make
 

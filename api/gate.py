@@ -12,37 +12,92 @@ __all__ = ["on_env_reset", "on_interval", "on_period", "on_startup", "with_proba
 
 
 def on_startup() -> AbstractContextManager[None]:
-    """Fire once for all envs, before the first step's other writes. The results become the defaults."""
+    """A gate that fires once for all envs, before the first step's other writes.
+
+    The results of its writes become the defaults. It fires again after the world stops and restarts.
+
+    Returns:
+        A context manager. The writes inside its block happen when the gate fires.
+
+    Raises:
+        JostleError: If the block is outside `trigger.on_rl_frame`, or inside another gate.
+    """
     return _gate("on_startup", {})
 
 
 def on_env_reset(min_interval: int = 0, *, all_at_first: bool = False) -> AbstractContextManager[None]:
-    """Fire for the envs that reset. Writes work on the default, and set the env's baseline.
+    """A gate that fires for the envs that reset.
 
-    An env is skipped if the gate fired for it fewer than `min_interval` steps ago. With
-    `all_at_first` it fires for all envs in the first step, reset or not.
+    Its writes start from the attribute's default, and their result becomes the env's baseline.
+
+    Args:
+        min_interval: An env is skipped if the gate fired for it fewer than this many steps ago.
+        all_at_first: Whether the gate fires for all envs in the first step, reset or not.
+
+    Returns:
+        A context manager. The writes inside its block happen when the gate fires.
+
+    Raises:
+        JostleError: If an argument is invalid, or the block is outside `trigger.on_rl_frame` or inside
+            another gate.
     """
     return _gate("on_env_reset", {"min_interval": min_interval, "all_at_first": all_at_first})
 
 
 def on_period(period: int) -> AbstractContextManager[None]:
-    """Fire for all envs in the first step and every `period` steps after. Writes last, as a reset's do."""
+    """A gate that fires for all envs in the first step, and at a fixed period after that.
+
+    As under `on_env_reset`, its writes start from the default, and their result becomes the baseline.
+
+    Args:
+        period: The number of steps from one firing to the next.
+
+    Returns:
+        A context manager. The writes inside its block happen when the gate fires.
+
+    Raises:
+        JostleError: If an argument is invalid, or the block is outside `trigger.on_rl_frame` or inside
+            another gate.
+    """
     return _gate("on_period", {"period": period})
 
 
 def on_interval(
     interval: int | tuple[int, int], clock: str = "env", name: str | None = None
 ) -> AbstractContextManager[None]:
-    """Fire every `interval` steps since an env's last reset. Writes work on the baseline, and keep it.
+    """A gate that fires at intervals, counted from each env's last reset.
 
-    From a pair, each env draws each wait, both ends included. `clock="global"` ignores resets. A `name`
-    fixes the stream of the waits.
+    Its writes start from the env's baseline and do not change that baseline, so they do not accumulate.
+
+    Args:
+        interval: The number of steps between firings. With a pair `(lo, hi)`, each env draws each wait from
+            `lo` to `hi`, inclusive.
+        clock: `"env"` restarts the wait when an env resets. `"global"` ignores resets.
+        name: Fixes the stream of random numbers for the waits.
+
+    Returns:
+        A context manager. The writes inside its block happen when the gate fires.
+
+    Raises:
+        JostleError: If an argument is invalid, or the block is outside `trigger.on_rl_frame` or inside
+            another gate.
     """
     return _gate("on_interval", {"interval": interval, "clock": clock, "name": name})
 
 
 def with_probability(probability: float, name: str | None = None) -> AbstractContextManager[None]:
-    """Inside another gate, fire for each of its envs with this probability. A `name` fixes the stream."""
+    """A gate inside another gate, which fires for a random part of the outer gate's envs.
+
+    Args:
+        probability: The chance that it fires for an env for which the outer gate fires, from 0 to 1.
+        name: Fixes the stream of random numbers.
+
+    Returns:
+        A context manager. The writes inside its block happen when the gate fires.
+
+    Raises:
+        JostleError: If an argument is invalid, or the block is not inside another gate.
+    """
     return _gate("with_probability", {"probability": probability, "name": name})
 
 

@@ -24,11 +24,28 @@ __all__ = ["RandomizedVectorEnv"]
 
 
 class RandomizedVectorEnv(VectorWrapper):  # type: ignore[misc]
-    """Steps a randomizer once a step, with the envs that have just reset, and applies its signals.
+    """A Gymnasium vector env that steps a randomizer and applies its signals.
 
-    `observations` and `actions` name the signals, if the graph calls them something else. For a graph that
-    writes the state, `observe` reads the env's observations anew. `score` takes the returns and the lengths
-    of the episodes that end, and gives their scores for the adaptive ranges.
+    After each step of the env, it steps the randomizer with the envs that have just reset.
+
+    Args:
+        env: The vector env to wrap. Its `metadata` must have an `autoreset_mode`.
+        randomizer: A randomizer for the same number of envs.
+        observations: The name of the signal for the observations, if the graph does not call it
+            `"observations"`.
+        actions: The name of the signal for the actions, if the graph does not call it `"actions"`.
+        observe: A function that reads the env's observations anew. Pass it if the graph writes the state.
+        score: A function that takes the returns and the lengths of the episodes that end, and gives their
+            scores for the adaptive ranges.
+
+    Raises:
+        JostleError: If the env counts differ, the env has no autoreset mode, or a signal is unknown or does
+            not fit its space.
+        JostleTypeError: If `env` is not a `VectorEnv`, or `randomizer` is not a `Randomizer`.
+
+    Warns:
+        JostleWarning: If a signal seems to be left unapplied, or the graph has adaptive ranges and no `score`
+            is given.
     """
 
     def __init__(
@@ -72,7 +89,19 @@ class RandomizedVectorEnv(VectorWrapper):  # type: ignore[misc]
         self._clean: Any = None
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """`seed` is the env's. The randomizer has its own, and goes on to each env's next episode."""
+        """Reset the envs, and step the randomizer into their next episodes.
+
+        Args:
+            seed: The seed of the wrapped env. The randomizer has its own.
+            options: Passed to the wrapped env. A `"reset_mask"` among them selects the envs to reset.
+
+        Returns:
+            The observations, with their signal applied, and the info.
+
+        Warns:
+            JostleWarning: If a mask leaves envs out and the graph has a delay or an interval, since the
+                randomizer's step counts for those envs too.
+        """
         mask = to_numpy((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
         observations, info = self.env.reset(seed=seed, options=options)
         if not mask.all() and self._goes_by_frames():
@@ -82,6 +111,15 @@ class RandomizedVectorEnv(VectorWrapper):  # type: ignore[misc]
         return self._next_frame(mask, observations), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Apply the actions' signal, step the env, and then step the randomizer.
+
+        Args:
+            actions: An action for each env. Noisy actions are clipped to their space.
+
+        Returns:
+            The observations with their signal applied, the rewards, the terminations, the truncations and the
+            info.
+        """
         observations, rewards, terminated, truncated, info = self.env.step(self._disturbed(actions))
         ends = to_numpy(terminated).astype(bool) | to_numpy(truncated).astype(bool)
         self._returns += to_numpy(rewards)

@@ -15,7 +15,18 @@ __all__ = ["run"]
 
 
 def run() -> Randomizer:
-    """Compile the current graph for the registered views. `step_randomization` then steps it."""
+    """Compile the current graph for the registered views.
+
+    Returns:
+        The randomizer, which `physics_view.step_randomization` steps from now on.
+
+    Raises:
+        JostleError: If there is no current graph, an `on_rl_frame` block is still open, or a write does not
+            fit its view or would not reach the physics.
+
+    Warns:
+        JostleWarning: If a write will be clamped, or will have no effect.
+    """
     session.require_no_open_block("orchestrator.run()")
     if session.graph is None:
         raise JostleError("there is no graph to run. Build one with trigger.on_rl_frame, or call load_graph")
@@ -32,10 +43,23 @@ def load_graph(
     enable: bool = False,
     strict: bool = True,
 ) -> Graph:
-    """Load a saved graph, a built-in one by name, or an Isaac task file, and make it the current graph.
+    """Load a graph, and make it the current one.
 
-    The next three arguments replace what the file says. A task file has as many envs as the registered
-    views. `enable` switches on a file that is off. Unless `strict`, keys that are not understood only warn.
+    Args:
+        path: A saved graph, the name of a built-in graph, or an Isaac task file.
+        num_envs: Replaces the file's env count. By default, a task file has as many envs as the registered
+            views.
+        seed: Replaces the file's seed.
+        env_offset: Replaces the file's global id of the first env.
+        enable: Whether to switch on a graph that the file switches off.
+        strict: Whether a key that is not understood is an error. If not, it causes a warning.
+
+    Returns:
+        The graph.
+
+    Raises:
+        JostleError: If the file is not a valid graph, or an `on_rl_frame` block is open.
+        JostleOSError: If the file cannot be read.
     """
     session.require_no_open_block("load_graph")
     graph = read_graph(
@@ -52,6 +76,15 @@ def load_graph(
 
 
 def set_global_seed(seed: int | None) -> None:
-    """Seed the current graph and later ones, unless they have their own seed. Call it before `run()`."""
+    """Seed the current graph and later ones, unless they have a seed of their own.
+
+    Call it before `orchestrator.run()`.
+
+    Args:
+        seed: The seed, or None to remove the global seed.
+
+    Raises:
+        JostleError: If the seed is not a whole number, or is out of range.
+    """
     session.global_seed = None if seed is None else SEED.parse("seed", seed)
     session.apply_global_seed()

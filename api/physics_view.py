@@ -48,24 +48,69 @@ __all__ = [
 
 
 def register_view(view: View) -> None:
-    """Make any view known by its name. What its attributes hold now becomes their default."""
+    """Make a view of any kind known by its name.
+
+    What its attributes hold now becomes their default. It replaces a registered view of the same name.
+
+    Args:
+        view: The view, such as an `ArrayView`.
+
+    Raises:
+        JostleError: If the view's world is stopped.
+        JostleTypeError: If the argument is not a view.
+    """
     _register(view, ARRAY)
 
 
 def register_simulation_context(simulation_context: View) -> None:
-    """Register a World, whose attributes are gravity and the light."""
+    """Register a `World`, whose attributes are gravity and the light.
+
+    Args:
+        simulation_context: The world. What its attributes hold now becomes their default.
+
+    Raises:
+        JostleError: If the world is stopped.
+        JostleTypeError: If the argument is not a view, or is a view of another kind.
+    """
     _register(simulation_context, SIMULATION)
 
 
 def register_rigid_prim_view(rigid_prim_view: View) -> None:
+    """Make a view of rigid bodies known by its name.
+
+    Args:
+        rigid_prim_view: The view. What its attributes hold now becomes their default.
+
+    Raises:
+        JostleError: If the view's world is stopped.
+        JostleTypeError: If the argument is not a view, or is a view of another kind.
+    """
     _register(rigid_prim_view, RIGID_PRIM)
 
 
 def register_articulation_view(articulation_view: View) -> None:
+    """Make a view of articulations known by its name.
+
+    Args:
+        articulation_view: The view. What its attributes hold now becomes their default.
+
+    Raises:
+        JostleError: If the view's world is stopped.
+        JostleTypeError: If the argument is not a view, or is a view of another kind.
+    """
     _register(articulation_view, ARTICULATION)
 
 
 def register_camera_view(camera_view: View) -> None:
+    """Make a view of cameras known by its name.
+
+    Args:
+        camera_view: The view. What its attributes hold now becomes their default.
+
+    Raises:
+        JostleError: If the view's world is stopped.
+        JostleTypeError: If the argument is not a view, or is a view of another kind.
+    """
     _register(camera_view, CAMERA)
 
 
@@ -78,9 +123,23 @@ def randomize_view(
     schedule: Node[Any] | None = None,
     **attributes: Any,
 ) -> None:
-    """Write to attributes of any view, in the order given. A value is a distribution, number or list.
+    """Add writes to the attributes of any view, under the open gate.
 
-    `relative_to="current"` makes the operation work on the live value. A `schedule` ramps the write.
+    Args:
+        view_name: The name of the view.
+        operation: `"direct"` writes the sample, `"additive"` adds it to the base value, and `"scaling"`
+            multiplies the base value by it.
+        num_buckets: Rounds each sample down to one of this many evenly spaced levels. If the call writes
+            `material_properties`, only that attribute is rounded.
+        relative_to: With `"base"`, the base value is the default, or the baseline under `on_interval`. With
+            `"current"`, it is the simulator's current value.
+        schedule: A schedule from `jostle.schedule`, which ramps the effect.
+        **attributes: For each attribute a distribution, a number or a list. They are written in the order
+            given.
+
+    Raises:
+        JostleError: If the call is outside a gate, names no attribute or an unknown view or attribute, or a
+            value or an option does not fit.
     """
     _randomize(ARRAY, view_name, operation, num_buckets, attributes, relative_to, schedule)
 
@@ -94,7 +153,25 @@ def randomize_simulation_context(
     light_direction: Any = None,
     light_intensity: Any = None,
 ) -> None:
-    """Write to each env's gravity vector. All envs share the light, which is drawn when env 0 fires."""
+    """Add writes to the gravity and the light of the `World`, under the open gate.
+
+    Each value is a distribution, a number or a list. All envs share the light, which is drawn when the gate
+    fires for env 0.
+
+    Args:
+        operation: `"direct"` writes the sample, `"additive"` adds it to the base value, and `"scaling"`
+            multiplies the base value by it.
+        gravity: Each env's gravity vector.
+        relative_to: With `"base"`, the base value is the default, or the baseline under `on_interval`. With
+            `"current"`, it is the simulator's current value.
+        schedule: A schedule from `jostle.schedule`, which ramps the effect.
+        light_direction: The direction in which the light travels.
+        light_intensity: A factor on the light's brightness.
+
+    Raises:
+        JostleError: If the call is outside a gate or gives no value, if other views are registered and the
+            world is not, or if a value or an option does not fit.
+    """
     attributes = {"gravity": gravity, "light_direction": light_direction, "light_intensity": light_intensity}
     _randomize(SIMULATION, SIMULATION_VIEW, operation, None, attributes, relative_to, schedule)
 
@@ -110,10 +187,25 @@ def randomize_rigid_prim_view(
     recompute_inertia: bool = True,
     **attributes: Any,
 ) -> None:
-    """Write to attributes of a RigidPrimView, with the options of `randomize_view`.
+    """Add writes to the attributes of a view of rigid bodies, under the open gate.
 
-    `frame="env"` makes `position` relative to the env's origin. `recompute_inertia=False` keeps the
-    inertia when the mass changes.
+    Args:
+        view_name: The name of the view.
+        operation: `"direct"` writes the sample, `"additive"` adds it to the base value, and `"scaling"`
+            multiplies the base value by it.
+        num_buckets: Rounds each sample down to one of this many evenly spaced levels. If the call writes
+            `material_properties`, only that attribute is rounded.
+        relative_to: With `"base"`, the base value is the default, or the baseline under `on_interval`. With
+            `"current"`, it is the simulator's current value.
+        schedule: A schedule from `jostle.schedule`, which ramps the effect.
+        frame: `"world"`, or `"env"` for a `position` that is relative to the env's origin.
+        recompute_inertia: Whether the inertia follows a change of the mass.
+        **attributes: For each attribute a distribution, a number or a list. They are written in the order
+            given.
+
+    Raises:
+        JostleError: If the call is outside a gate, names no attribute or an unknown view or attribute, or a
+            value or an option does not fit.
     """
     options = relative_to, schedule, frame, recompute_inertia
     _randomize(RIGID_PRIM, view_name, operation, num_buckets, attributes, *options)
@@ -133,10 +225,31 @@ def randomize_articulation_view(
     tendons: str | Sequence[str] | None = None,
     **attributes: Any,
 ) -> None:
-    """Write to attributes of an ArticulationView, with the options of a rigid view.
+    """Add writes to the attributes of a view of articulations, under the open gate.
 
-    `joints`, `bodies` and `tendons` hold names or regular expressions. Each narrows the attributes that
-    have a value per joint, per body or shape, or per tendon, to the matches in the order given.
+    `joints`, `bodies` and `tendons` each hold names or regular expressions, and select the matches in the
+    order given.
+
+    Args:
+        view_name: The name of the view.
+        operation: `"direct"` writes the sample, `"additive"` adds it to the base value, and `"scaling"`
+            multiplies the base value by it.
+        num_buckets: Rounds each sample down to one of this many evenly spaced levels. If the call writes
+            `material_properties`, only that attribute is rounded.
+        relative_to: With `"base"`, the base value is the default, or the baseline under `on_interval`. With
+            `"current"`, it is the simulator's current value.
+        schedule: A schedule from `jostle.schedule`, which ramps the effect.
+        frame: `"world"`, or `"env"` for a `position` that is relative to the env's origin.
+        recompute_inertia: Whether the inertia follows a change of the mass.
+        joints: Narrows the attributes that have a value per joint.
+        bodies: Narrows the attributes that have a value per body or per shape.
+        tendons: Narrows the attributes that have a value per tendon.
+        **attributes: For each attribute a distribution, a number or a list. They are written in the order
+            given.
+
+    Raises:
+        JostleError: If the call is outside a gate, names no attribute or an unknown view or attribute,
+            selects a name that matches nothing, or a value or an option does not fit.
     """
     options = relative_to, schedule, frame, recompute_inertia
     selection = {"joints": joints, "bodies": bodies, "tendons": tendons}
@@ -153,7 +266,23 @@ def randomize_camera_view(
     frame: str = "world",
     **attributes: Any,
 ) -> None:
-    """Write to the `position`, `orientation` or `field_of_view` of a CameraView."""
+    """Add writes to the attributes of a `CameraView`, under the open gate.
+
+    Args:
+        view_name: The name of the view.
+        operation: `"direct"` writes the sample, `"additive"` adds it to the base value, and `"scaling"`
+            multiplies the base value by it.
+        num_buckets: Rounds each sample down to one of this many evenly spaced levels.
+        relative_to: With `"base"`, the base value is the default, or the baseline under `on_interval`. With
+            `"current"`, it is the simulator's current value.
+        schedule: A schedule from `jostle.schedule`, which ramps the effect.
+        frame: `"world"`, or `"env"` for a `position` that is relative to the env's origin.
+        **attributes: A distribution, a number or a list for `position`, `orientation` or `field_of_view`.
+
+    Raises:
+        JostleError: If the call is outside a gate, names no attribute or an unknown view or attribute, or a
+            value or an option does not fit.
+    """
     _randomize(CAMERA, view_name, operation, num_buckets, attributes, relative_to, schedule, frame)
 
 
@@ -165,10 +294,23 @@ def randomize_signal(
     *,
     schedule: Node[Any] | None = None,
 ) -> None:
-    """Add noise or a delay to observations or actions, which `randomizer.apply(name, x)` then takes.
+    """Add noise or a delay to a signal, such as observations or actions, under the open gate.
 
-    Under an interval the noise is fresh on each step that fires. Under other gates it is a bias that lasts.
-    A delay is in steps: a number, a distribution, or a pair for any whole number from one to the other.
+    `randomizer.apply(name, x)` then applies them. Under `on_interval`, the noise is drawn afresh in each step
+    in which the gate fires. Under any other gate it is a bias, which lasts until the gate fires again.
+
+    Args:
+        name: The name of the signal. No view may have the same name.
+        operation: `"additive"` adds the noise, `"scaling"` multiplies by it, and `"direct"` replaces the
+            signal with it.
+        noise: A distribution, a number or a list.
+        delay: The delay in steps: a number, a distribution, or a pair `(lo, hi)` for a random whole number
+            from `lo` to `hi`.
+        schedule: A schedule from `jostle.schedule`, which ramps the effect.
+
+    Raises:
+        JostleError: If the call is outside a gate, gives neither noise nor a delay, uses the name of a view,
+            or a value is invalid.
     """
     builder, gate = _open_gate(schedule)
     with located(f"signal {Text().parse('name', name)!r}"):
@@ -189,14 +331,26 @@ def randomize_signal(
 
 
 def step_randomization(reset_inds: Any = None) -> None:
-    """Advance one frame. `reset_inds` holds the envs that reset, as indices or as a boolean mask."""
+    """Advance the randomizer of `orchestrator.run()` by one step.
+
+    Args:
+        reset_inds: The envs that reset, as indices or as a boolean mask. None means that no env resets.
+
+    Raises:
+        JostleError: If an index is out of range, or `orchestrator.run()` has not been called since the graph
+            or one of its views was replaced.
+    """
     if session.randomizer is None:
         raise JostleError("call orchestrator.run() first, and again after a new graph or a replaced view")
     session.randomizer.step(reset_inds)
 
 
 def cleanup() -> None:
-    """Forget the current graph and the registered views."""
+    """Forget the current graph and the registered views.
+
+    Raises:
+        JostleError: If an `on_rl_frame` block is open.
+    """
     session.require_no_open_block("cleanup()")
     session.views, session.graph, session.randomizer = {}, None, None
 

@@ -13,17 +13,48 @@ __all__ = ["linear", "piecewise", "step"]
 
 
 def linear(steps: int) -> Node[Any]:
-    """No effect in the first step, and the full one after `steps` steps."""
+    """A ramp from no effect in the first step to the full effect.
+
+    Args:
+        steps: The number of steps after which the effect is full.
+
+    Returns:
+        A schedule to pass to a write as `schedule=`.
+
+    Raises:
+        JostleError: If `steps` is not a whole number of at least 1.
+    """
     return _make("linear", steps=steps)
 
 
 def step(steps: int) -> Node[Any]:
-    """No effect for `steps` steps, then the full one."""
+    """A switch from no effect to the full effect.
+
+    Args:
+        steps: The number of steps that have no effect.
+
+    Returns:
+        A schedule to pass to a write as `schedule=`.
+
+    Raises:
+        JostleError: If `steps` is not a whole number of at least 1.
+    """
     return _make("step", steps=steps)
 
 
 def piecewise(points: Sequence[tuple[int, float]]) -> Node[Any]:
-    """Straight lines through pairs of a step and a level from 0 to 1. The first and the last level hold."""
+    """Straight lines through points. The level is constant before the first point and after the last.
+
+    Args:
+        points: Pairs of a step and a level, in the order of their steps. Level 0 is no effect, and level 1 is
+            the full effect.
+
+    Returns:
+        A schedule to pass to a write as `schedule=`.
+
+    Raises:
+        JostleError: If the steps do not increase, or a level is outside 0 to 1.
+    """
     return _make("piecewise", points=points)
 
 

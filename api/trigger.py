@@ -13,9 +13,20 @@ __all__ = ["on_rl_frame"]
 
 @contextmanager
 def on_rl_frame(num_envs: int, seed: int | None = None, env_offset: int = 0) -> Iterator[Graph]:
-    """Build a graph, which becomes the current one if the block ends without an error.
+    """Open the `with` block that builds a graph. Gates and their writes go inside it.
 
-    `env_offset` is the global id of this process's first env, for runs that are split into shards.
+    If the block ends without an error, its graph becomes the current one.
+
+    Args:
+        num_envs: The number of envs in this process.
+        seed: The seed of all draws. By default it is that of `set_global_seed`, or else a random one.
+        env_offset: The global id of this process's first env, for a run that is split into shards.
+
+    Yields:
+        The graph that is being built.
+
+    Raises:
+        JostleError: If an argument is invalid, or another `on_rl_frame` block is open.
     """
     session.require_no_open_block("another on_rl_frame")
     with located("on_rl_frame"):

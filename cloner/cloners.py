@@ -21,18 +21,42 @@ from jostle.errors import JostleError
 
 
 class Cloner:
-    """Puts clones of a prim at given paths and poses."""
+    """Puts clones of a prim at given paths and poses.
+
+    Args:
+        stage: The stage to work on. With None, each call works on the current stage.
+
+    Raises:
+        JostleTypeError: If `stage` is not a `Usd.Stage`.
+    """
 
     def __init__(self, stage: Any = None) -> None:
-        """With no stage, each call works on the current one."""
         self._stage = None if stage is None else record_of(stage).stage
 
     def define_base_env(self, base_env_path: str) -> None:
-        """Define the scope that holds the envs."""
+        """Define the scope that holds the envs.
+
+        Args:
+            base_env_path: The path of the scope, such as `"/World/envs"`.
+
+        Raises:
+            JostleError: If the path is not an absolute prim path.
+        """
         UsdGeom.Scope.Define(record_of(self._stage).stage, prim_path(base_env_path))
 
     def generate_paths(self, root_path: str, num_paths: int) -> list[str]:
-        """`root_path` with _0, _1 and so on appended."""
+        """Make numbered paths for envs.
+
+        Args:
+            root_path: What each path begins with, such as `"/World/envs/env"`.
+            num_paths: The number of paths.
+
+        Returns:
+            `root_path` with `_0`, `_1` and so on appended.
+
+        Raises:
+            JostleError: If the path is not an absolute prim path, or the number is less than 1.
+        """
         root = prim_path(root_path)
         return [f"{root}_{index}" for index in range(as_count("num_paths", num_paths))]
 
@@ -43,7 +67,18 @@ class Cloner:
         prim_paths: Sequence[str],
         global_paths: Sequence[str] = (),
     ) -> None:
-        """As the function of that name."""
+        """Author collision groups that keep the envs apart, as the function `filter_collisions` does.
+
+        Args:
+            physicsscene_path: The path of the stage's `PhysicsScene`.
+            collision_root_path: The prim under which to author the groups.
+            prim_paths: The path of each env.
+            global_paths: Prims that all envs collide with, such as the ground.
+
+        Raises:
+            JostleError: If there is no physics scene at its path, a path is not on the stage, or the root of
+                the groups holds other prims.
+        """
         filter_collisions(self._stage, physicsscene_path, collision_root_path, prim_paths, global_paths)
 
     def clone(
@@ -57,11 +92,23 @@ class Cloner:
         root_path: str | None = None,
         copy_from_source: bool = False,
     ) -> None:
-        """Make each path an env, in the order given. The source's own path may be among them.
+        """Make each path an env that is a clone of the source.
 
-        Poses are in the world, with w first. A clone follows later edits to its source, unless
-        `copy_from_source`. The physics parses like envs once and finds those that differ by itself, so
-        `replicate_physics`, `base_env_path` and `root_path` make no difference.
+        Args:
+            source_prim_path: The prim to clone.
+            prim_paths: The path of each env, in order. The source's own path may be among them.
+            positions: The envs' positions in the world, of shape `(clones, 3)`.
+            orientations: The envs' quaternions in the world, with w first, of shape `(clones, 4)`.
+            replicate_physics: Makes no difference. The physics parses identical envs once, and finds those
+                that differ by itself.
+            base_env_path: Makes no difference.
+            root_path: Makes no difference.
+            copy_from_source: Whether the clones are independent copies. If not, they follow later edits to
+                the source.
+
+        Raises:
+            JostleError: If the source is not on the stage, the paths are empty, repeated or nested, or the
+                poses do not fit them.
         """
         paths = _checked_paths(prim_paths)
         turns = None if orientations is None else as_quaternions("orientations", orientations, len(paths))
@@ -79,7 +126,16 @@ class Cloner:
 
 
 class GridCloner(Cloner):
-    """Lays clones out on a level grid around the origin, with at most `num_per_row` in a row."""
+    """Lays clones out on a horizontal grid around the origin.
+
+    Args:
+        spacing: The distance between neighbouring clones.
+        num_per_row: The most clones in a row. With -1, the grid is about square.
+        stage: The stage to work on. With None, each call works on the current stage.
+
+    Raises:
+        JostleError: If the spacing is negative or not finite, or `num_per_row` is neither -1 nor at least 1.
+    """
 
     def __init__(self, spacing: float, num_per_row: int = -1, stage: Any = None) -> None:
         super().__init__(stage)
@@ -90,7 +146,19 @@ class GridCloner(Cloner):
     def get_clone_transforms(
         self, num_clones: int, position_offsets: Any = None, orientation_offsets: Any = None
     ) -> tuple[Array, Array]:
-        """The position of each clone, and its quaternion with w first."""
+        """Compute the poses of clones on the grid.
+
+        Args:
+            num_clones: The number of clones.
+            position_offsets: Added to the positions on the grid, of shape `(clones, 3)`.
+            orientation_offsets: A quaternion with w first for each clone. By default none is turned.
+
+        Returns:
+            NumPy arrays of the positions, and of the quaternions with w first.
+
+        Raises:
+            JostleError: If the number is less than 1, or the offsets do not fit it.
+        """
         count, up = as_count("num_clones", num_clones), UsdGeom.GetStageUpAxis(record_of(self._stage).stage)
         positions = grid_positions(count, self._spacing, up, self._most_per_row)
         if position_offsets is not None:
@@ -111,7 +179,28 @@ class GridCloner(Cloner):
         root_path: str | None = None,
         copy_from_source: bool = False,
     ) -> Array:
-        """As `Cloner.clone`, and return the positions. With no orientations, clones keep the source's."""
+        """Make each path an env that is a clone of the source, and place the envs on the grid.
+
+        Args:
+            source_prim_path: The prim to clone.
+            prim_paths: The path of each env, in order. The source's own path may be among them.
+            position_offsets: Added to the positions on the grid, of shape `(clones, 3)`.
+            orientation_offsets: A quaternion with w first for each clone. By default the clones keep the
+                source's orientation.
+            replicate_physics: Makes no difference. The physics parses identical envs once, and finds those
+                that differ by itself.
+            base_env_path: Makes no difference.
+            root_path: Makes no difference.
+            copy_from_source: Whether the clones are independent copies. If not, they follow later edits to
+                the source.
+
+        Returns:
+            The positions of the envs, as a NumPy array of shape `(clones, 3)`.
+
+        Raises:
+            JostleError: If the source is not on the stage, the paths are empty, repeated or nested, or the
+                poses do not fit them.
+        """
         paths = _checked_paths(prim_paths)
         positions, turns = self.get_clone_transforms(len(paths), position_offsets, orientation_offsets)
         self._clone(

@@ -19,10 +19,21 @@ def filter_collisions(
     prim_paths: Sequence[str],
     global_paths: Sequence[str] = (),
 ) -> None:
-    """Author a group for each path that collides only with itself and with the global paths.
+    """Author a collision group for each env, which collides only with itself and with the global paths.
 
-    On PhysX they decide what collides. Newton keeps envs apart by itself, and ignores them.
-    A second call replaces them.
+    On PhysX the groups decide what collides. Newton keeps envs apart by itself, and ignores them. A second
+    call replaces the groups.
+
+    Args:
+        stage: The stage to work on, or None for the current one.
+        physicsscene_path: The path of the stage's `PhysicsScene`.
+        collision_root_path: The prim under which to author the groups.
+        prim_paths: The path of each env.
+        global_paths: Prims that all envs collide with, such as the ground.
+
+    Raises:
+        JostleError: If there is no physics scene at its path, a path is not on the stage, or the root of the
+            groups holds other prims.
     """
     stage, root = record_of(stage).stage, prim_path(collision_root_path)
     envs = [prim_path(path) for path in as_strings("prim_paths", prim_paths)]

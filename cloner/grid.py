@@ -13,9 +13,19 @@ from jostle.errors import JostleError, JostleTypeError, show
 def grid_transforms(
     N: int, spacing: float = 1.0, up_axis: str = "z", device: Any = "cpu"
 ) -> tuple[Array, Array]:
-    """Positions on a square grid around the origin, and identity quaternions with w first.
+    """Compute poses on a square grid around the origin.
 
-    They are NumPy arrays, whatever the `device`.
+    Args:
+        N: The number of poses.
+        spacing: The distance between neighbours.
+        up_axis: `"z"` or `"y"`. The grid lies across this axis.
+        device: Makes no difference, since the results are always NumPy arrays.
+
+    Returns:
+        Positions of shape `(N, 3)`, and identity quaternions with w first, of shape `(N, 4)`.
+
+    Raises:
+        JostleError: If `N` is less than 1, the spacing is negative or not finite, or the axis is unknown.
     """
     positions = grid_positions(as_count("N", N), checked_spacing(spacing), up_axis)
     return positions, np.tile([1.0, 0.0, 0.0, 0.0], (len(positions), 1))

@@ -16,6 +16,16 @@ class _PhysicsReplicateContext:
     priority = 0
 
     def replicate(self, rows: ClonePlan, stage: Any) -> None:
+        """Register a plan with the physics, which builds from it when the world next starts.
+
+        Args:
+            rows: The plan, or the rows of it that are for this context.
+            stage: The stage to work on, or None for the current one.
+
+        Raises:
+            JostleError: If the plan is invalid, a source is not on the stage, or the root layer is not the
+                edit target.
+        """
         record, plan = record_of(stage), checked_copy("rows", rows)
         check_sources(record.stage, plan)
         whole = self._whole(record.physics_plan, plan) if record.makes_envs(plan) else record.physics_plan
@@ -27,7 +37,7 @@ class _PhysicsReplicateContext:
 
 
 class NewtonReplicateContext(_PhysicsReplicateContext):
-    """Gives each env a world of its own. It takes all rows at once, in place of any earlier ones."""
+    """Gives each env a Newton world of its own. It takes all rows at once, in place of any earlier ones."""
 
 
 class PhysxReplicateContext(_PhysicsReplicateContext):
@@ -69,7 +79,23 @@ def physx_replicate(
     positions: Any = None,
     quaternions: Any = None,
 ) -> None:
-    """Replicate in the physics only, beside earlier calls. The arguments are those of a ClonePlan."""
+    """Register envs with the physics only, in addition to those of earlier calls for the same envs.
+
+    The arguments after `stage` are those of a `ClonePlan`. No clones are authored on the stage.
+
+    Args:
+        stage: The stage to work on, or None for the current one.
+        sources: The path of the prototype of each row.
+        destinations: For each row, a path with `{}` for the env's id.
+        env_ids: The id of each env.
+        mask: Whether each env takes each row, of shape `(rows, envs)`.
+        positions: Where each env's root stands in the world, of shape `(envs, 3)`.
+        quaternions: How each env's root is turned in the world, with w first, of shape `(envs, 4)`.
+
+    Raises:
+        JostleError: If the plan is invalid, a source is not on the stage, or the root layer is not the edit
+            target.
+    """
     plan = ClonePlan(sources, destinations, mask, env_ids, positions, quaternions)
     PhysxReplicateContext().replicate(plan, stage)
 
@@ -83,6 +109,22 @@ def newton_physics_replicate(
     positions: Any = None,
     quaternions: Any = None,
 ) -> None:
-    """Replicate in the physics only. The arguments are those of a ClonePlan, with `mapping` for its mask."""
+    """Register envs with the physics only, in place of those of earlier calls.
+
+    The arguments after `stage` are those of a `ClonePlan`. No clones are authored on the stage.
+
+    Args:
+        stage: The stage to work on, or None for the current one.
+        sources: The path of the prototype of each row.
+        destinations: For each row, a path with `{}` for the env's id.
+        env_ids: The id of each env.
+        mapping: Whether each env takes each row, of shape `(rows, envs)`.
+        positions: Where each env's root stands in the world, of shape `(envs, 3)`.
+        quaternions: How each env's root is turned in the world, with w first, of shape `(envs, 4)`.
+
+    Raises:
+        JostleError: If the plan is invalid, a source is not on the stage, or the root layer is not the edit
+            target.
+    """
     plan = ClonePlan(sources, destinations, mapping, env_ids, positions, quaternions)
     NewtonReplicateContext().replicate(plan, stage)

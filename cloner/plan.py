@@ -16,12 +16,25 @@ from jostle.errors import JostleError, JostleTypeError, located
 
 @dataclass(eq=False)
 class ClonePlan:
-    """A table with a row for each prototype. It holds no stage, and its arrays are NumPy copies.
+    """A table with a row for each prototype, which says where its clones go.
 
-    Row i puts `sources[i]` at `destinations[i]`, with the env's id for "{}", in each env j where
-    `clone_mask[i, j]` holds. The name that holds the "{}" is the env's root, which `positions` and
-    `quaternions` (w first) place in the world. `env_names`, if given, fill the "{}" in place of the ids.
-    A plan may be edited; it is checked again where it is used.
+    Row i puts `sources[i]` at `destinations[i]` in each env j for which `clone_mask[i, j]` is true. A plan
+    holds no stage, and its arrays are NumPy copies. You may edit it, since it is checked again where it is
+    used.
+
+    Args:
+        sources: The path of the prototype of each row.
+        destinations: For each row, a path with `{}` for the env's id. The name that holds the `{}` is the
+            env's root.
+        clone_mask: Whether each env takes each row, of shape `(rows, envs)`.
+        env_ids: The id of each env, by default 0, 1 and so on.
+        positions: Where each env's root stands in the world, of shape `(envs, 3)`.
+        quaternions: How each env's root is turned in the world, with w first, of shape `(envs, 4)`.
+        env_names: Text for each env, which fills the `{}` in place of its id.
+
+    Raises:
+        JostleError: If the shapes do not agree, an id or a name is repeated, a path is invalid, or
+            destinations overlap.
     """
 
     sources: Sequence[str]
@@ -70,24 +83,58 @@ class ClonePlan:
     def from_env_0(
         cls, source: str, destination: str, num_clones: int, device: Any = "cpu", positions: Any = None
     ) -> "ClonePlan":
-        """Every env is a copy of one source. A plan stays on the host, whatever the `device`."""
+        """Make a plan in which every env is a copy of one source.
+
+        Args:
+            source: The path of the prototype.
+            destination: A path with `{}` for the env's id.
+            num_clones: The number of envs.
+            device: Makes no difference, since a plan's arrays are always NumPy arrays.
+            positions: Where each env's root stands in the world, of shape `(envs, 3)`.
+
+        Returns:
+            A plan with one row.
+
+        Raises:
+            JostleError: If a path or the number is invalid, or the positions do not fit the number.
+        """
         return cls(
             [source], [destination], np.ones((1, as_count("num_clones", num_clones)), bool), None, positions
         )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "ClonePlan":
+        """Read a plan that `save` wrote.
+
+        Args:
+            path: The JSON file.
+
+        Returns:
+            The plan.
+
+        Raises:
+            JostleError: If the file is not a valid plan, or has a newer format version.
+            JostleOSError: If the file cannot be read.
+        """
         with located(file_path("path", path)):
             return cls(**plan_file.read(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the plan as JSON. If that fails, a file that was there stays as it was."""
+        """Write the plan as JSON. If that fails, a file that was there stays as it was.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            JostleError: If an edit has made the plan invalid.
+            JostleOSError: If the file cannot be written.
+        """
         with located(file_path("path", path)):
             plan_file.write(path, vars(replace(self)))
 
     @property
     def env_paths(self) -> list[str]:
-        """The root of each env."""
+        """The path of each env's root."""
         before, after = split_destination(self.destinations[0])[0].split("{}")
         names = self.env_names or np.asarray(self.env_ids).tolist()
         return [f"{before}{name}{after}" for name in names]

@@ -46,9 +46,20 @@ def prototypes_of(cfg: Any) -> list[tuple[str, Any]]:
 def make_clone_plan(
     cfgs: Iterable[Any], num_clones: int, env_spacing: float, device: Any = "cpu"
 ) -> ClonePlan:
-    """Envs on a grid, level with the current stage. If no asset has variants, one row clones env 0 whole.
+    """Plan envs on a grid that is horizontal on the current stage. The stage is not changed.
 
-    It changes nothing. A plan stays on the host, whatever the `device`.
+    Args:
+        cfgs: The asset configs.
+        num_clones: The number of envs.
+        env_spacing: The distance between neighbouring envs.
+        device: Makes no difference, since a plan's arrays are always NumPy arrays.
+
+    Returns:
+        The plan. If no asset has variants, it has one row, which clones all of env 0.
+
+    Raises:
+        JostleError: If two assets claim one destination, the assets lie in different envs, or an asset with
+            variants lies outside the envs, inside another asset or around one.
     """
     count, up = as_count("num_clones", num_clones), UsdGeom.GetStageUpAxis(current_record().stage)
     positions = grid_positions(count, checked_spacing(env_spacing), up)

@@ -15,10 +15,19 @@ from jostle.errors import JostleError
 
 
 def replicate(plan: ClonePlan, stage: Any = None) -> None:
-    """Call each context once, physics first, with the rows of the assets that queued it. Then empty the
-    queue and publish the plan as `world.clone_plan`.
+    """Carry out a plan, for the assets in `REPLICATION_QUEUE`.
 
-    A row that is a whole env, or that no queued asset fills, goes to the physics and to USD.
+    It calls each context once, the physics first, with the rows of the assets that queued that context. A row
+    that is a whole env, or that no queued asset fills, goes to the physics and to USD. Then it empties the
+    queue, and publishes the plan as `world.clone_plan`.
+
+    Args:
+        plan: The plan.
+        stage: The stage to work on, or None for the current one.
+
+    Raises:
+        JostleError: If the plan is invalid, a source is not on the stage, or a queued asset has no row. The
+            stage and the queue then stay as they were.
     """
     checked, record = checked_copy("plan", plan), record_of(stage)
     check_sources(record.stage, checked)
@@ -54,9 +63,22 @@ def _rows_of(cfg: Any, plan: ClonePlan) -> list[int]:
 
 
 class ReplicateSession:
-    """Makes a plan on entry and replicates on exit. Construct the assets in between.
+    """A `with` block that makes a plan on entry and replicates it on exit. Construct the assets inside it.
 
     An error leaves the stage and the queue as they were on entry.
+
+    Args:
+        cfgs: The asset configs.
+        num_clones: The number of envs.
+        env_spacing: The distance between neighbouring envs.
+        device: Makes no difference, since a plan's arrays are always NumPy arrays.
+        stage: The stage to work on, or None for the current one.
+
+    Attributes:
+        plan: The plan, from the entry on.
+
+    Raises:
+        JostleError: On entry as `make_clone_plan` does, and on exit as `replicate` does.
     """
 
     plan: ClonePlan

@@ -15,7 +15,11 @@ from jostle.errors import JostleError
 
 
 class UsdReplicateContext:
-    """Puts the clones on the stage. Each inherits from its source, unless `copy` makes it independent."""
+    """Puts the clones of a plan on the stage.
+
+    Args:
+        copy: Whether each clone is an independent copy. If not, it inherits from its source.
+    """
 
     priority = 100
 
@@ -23,6 +27,16 @@ class UsdReplicateContext:
         self._copy = copy
 
     def replicate(self, rows: ClonePlan, stage: Any) -> None:
+        """Author a plan's clones on the stage. If that fails, the stage stays as it was.
+
+        Args:
+            rows: The plan, or the rows of it that are for this context.
+            stage: The stage to work on, or None for the current one.
+
+        Raises:
+            JostleError: If the plan is invalid, a source is not on the stage or cannot be copied from its
+                layer, or the root layer is not the edit target.
+        """
         record, plan = record_of(stage), checked_copy("rows", rows)
         with record.all_or_nothing():
             self._author(record.stage, plan)
@@ -71,7 +85,23 @@ def usd_replicate(
     positions: Any = None,
     quaternions: Any = None,
 ) -> None:
-    """Replicate on the stage only. The arguments are those of a ClonePlan; no mask means every env."""
+    """Author clones on the stage only, without registering them with the physics.
+
+    The arguments after `stage` are those of a `ClonePlan`.
+
+    Args:
+        stage: The stage to work on, or None for the current one.
+        sources: The path of the prototype of each row.
+        destinations: For each row, a path with `{}` for the env's id.
+        env_ids: The id of each env.
+        mask: Whether each env takes each row, of shape `(rows, envs)`. By default every env takes every row.
+        positions: Where each env's root stands in the world, of shape `(envs, 3)`.
+        quaternions: How each env's root is turned in the world, with w first, of shape `(envs, 4)`.
+
+    Raises:
+        JostleError: If the plan is invalid, a source is not on the stage, or the root layer is not the edit
+            target.
+    """
     if mask is None:
         mask = np.ones((len(as_strings("sources", sources)), as_array("env_ids", env_ids).size), dtype=bool)
     UsdReplicateContext().replicate(

@@ -64,7 +64,17 @@ class WriteSpec:
 
 
 class Graph:
-    """What varies, and when. Made by `trigger.on_rl_frame` or `load_graph`, and always valid."""
+    """What varies, and when. A graph is always valid.
+
+    Get one from `trigger.on_rl_frame` or `load_graph`, which call this constructor.
+
+    Args:
+        nodes: The nodes by id. Exactly one is a trigger.
+        views: The description of each view that the nodes write to, by name.
+
+    Raises:
+        JostleError: If the nodes do not form a valid graph.
+    """
 
     def __init__(self, nodes: Mapping[str, Node[Any]], views: Mapping[str, ViewSpec]) -> None:
         import networkx as nx
@@ -86,20 +96,23 @@ class Graph:
 
     @property
     def num_envs(self) -> int:
+        """The number of envs in this process."""
         return int(self._trigger.params["num_envs"])
 
     @property
     def seed(self) -> int | None:
+        """The seed, or None if each randomizer is to draw its own."""
         seed: int | None = self._trigger.params["seed"]
         return seed
 
     @property
     def env_offset(self) -> int:
+        """The global id of this process's first env."""
         return int(self._trigger.params["env_offset"])
 
     @property
     def enabled(self) -> bool:
-        """If not, a randomizer writes nothing and passes signals through."""
+        """Whether the graph is on. If not, a randomizer writes nothing and passes signals through."""
         return bool(self._trigger.params["enabled"])
 
     @property
@@ -119,14 +132,27 @@ class Graph:
 
     @property
     def dag(self) -> Any:
-        """A read-only networkx MultiDiGraph. Nodes have a `kind`; edges a `port` and a `type`."""
+        """A read-only networkx `MultiDiGraph`. Nodes have a `kind`, and edges a `port` and a `type`."""
         return self._dag.copy(as_view=True)
 
     def to_json(self) -> str:
+        """Serialize the graph.
+
+        Returns:
+            The JSON text that `save` writes.
+        """
         return document.dumps(self._ids, self._views)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the graph as JSON. If that fails, a file that was there stays as it was."""
+        """Write the graph as JSON. If that fails, a file that was there stays as it was.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            JostleError: If the graph is larger than a graph file may be.
+            JostleOSError: If the file cannot be written.
+        """
         with located(file_path("path", path)):
             data = self.to_json().encode()
             check_size(len(data))

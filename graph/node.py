@@ -37,11 +37,23 @@ class Node(Generic[K]):
 
     @property
     def sources(self) -> tuple["Node[Any]", ...]:
+        """The nodes that feed this one, in the order of its ports."""
         return tuple(source for sources in self.inputs.values() for source in sources)
 
 
 class Distribution(Node[ValueKind]):
-    """A value in a graph. Combine it with `+ - * /` and `clip`, and pass it to a `randomize_*` call."""
+    """A value in a graph. Combine it with `+ - * /` and `clip`, and pass it to a `randomize_*` call.
+
+    Get one from the functions of `jostle.distribution`, which call this constructor.
+
+    Args:
+        kind: The kind of node, which defines the parameters and how values are drawn.
+        params: The parameters by name.
+        inputs: The nodes that feed each port.
+
+    Raises:
+        JostleError: If the parameters or the inputs do not fit the kind.
+    """
 
     __array_ufunc__ = None  # so that `array * distribution` comes here, not to NumPy's element loop
 
@@ -52,7 +64,18 @@ class Distribution(Node[ValueKind]):
         self._watchers: WeakSet[Watcher] = WeakSet()
 
     def clip(self, lower: Any = None, upper: Any = None) -> "Distribution":
-        """This value, held between two numbers or vectors."""
+        """Hold this value between two bounds.
+
+        Args:
+            lower: The lowest value: a number or a vector. None means no lower bound.
+            upper: The highest value. None means no upper bound.
+
+        Returns:
+            A new distribution.
+
+        Raises:
+            JostleError: If the bounds are out of order, or neither is given.
+        """
         return make_value("clip", {"lower": lower, "upper": upper}, value=[self])
 
     def __add__(self, other: Any) -> "Distribution":

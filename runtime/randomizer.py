@@ -29,9 +29,19 @@ _STEPS = Integer(minimum=0, maximum=2**32 - 2)
 
 
 class Randomizer:
-    """Compiles a graph into one kernel that writes to the views. It uses no global state.
+    """A graph, compiled into one kernel that writes to the views. It uses no global state.
 
-    `views` is a list, or a mapping from the graph's names for them. What they hold now is their default.
+    Args:
+        graph: A graph from `trigger.on_rl_frame` or `load_graph`.
+        views: A list of views, or a mapping from the graph's names for them. What their attributes hold now
+            becomes their default.
+
+    Raises:
+        JostleError: If a view is missing, or a write does not fit its view or would not reach the physics.
+        JostleTypeError: If `graph` is not a graph, or a view is not a view.
+
+    Warns:
+        JostleWarning: If a write will be clamped, or will have no effect.
     """
 
     def __init__(self, graph: Graph, views: Views) -> None:
@@ -54,11 +64,12 @@ class Randomizer:
 
     @property
     def graph(self) -> Graph:
+        """The graph that was compiled."""
         return self._graph
 
     @property
     def seed(self) -> int:
-        """The graph's seed, or the fresh one that was drawn because it has none, or a checkpoint's."""
+        """The seed in use: the graph's, a random one if the graph has none, or a loaded checkpoint's."""
         return self._run.clock.seed
 
     @property
@@ -68,28 +79,36 @@ class Randomizer:
 
     @property
     def plan(self) -> str:
-        """What a frame does, one line per pass, each with the function in `source` that does it."""
+        """What a step does: a line for each pass, with the function in `source` that carries it out."""
         return self._run.kernel.source.plan
 
     @property
     def steps(self) -> int:
-        """The number of steps taken, by which schedules and global clocks go."""
+        """The number of steps taken. Schedules and global clocks follow it."""
         self._run.fetch([self._run.clock.frame])
         return int(self._run.clock.frame[0])
 
     @property
     def episodes(self) -> Array:
-        """Each env's episode: the number of its resets."""
+        """Each env's episode number, which is the number of its resets."""
         self._run.fetch([self._run.clock.episodes])
         return self._run.clock.episodes.astype(np.int64)
 
     @property
     def ranges(self) -> dict[str, float]:
-        """The bounds of the adaptive distributions, as "name/lower" and "name/upper"."""
+        """The bounds of the adaptive distributions, under the keys `"NAME/lower"` and `"NAME/upper"`."""
         return self._run.adaptive_ranges.ranges
 
     def step(self, reset_inds: Any = None) -> None:
-        """Advance one frame. `reset_inds` holds the envs that reset, as indices or as a boolean mask."""
+        """Advance by one step, and carry out the writes of the gates that fire.
+
+        Args:
+            reset_inds: The envs that reset, as indices or as a boolean mask. None means that no env resets.
+
+        Raises:
+            JostleError: If an index is out of range, the world is stopped, or a CUDA graph is being captured
+                and the step has to call back into Python.
+        """
         run = self._run
         for play in run.plays:
             if play.over:
@@ -108,7 +127,11 @@ class Randomizer:
         run.kernel.report()
 
     def fired(self) -> dict[str, Array]:
-        """The envs for which each write fired in the last step, by the write's id."""
+        """Tell for which envs each write fired in the last step.
+
+        Returns:
+            The indices of the envs, by the write's id.
+        """
         run = self._run
         run.kernel.report()
         due, rows = functools.cache(run.kernel.due), dict[WriteSpec, list[Array]]()
@@ -122,23 +145,61 @@ class Randomizer:
         return fired
 
     def apply(self, name: str, x: Any) -> Any:
-        """A copy of `x`, of shape (num_envs, ...), with the delay and the noise of a signal."""
+        """Apply the delay and the noise of a signal.
+
+        Args:
+            name: The name that was given to `randomize_signal`.
+            x: NumPy, torch or Warp floats of shape `(num_envs, ...)`. The first call fixes the shape.
+
+        Returns:
+            A new array of the same kind and shape.
+
+        Raises:
+            JostleError: If the signal is unknown, or `x` does not have its shape.
+        """
         if not self._graph.enabled:
             return pass_through(self._graph, name, x)
         return apply_signal(self._run, name, x)
 
     def values(self, view_name: str, attribute: str) -> Array:
-        """What each env was last given, of shape (num_envs, width). Before that, its default."""
+        """Read back what the randomizer last wrote to an attribute.
+
+        Args:
+            view_name: The name of a view or a signal.
+            attribute: An attribute that the graph writes. A signal has `"delay"` and `"noise"`.
+
+        Returns:
+            A NumPy array of shape `(num_envs, width)`. An env that has not been written yet has its default.
+
+        Raises:
+            JostleError: If the graph does not write that attribute, or is switched off.
+        """
         if not self._graph.enabled:
             raise JostleError("the graph is switched off, so it gives no values")
         return readback.last_written(self._run, view_name, attribute)
 
     def privileged(self) -> readback.Privileged:
-        """A matrix of what each env was last given, with a column per written element, and their names."""
+        """Read back all that the randomizer last wrote, as one matrix for a critic.
+
+        Returns:
+            The pair `(values, columns)`: a NumPy matrix with a row for each env and a column for each element
+            that the graph writes, and the names of the columns.
+        """
         return readback.privileged(self._run)
 
     def report(self, env_ids: Any, scores: Any) -> None:
-        """Give the scores of some envs' episodes to the adaptive ranges, before the step that resets them."""
+        """Give the scores of some envs' episodes to the adaptive ranges.
+
+        Call it before the step that resets those envs.
+
+        Args:
+            env_ids: The envs whose episodes are scored, as indices or as a boolean mask.
+            scores: A score for each of those envs, or one for all. With a mask, there may be one for every
+                env.
+
+        Raises:
+            JostleError: If an index is out of range, or the scores are not finite or do not fit the envs.
+        """
         run = self._run
         envs, checked = checked_scores(env_ids, scores, run.clock.num_envs)
         run.fetch(run.clock.state.values())
@@ -146,7 +207,13 @@ class Randomizer:
         run.buffers.upload(*run.adaptive_ranges.tables())
 
     def sync(self) -> None:
-        """Pool the scores of all ranks, and move the ranges alike on each. Every rank must call it."""
+        """Pool the scores of all ranks, and move the adaptive ranges identically on each.
+
+        Every rank must call it. Without a process group it does nothing.
+
+        Raises:
+            JostleError: If the ranks' seeds, adaptive distributions or ranges differ.
+        """
         run = self._run
         run.fetch([run.clock.frame])
         run.adaptive_ranges.sync()
@@ -155,9 +222,17 @@ class Randomizer:
     def seek(
         self, episode: Any, *, steps: int | None = None, ranges: Mapping[str, float] | None = None
     ) -> None:
-        """Make each env's next reset begin an episode: one number for all, or one for each.
+        """Make each env's next reset begin a given episode, in order to replay that episode.
 
-        `steps` and `ranges` take what the properties of those names gave just before that episode began.
+        Args:
+            episode: One episode number for all envs, or one for each.
+            steps: What the property `steps` gave just before that episode began. Schedules and global clocks
+                need it.
+            ranges: What the property `ranges` gave just before that episode began. Adaptive distributions
+                need it.
+
+        Raises:
+            JostleError: If an episode number, the step count or a range is invalid.
         """
         run = self._run
         episodes = checked_episodes(episode, run.clock.num_envs)
@@ -172,12 +247,25 @@ class Randomizer:
         run.buffers.upload(*run.state.values(), *run.adaptive_ranges.tables())
 
     def state_dict(self) -> dict[str, Any]:
-        """All that it takes to go on bit for bit, as a copy."""
+        """Copy all the state that it takes to resume bit for bit.
+
+        Returns:
+            A dict of numbers, text and tensors for `load_state_dict`. Without torch it holds NumPy arrays.
+        """
         self._follow_world()
         return checkpoint.save(self._run)
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
-        """Go on from a `state_dict` of the same graph and size, and write its parameters to the views."""
+        """Resume from a checkpoint, and write its physical parameters to the views.
+
+        Poses, velocities and forces are not restored.
+
+        Args:
+            state: What `state_dict` returned, for the same graph and envs.
+
+        Raises:
+            JostleError: If the checkpoint has a different graph, env count, env offset or attribute width.
+        """
         self._follow_world()
         checkpoint.load(self._run, state)
         self._notify(lambda spec: np.arange(self._run.clock.num_envs))

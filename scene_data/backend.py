@@ -11,11 +11,12 @@ class SceneDataBackend:
 
     @property
     def transforms(self) -> Any:
-        """The current ones, as any one of the `SceneDataFormat` structs."""
+        """The current transforms, as any one of the `SceneDataFormat` structs."""
         raise _undefined(self, "transforms")
 
     @property
     def transform_count(self) -> int:
+        """The number of transforms."""
         raise _undefined(self, "transform_count")
 
     @property

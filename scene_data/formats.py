@@ -6,25 +6,34 @@ import warp as wp
 
 
 class SceneDataFormat:
-    """Warp structs. A field is None until it is set. Positions are in metres, and quaternions have w last."""
+    """The layouts of transforms, as Warp structs of arrays.
+
+    A field is None until it is set. Positions are in metres, and quaternions have w last.
+    """
 
     @wp.struct
     class Vec3_Quat:
+        """`positions`, and `orientations` as quaternions."""
+
         positions: wp.array[wp.vec3f]
         orientations: wp.array[wp.quatf]
 
     @wp.struct
     class Vec3_Matrix33:
+        """`positions`, and `orientations` as rotation matrices."""
+
         positions: wp.array[wp.vec3f]
         orientations: wp.array[wp.mat33f]
 
     @wp.struct
     class Transform:
+        """Warp `transforms`. This is the native format of both engines."""
+
         transforms: wp.array[wp.transformf]
 
     @wp.struct
     class Matrix44:
-        """For column vectors: the position is in the last column."""
+        """`matrices` of 4 by 4 for column vectors, so the position is in the last column."""
 
         matrices: wp.array[wp.mat44f]
 

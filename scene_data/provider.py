@@ -18,7 +18,14 @@ from jostle.scene_data.visuals import Visuals
 
 
 class SceneDataProvider:
-    """Gives a backend's transforms in the format and the order that each consumer wants."""
+    """Gives a backend's transforms in the format and the order that each consumer wants.
+
+    Args:
+        backend: The source of the transforms.
+
+    Raises:
+        JostleTypeError: If `backend` is not a `SceneDataBackend`.
+    """
 
     def __init__(self, backend: SceneDataBackend) -> None:
         if not isinstance(backend, SceneDataBackend):
@@ -30,34 +37,58 @@ class SceneDataProvider:
 
     @property
     def transform_count(self) -> int:
+        """The number of the backend's transforms."""
         return self.backend.transform_count
 
     @property
     def usd_stage(self) -> Any:
-        """The simulator's, or else the interactive scene's, or else None."""
+        """The simulator's stage, or else the interactive scene's, or else None."""
         return self.backend._stage() or getattr(self._scene, "stage", None)
 
     @property
     def num_envs(self) -> int:
-        """The number of /World/envs/env_<id> prims."""
+        """The number of `/World/envs/env_N` prims on the stage."""
         return len(discovery.env_ids(self.usd_stage))
 
     def get_usd_stage(self) -> Any:
+        """Get the stage.
+
+        Returns:
+            The same as the property `usd_stage`.
+        """
         return self.usd_stage
 
     def set_interactive_scene(self, scene: Any) -> None:
+        """Set the scene whose cameras `get_camera_sensors` gives.
+
+        Args:
+            scene: An `InteractiveScene`, or None.
+        """
         self._scene = scene
 
     def get_interactive_scene(self) -> Any:
+        """Get the scene that was set.
+
+        Returns:
+            The `InteractiveScene`, or None.
+        """
         return self._scene
 
     def get_camera_sensors(self) -> dict[str, Any]:
-        """The interactive scene's cameras, by name."""
+        """Get the cameras of the interactive scene.
+
+        Returns:
+            The cameras by name. With no scene, the dict is empty.
+        """
         return dict(getattr(self._scene, "sensors", {}))
 
     def get_camera_transforms(self) -> dict[str, Any] | None:
-        """World poses: `positions` and `orientations` hold a list for each path in `order`, with None for an
-        env that lacks the camera. They are the stage's while the world is stopped. With no stage, None.
+        """Read the cameras' poses in the world. While the world is stopped, they are those on the stage.
+
+        Returns:
+            A dict with `order`, `positions`, `orientations` and `num_envs`, or None if there is no stage. For
+            each path in `order`, `positions` and `orientations` hold a list with an entry for each env. The
+            entry is None if that env lacks the camera.
         """
         if not (stage := self.usd_stage):
             return None
@@ -69,9 +100,18 @@ class SceneDataProvider:
         return discovery.camera_table(stage, live)
 
     def create_mapping(self, paths: Sequence[str | None]) -> Any:
-        """For each of the backend's transforms, its place in `paths`, or -1.
+        """Make the mapping with which `get_transforms` puts the transforms in another order.
 
-        None if the backend has no paths, or has just these.
+        Args:
+            paths: The prim path that each place of the output is for. None marks a place for no transform.
+
+        Returns:
+            A Warp array that has, for each of the backend's transforms, its place in `paths` or -1. It is
+            None if the backend has no paths, or has exactly these.
+
+        Raises:
+            JostleError: If a path is repeated.
+            JostleTypeError: If `paths` is not a list of prim paths and None.
         """
         if isinstance(paths, str):
             raise JostleTypeError(f"paths must be a list of prim paths, got the one string {paths!r}")
@@ -88,7 +128,14 @@ class SceneDataProvider:
         return wp.array([places.get(path, -1) for path in own], dtype=wp.int32, device=self._device())
 
     def init_output(self, output: Any) -> None:
-        """Give each field that is None an array of `transform_count` zeros."""
+        """Give each field that is None an array of `transform_count` zeros.
+
+        Args:
+            output: An instance of one of the `SceneDataFormat` structs.
+
+        Raises:
+            JostleTypeError: If `output` is not such a struct.
+        """
         if format_of(output) is None:
             raise JostleTypeError(f"output must be a SceneDataFormat struct, got {show(output)}")
         for name, array in arrays_of(output).items():
@@ -96,10 +143,20 @@ class SceneDataProvider:
                 _allocate(output, name, self.transform_count, self._device())
 
     def get_transforms(self, output: Any, mapping: Any = None, allow_passthrough: bool = True) -> bool:
-        """Fill `output`, allocating fields that are None. False if either side has no known format.
+        """Fill a struct with the current transforms.
 
-        With the backend's own format and no mapping, `output` gets the backend's arrays and not a copy,
-        unless that is not allowed.
+        Args:
+            output: An instance of one of the `SceneDataFormat` structs. Fields that are None are allocated.
+            mapping: What `create_mapping` returned. None keeps the backend's order.
+            allow_passthrough: Whether `output` may get the backend's own arrays instead of a copy. That
+                happens if it has the backend's format and there is no mapping.
+
+        Returns:
+            False if `output` or the backend has no known format, and otherwise True.
+
+        Raises:
+            JostleError: If an array is too short, or is on another device than the backend's.
+            JostleTypeError: If the mapping or a field is not a Warp array of the right kind.
         """
         source, count = self.backend.transforms, self.transform_count
         kinds = format_of(source), format_of(output)

@@ -15,17 +15,36 @@ _IMAGE_KEYS = ("rgb", "LdrColor")
 
 
 class PytorchListener:
-    """Keeps the latest data of a PytorchWriter."""
+    """Keeps the latest data of a `PytorchWriter`.
+
+    Attributes:
+        data: The latest value under each key.
+    """
 
     def __init__(self) -> None:
         self.data: dict[str, Any] = {}
 
     def write_data(self, data: dict[str, Any]) -> None:
-        """Images come under "pytorch_rgb", of shape (cameras, height, width, channels)."""
+        """Keep the data of a frame. A `PytorchWriter` calls this.
+
+        Args:
+            data: Holds the images under `"pytorch_rgb"`, as a tensor of shape
+                `(cameras, height, width, channels)`.
+
+        Raises:
+            JostleTypeError: If `data` is not a mapping.
+        """
         self.data.update(_checked_data(data))
 
     def get_rgb_data(self) -> Any:
-        """A new uint8 tensor of shape (cameras, 3, height, width), or None before the first frame."""
+        """Get the latest images.
+
+        Returns:
+            A new uint8 tensor of shape `(cameras, 3, height, width)`, or None before the first frame.
+
+        Raises:
+            JostleTypeError: If the images that were written are not a tensor with four dimensions.
+        """
         if (images := self.data.get("pytorch_rgb")) is None:
             return None
         if not isinstance(images, _torch().Tensor) or images.ndim != 4:
@@ -38,9 +57,18 @@ class PytorchListener:
 
 @WriterRegistry.register
 class PytorchWriter(Writer):
-    """Sends each frame to a listener, on a torch `device` that is the World's unless given.
+    """Sends each frame to a listener as a torch tensor, and can save it as PNG files.
 
-    With an `output_dir` it saves PNGs too, on a thread of their own. `close` waits for them.
+    Args:
+        listener: Receives the frames.
+        output_dir: A folder for PNG files. A background thread writes them, and `close` waits for it.
+        device: The torch device of the tensors. By default it is the device of the `World`.
+
+    Raises:
+        JostleError: If torch cannot use the device.
+        JostleImportError: If torch is not installed.
+        JostleOSError: If the folder cannot be made or read.
+        JostleTypeError: If `listener` has no `write_data`.
     """
 
     _listener: Any = None
@@ -62,11 +90,29 @@ class PytorchWriter(Writer):
         self._listener = listener
 
     def attach(self, render_products: RenderProduct | Sequence[RenderProduct]) -> None:
+        """Add render products to those that the writer has.
+
+        Args:
+            render_products: One result of `create.render_product`, or a list of them.
+
+        Raises:
+            JostleError: If the writer has no listener yet, or for the reasons that `Writer.attach` gives.
+        """
         self._require_listener()
         super().attach(render_products)
 
     def write(self, data: dict[str, Any]) -> None:
-        """Takes each image or batch of them whose key begins with "rgb" or "LdrColor", in order."""
+        """Send images to the listener as one batch, and queue their PNG files.
+
+        Args:
+            data: Each value whose key begins with `"rgb"` or `"LdrColor"` is an image or a batch of images.
+                They are taken in order.
+
+        Raises:
+            JostleError: If the writer has no listener yet, or the images are not uint8 arrays of one shape
+                `(height, width, 3 or 4)`.
+            JostleOSError: If an earlier PNG file could not be written.
+        """
         self._require_listener()
         torch = _torch()
         found = [value for key, value in _checked_data(data).items() if str(key).startswith(_IMAGE_KEYS)]
@@ -85,7 +131,11 @@ class PytorchWriter(Writer):
         self._listener.write_data({"pytorch_rgb": images, "device": images.device})
 
     def close(self) -> None:
-        """Detach, and wait for the PNGs. If one could not be written, raise."""
+        """Detach, and wait until the PNG files are written.
+
+        Raises:
+            JostleOSError: If a file could not be written.
+        """
         super().close()
         if self._pngs:
             self._pngs.flush()

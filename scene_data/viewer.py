@@ -18,10 +18,23 @@ _SECONDS_A_FRAME = 1 / 40
 
 
 class Viewer:
-    """Serves a page at `url` that follows each `world.step(render=True)`, until it is closed.
+    """Serves a web page that shows the envs after each `world.step(render=True)`, until it is closed.
 
-    The page asks for no password, so it is for this machine alone unless `host` says otherwise. If the
-    port is taken, the next free one serves.
+    As a context manager, it closes at the end of the block.
+
+    Args:
+        provider: The `scene_data` of a `World` that has been reset.
+        host: The address to listen on. The page asks for no password, so the default serves this machine
+            only.
+        port: The port to listen on. If it is taken, the next free one is used.
+
+    Attributes:
+        url: The address of the page.
+
+    Raises:
+        JostleError: If the world is stopped, or the host or the port is invalid.
+        JostleImportError: If viser is not installed.
+        JostleOSError: If the viewer cannot listen on the host.
     """
 
     def __init__(self, provider: SceneDataProvider, host: str = "127.0.0.1", port: int = 8080) -> None:
@@ -40,6 +53,7 @@ class Viewer:
         provider._consumers.append(self._show)
 
     def close(self) -> None:
+        """Stop serving the page. A second call does nothing."""
         if self._show in self._provider._consumers:
             self._provider._consumers.remove(self._show)
             with contextlib.redirect_stdout(io.StringIO()):

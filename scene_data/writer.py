@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class RenderProduct:
-    """Some cameras, and the (width, height) of their images. `create.render_product` makes one."""
+    """Some cameras, and the size of their images. Get one from `create.render_product`.
+
+    Args:
+        camera_path: The path of a camera, or a pattern that matches several.
+        resolution: The width and the height of an image, in pixels.
+    """
 
     camera_path: str
     resolution: tuple[int, int]
@@ -28,9 +33,10 @@ class RenderProduct:
 
 
 class Writer(ABC):
-    """Once attached, it gets `write({"rgb": images})` in each `world.step(render=True)`.
+    """The base of all writers. A subclass defines `write`.
 
-    The images are a new Warp array of bytes, of shape (cameras, height, width, 4), in env order.
+    Once a writer is attached, each `world.step(render=True)` calls its `write`. As a context manager, it
+    closes at the end of the block.
     """
 
     _products: tuple[RenderProduct, ...] = ()
@@ -40,23 +46,43 @@ class Writer(ABC):
     _frames = 0
 
     @abstractmethod
-    def write(self, data: dict[str, Any]) -> None: ...
+    def write(self, data: dict[str, Any]) -> None:
+        """Take the images of one frame.
+
+        Args:
+            data: Holds under `"rgb"` a new Warp array of bytes, of shape `(cameras, height, width, 4)`, in
+                env order.
+        """
 
     def initialize(self, *args: Any, **kwargs: Any) -> None:
-        """Takes the arguments of the class, for a writer from `WriterRegistry.get`."""
+        """Close the writer, and run its constructor. A writer from `WriterRegistry.get` needs this first.
+
+        Args:
+            *args: The positional arguments of the writer's class.
+            **kwargs: The keyword arguments of the writer's class.
+        """
         self.close()
         type(self).__init__(self, *args, **kwargs)
 
     @property
     def camera_paths(self) -> list[str]:
-        """The camera of each image."""
+        """The path of the camera of each image, in the order of the batch."""
         if not self._products:
             return []
         cameras = self._products[0]._provider._seen().cameras
         return [cameras.paths[row] for row in _rows(self._products, cameras)]
 
     def attach(self, render_products: RenderProduct | Sequence[RenderProduct]) -> None:
-        """Add them to those that it has. All are of one World and one resolution."""
+        """Add render products to those that the writer has.
+
+        Args:
+            render_products: One result of `create.render_product`, or a list of them.
+
+        Raises:
+            JostleError: If the writer's render products would differ in their world or their resolution, or
+                the running world lacks a camera or cannot render it.
+            JostleTypeError: If the argument is not a render product or a list of them.
+        """
         given = list(render_products) if isinstance(render_products, list | tuple) else [render_products]
         own = [product for product in given if isinstance(product, RenderProduct)]
         if not own or len(own) < len(given):
@@ -75,6 +101,7 @@ class Writer(ABC):
         products[0]._provider._consumers.append(self._take_frame)
 
     def detach(self) -> None:
+        """Drop all render products, so that the writer gets no more frames."""
         if self._products:
             self._products[0]._provider._consumers.remove(self._take_frame)
         self._products, self._renderer = (), None
@@ -109,6 +136,17 @@ class WriterRegistry:
 
     @classmethod
     def register(cls, writer: type[Writer]) -> type[Writer]:
+        """Make a class of writers known by its name. This also works as a class decorator.
+
+        Args:
+            writer: A subclass of `Writer`.
+
+        Returns:
+            The same class.
+
+        Raises:
+            JostleTypeError: If `writer` is not a subclass of `Writer`.
+        """
         if not (isinstance(writer, type) and issubclass(writer, Writer)):
             raise JostleTypeError(f"expected a subclass of Writer, got {show(writer)}")
         cls._classes[writer.__name__] = writer
@@ -116,7 +154,18 @@ class WriterRegistry:
 
     @classmethod
     def get(cls, name: str) -> Any:
-        """A new writer. Call its `initialize`, then its `attach`."""
+        """Make a writer of a registered class. Call its `initialize`, and then its `attach`.
+
+        Args:
+            name: The name of the class, such as `"PytorchWriter"`.
+
+        Returns:
+            A new writer, whose constructor has not run yet.
+
+        Raises:
+            JostleError: If no class of that name is registered.
+            JostleTypeError: If the class does not define `write`.
+        """
         if not isinstance(name, str) or name not in cls._classes:
             raise unknown("writer", name, cls._classes)
         if inspect.isabstract(cls._classes[name]):

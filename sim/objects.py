@@ -54,7 +54,21 @@ class DynamicShape:
 
 
 class DynamicSphere(DynamicShape):
-    """A sphere, 0.02 kg unless given a mass. The pose is in the world frame, with a w-first quaternion."""
+    """A sphere that is a rigid body and collides.
+
+    Args:
+        prim_path: Where to define the prim on the current stage.
+        name: The name under which `world.scene.add` keeps the object.
+        position: The position in the world frame. By default the prim is at its parent's origin.
+        orientation: A quaternion with w first, in the world frame. By default the prim is turned as its
+            parent is.
+        radius: In metres.
+        color: Red, green and blue, from 0 to 1.
+        mass: In kilograms, by default 0.02.
+
+    Raises:
+        JostleError: If there is already a prim at the path, or a value is invalid.
+    """
 
     def __init__(
         self,
@@ -74,7 +88,22 @@ class DynamicSphere(DynamicShape):
 
 
 class DynamicCuboid(DynamicShape):
-    """A box with edges of `size` times `scale`. The rest is as for a DynamicSphere."""
+    """A box that is a rigid body and collides. Its edges are `size` times `scale`.
+
+    Args:
+        prim_path: Where to define the prim on the current stage.
+        name: The name under which `world.scene.add` keeps the object.
+        position: The position in the world frame. By default the prim is at its parent's origin.
+        orientation: A quaternion with w first, in the world frame. By default the prim is turned as its
+            parent is.
+        size: The length of each edge before scaling, in metres.
+        scale: A factor for each of the three axes.
+        color: Red, green and blue, from 0 to 1.
+        mass: In kilograms, by default 0.02.
+
+    Raises:
+        JostleError: If there is already a prim at the path, or a value is invalid.
+    """
 
     def __init__(
         self,

@@ -30,18 +30,40 @@ class PrimView(View):
 
     @property
     def count(self) -> int:
+        """The number of prims that match, which is the number of rows."""
         return len(self._selection.prim_paths)
 
     @property
     def prim_paths(self) -> list[str]:
+        """The path of each row's prim."""
         return list(self._selection.prim_paths)
 
     def get(self, attribute: str) -> Any:
-        """Any attribute, of shape (count, width)."""
+        """Read any attribute.
+
+        Args:
+            attribute: The name of the attribute.
+
+        Returns:
+            A copy of shape `(count, width)`. Where envs differ, shorter rows end in NaN.
+
+        Raises:
+            JostleError: If the world is stopped, or the view does not have the attribute.
+        """
         return self._out(self._read(attribute))
 
     def widths(self, attribute: str) -> Array:
-        """How many values of an attribute each row has. Where envs differ, `get` pads the rest with NaN."""
+        """Count the values of an attribute in each row. They differ if the envs hold different assets.
+
+        Args:
+            attribute: The name of the attribute.
+
+        Returns:
+            A NumPy array of shape `(count,)`. `get` pads each row beyond its width with NaN.
+
+        Raises:
+            JostleError: If the world is stopped, or the view does not have the attribute.
+        """
         widths = np.zeros(self.count, dtype=np.int64)
         for part in self._having(attribute):
             widths[part.rows] = part.fields[attribute].width

@@ -19,25 +19,66 @@ _XML_SUFFIXES = (".urdf", ".xml", ".mjcf", ".xacro")
 
 
 def get_current_stage() -> Any:
+    """Get the stage on which prims are spawned.
+
+    Returns:
+        The current `Usd.Stage`.
+    """
     return stages.current_record().stage
 
 
 def create_new_stage() -> Any:
-    """Make an empty stage the current one. Worlds that exist keep their own."""
+    """Make an empty stage the current one. Worlds that exist keep their own.
+
+    Returns:
+        The new `Usd.Stage`.
+    """
     return stages.new_record().stage
 
 
 def get_prim_at_path(prim_path: str) -> Any:
-    """The prim, which is false if there is none."""
+    """Find a prim on the current stage.
+
+    Args:
+        prim_path: The absolute path of the prim.
+
+    Returns:
+        The `Usd.Prim`. If there is none at the path, it is an invalid prim, which is false.
+
+    Raises:
+        JostleError: If the path is not an absolute prim path.
+    """
     return get_current_stage().GetPrimAtPath(checked_path(prim_path))
 
 
 def define_prim(prim_path: str, prim_type: str = "Xform") -> Any:
+    """Define a prim on the current stage.
+
+    Args:
+        prim_path: The absolute path of the prim.
+        prim_type: The name of its USD type.
+
+    Returns:
+        The `Usd.Prim`.
+
+    Raises:
+        JostleError: If the path is not an absolute prim path.
+    """
     return get_current_stage().DefinePrim(checked_path(prim_path), prim_type)
 
 
 def asset_path(name: str) -> str:
-    """The path of an asset that ships with Jostle, such as "franka.usda"."""
+    """Find an asset that ships with Jostle.
+
+    Args:
+        name: The name of its file, such as `"franka.usda"`.
+
+    Returns:
+        The path of the file.
+
+    Raises:
+        JostleError: If there is no such asset. The message lists those that exist.
+    """
     folder = Path(str(resources.files("jostle.sim"))) / "assets"
     assets = {file.name: file for file in sorted(folder.iterdir())}
     if name not in assets:
@@ -52,10 +93,21 @@ def add_reference_to_stage(
     *,
     fixed_base: bool | None = None,
 ) -> Any:
-    """Put a USD, URDF or MJCF file at `prim_path`, and return the prim there.
+    """Put the contents of a USD, URDF or MJCF file on the current stage.
 
-    `fixed_base` fixes a URDF or MJCF robot to the world, or frees it. Without it a URDF robot is fixed, and
-    an MJCF one is as its file says.
+    Args:
+        usd_path: The file, which is read immediately.
+        prim_path: The absolute path at which to put it.
+        prim_type: The USD type of that prim, unless a USD file gives one.
+        fixed_base: Fixes a URDF or MJCF robot to the world, or frees it. By default a URDF robot is fixed,
+            and an MJCF robot is as its file says.
+
+    Returns:
+        The `Usd.Prim` at `prim_path`.
+
+    Raises:
+        JostleError: If the file is missing or cannot be imported whole, there is already a URDF or MJCF robot
+            at the path, or `fixed_base` is given for a USD file.
     """
     file, path, stage = (
         os.path.abspath(file_path("usd_path", usd_path)),

@@ -29,12 +29,27 @@ _MAX_CONTACTS = Integer(minimum=1, maximum=2**16)
 
 
 class World(View):
-    """Simulates the current stage, on the engine "newton" or "physx".
+    """Simulates the current stage. If another `World` has that stage already, this one starts a new stage.
 
-    While it is stopped, the stage is the truth. While it plays or is paused, the engine's arrays are.
-    If another World has the current stage already, this one starts a new stage. `backend` is the array
-    type that getters return, and `max_contacts` the room for contacts in an average env. As a view, a
-    World has each env's gravity, and the light.
+    While the world is stopped, the stage holds the current values. While it plays or is paused, the engine's
+    arrays do. A world is also a view, whose attributes are each env's gravity, and the light.
+
+    Args:
+        physics_dt: Seconds per step.
+        stage_units_in_meters: Must be 1.
+        physics_prim_path: Where to define the world's `PhysicsScene` prim.
+        backend: The type of array that getters return: `"numpy"`, `"torch"` or `"warp"`.
+        engine: `"newton"` or `"physx"`.
+        device: `"cpu"`, or a CUDA device such as `"cuda:0"`. PhysX runs on the CPU only.
+        max_contacts: The size of Newton's contact buffer, as an average per env. By default it is 4 per
+            shape, and at least 48.
+
+    Attributes:
+        scene: The world's named views and objects, a `Scene`.
+
+    Raises:
+        JostleError: If an argument is invalid.
+        JostleImportError: If the package for the backend or the engine is not installed.
     """
 
     name = SIMULATION_VIEW
@@ -78,22 +93,24 @@ class World(View):
 
     @property
     def stage(self) -> Any:
+        """The `Usd.Stage` that the world simulates."""
         return self._record.stage
 
     @property
     def clone_plan(self) -> ClonePlan | None:
-        """The plan that was last replicated on the stage."""
+        """The plan that was last replicated on the stage, or None."""
         return self._record.plan
 
     @property
     def scene_data(self) -> SceneDataProvider:
-        """Every body's transform, in env order. It is the same object for the World's whole life."""
+        """The provider of every body's transform, in env order. It stays the same object for good."""
         if self._scene_data.get_interactive_scene() is None:
             self._scene_data.set_interactive_scene(self._record.interactive_scene)
         return self._scene_data
 
     @property
     def device(self) -> str:
+        """The device on which the physics runs."""
         return self._settings.device
 
     @property
@@ -103,6 +120,7 @@ class World(View):
 
     @property
     def env_origins(self) -> Any:
+        """The position of each env's origin, of shape `(count, 3)`."""
         return self._out(self._running().origins.copy())
 
     @property
@@ -111,21 +129,50 @@ class World(View):
         return self._steps * self._settings.dt
 
     def get_physics_dt(self) -> float:
+        """Tell the length of a step.
+
+        Returns:
+            Seconds per step.
+        """
         return self._settings.dt
 
     def get(self, attribute: str) -> Any:
-        """Of shape (num_envs, width). The light is env 0's in all rows."""
+        """Read an attribute of the world.
+
+        Args:
+            attribute: `"gravity"`, `"light_direction"` or `"light_intensity"`.
+
+        Returns:
+            An array of shape `(num_envs, width)`. All envs share the light, so each row has env 0's.
+
+        Raises:
+            JostleError: If the world is stopped, or the attribute is unknown.
+        """
         values = self._values(attribute)
         return self._out(values[[0] * len(values)] if ATTRIBUTES[SIMULATION][attribute].is_visual else values)
 
     def is_playing(self) -> bool:
+        """Tell whether a step advances time.
+
+        Returns:
+            True if the world is neither stopped nor paused.
+        """
         return not (self.is_stopped() or self._paused)
 
     def is_stopped(self) -> bool:
+        """Tell whether the world is stopped.
+
+        Returns:
+            True before the first `play`, and after `stop`. A paused world is not stopped.
+        """
         return self._playing is None
 
     def play(self) -> None:
-        """Go on after a pause, or start from what the stage describes. That may build and compile."""
+        """End a pause, or start from what the stage describes. A start may build and compile the physics.
+
+        Raises:
+            JostleError: If the engine cannot simulate the stage, or a view in `scene` finds no prims.
+        """
         if self.is_stopped():
             if self._engine and not self._stage_changed and self._built_plan is self._record.physics_plan:
                 engine = self._engine
@@ -149,7 +196,7 @@ class World(View):
         self._paused = not self.is_stopped()
 
     def stop(self) -> None:
-        """End the simulation. The stage is as it was before `play`, but for the user's own edits."""
+        """End the simulation. The stage is as it was before `play`, except for your own edits."""
         with self._unwatched():
             self._overlay.clear()
         if self._playing:
@@ -158,12 +205,23 @@ class World(View):
         self._playing, self._paused, self._steps = None, False, 0
 
     def reset(self) -> None:
-        """Stop, then play."""
+        """Stop, then play.
+
+        Raises:
+            JostleError: If the engine cannot simulate the stage, or a view in `scene` finds no prims.
+        """
         self.stop()
         self.play()
 
     def step(self, render: bool = True) -> None:
-        """Take up what was written and, unless paused, advance by `physics_dt`. Then `render`, if asked."""
+        """Pass all writes to the solver and, unless the world is paused, advance by `physics_dt`.
+
+        Args:
+            render: Whether to feed the attached writers and viewers afterwards.
+
+        Raises:
+            JostleError: If the world is stopped.
+        """
         if self._paused:
             self._running().refresh()
         else:
@@ -173,12 +231,20 @@ class World(View):
             self.render()
 
     def render(self) -> None:
-        """Feed the attached writers and viewers with the scene as it is now."""
+        """Feed the attached writers and viewers with the scene as it is now.
+
+        Raises:
+            JostleError: If the world is stopped.
+        """
         with quiet_warp(), ordered_with_torch(self._running()._visuals().device):
             self._scene_data._feed()
 
     def sync_to_usd(self) -> None:
-        """Show each body's pose and scale on the stage, until the next call or until the world stops."""
+        """Show each body's pose and scale on the stage, until the next call or until the world stops.
+
+        Raises:
+            JostleError: If the world is stopped.
+        """
         engine = self._running()
         poses, scales = engine.transforms.transforms.numpy(), engine._visuals().looks().scales.numpy()
         with self._unwatched():

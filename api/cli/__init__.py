@@ -18,6 +18,17 @@ _INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `jostle` command.
+
+    Args:
+        argv: The arguments after the program's name. By default they are those of the process.
+
+    Returns:
+        The exit status: 0 for success, 1 after a `JostleError`, and 130 after an interrupt.
+
+    Raises:
+        SystemExit: After `--help` or `--version`, or if the arguments cannot be parsed.
+    """
     parser = _parser()
     args = parser.parse_args(argv)
     if args.command == "run" and args.floating and args.scene is None:

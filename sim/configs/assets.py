@@ -23,7 +23,15 @@ from jostle.sim.rigid_view import RigidPrimView
 
 
 class AssetBase:
-    """Scenery or a light. `name` is the last name in its path, unless given."""
+    """Scenery or a light. Constructing an asset spawns its prototypes and queues it for replication.
+
+    Args:
+        cfg: The asset's config.
+        name: The asset's name. By default it is the last name in the asset's path.
+
+    Raises:
+        JostleError: If the config is invalid, or it has no spawner and there is no prim at its path.
+    """
 
     def __init__(self, cfg: "AssetBaseCfg", name: str | None = None) -> None:
         self.cfg, destination = cfg, destination_of(cfg)
@@ -49,15 +57,39 @@ class AssetBase:
 
 
 class RigidObject(AssetBase, RigidPrimView):
-    """A rigid body in each env, and the view of them. A shape needs no `rigid_props` or `collision_props`."""
+    """A rigid body in each env, and the view of those bodies.
+
+    Args:
+        cfg: A `RigidObjectCfg`. A shape needs no `rigid_props` or `collision_props`.
+        name: The asset's name. By default it is the last name in the asset's path.
+
+    Raises:
+        JostleError: If the config is invalid, or it has no spawner and there is no prim at its path.
+    """
 
 
 class Camera(AssetBase, CameraView):
-    """A camera in each env, and the view of them."""
+    """A camera in each env, and the view of those cameras.
+
+    Args:
+        cfg: A `CameraCfg`.
+        name: The asset's name. By default it is the last name in the asset's path.
+
+    Raises:
+        JostleError: If the config is invalid, or it has no spawner and there is no prim at its path.
+    """
 
 
 class Articulation(AssetBase, ArticulationView):
-    """A robot in each env, and the view of them."""
+    """A robot in each env, and the view of those robots.
+
+    Args:
+        cfg: The robot's config. Its joint positions and actuators are applied each time the world starts.
+        name: The asset's name. By default it is the last name in the asset's path.
+
+    Raises:
+        JostleError: If the config is invalid, or it has no spawner and there is no prim at its path.
+    """
 
     cfg: "ArticulationCfg"
 
@@ -103,30 +135,58 @@ class Articulation(AssetBase, ArticulationView):
 
 @configclass
 class AssetBaseCfg(Config):
-    """`prim_path` begins with "{ENV_REGEX_NS}" for an asset in each env. Any other is shared by all."""
+    """The config of scenery or a light, and the base of the other asset configs.
+
+    Args:
+        prim_path: Begins with `"{ENV_REGEX_NS}"` for an asset in each env. Any other path is shared by all
+            envs.
+        spawn: The spawner, or None for a prim that is on the stage already.
+        init_state: The pose in which the asset is spawned.
+        class_type: The class that `InteractiveScene` constructs from this config.
+    """
 
     @configclass
     class InitialStateCfg(Config):
-        """Relative to the parent prim, with w first."""
+        """The pose in which an asset is spawned.
+
+        Args:
+            pos: The position relative to the parent prim.
+            rot: A quaternion with w first, relative to the parent prim.
+        """
 
         pos: Sequence[float] = (0.0, 0.0, 0.0)
         rot: Sequence[float] = (1.0, 0.0, 0.0, 0.0)
 
     prim_path: str = ""
     spawn: SpawnerCfg | None = None
-    """None for a prim that is there already."""
     init_state: InitialStateCfg = InitialStateCfg()
     class_type: type = AssetBase
 
 
 @configclass
 class RigidObjectCfg(AssetBaseCfg):
+    """The config of a `RigidObject`.
+
+    Args:
+        prim_path: Begins with `"{ENV_REGEX_NS}"` for an asset in each env. Any other path is shared by all
+            envs.
+        spawn: The spawner, or None for a prim that is on the stage already.
+        init_state: The pose in which the asset is spawned.
+        class_type: The class that `InteractiveScene` constructs from this config.
+    """
+
     class_type: type = RigidObject
 
 
 @configclass
 class ImplicitActuatorCfg(Config):
-    """The gains of some joints' drives. None keeps the asset's."""
+    """The gains of some joints' drives.
+
+    Args:
+        joint_names_expr: The joints, by name or regular expression.
+        stiffness: The stiffness of their drives. None keeps the asset's.
+        damping: The damping of their drives. None keeps the asset's.
+    """
 
     joint_names_expr: Sequence[str]
     stiffness: float | None = None
@@ -135,10 +195,28 @@ class ImplicitActuatorCfg(Config):
 
 @configclass
 class ArticulationCfg(AssetBaseCfg):
+    """The config of an `Articulation`.
+
+    Args:
+        prim_path: Begins with `"{ENV_REGEX_NS}"` for an asset in each env. Any other path is shared by all
+            envs.
+        spawn: The spawner, or None for a prim that is on the stage already.
+        init_state: The pose in which the robot is spawned, and the positions of its joints.
+        class_type: The class that `InteractiveScene` constructs from this config.
+        actuators: The gains of groups of joints, each under a name of your choice.
+    """
+
     @configclass
     class InitialStateCfg(AssetBaseCfg.InitialStateCfg):
+        """The pose in which a robot is spawned, and the positions of its joints.
+
+        Args:
+            pos: The position relative to the parent prim.
+            rot: A quaternion with w first, relative to the parent prim.
+            joint_pos: Where joints start, and where their drives hold them, by name or regular expression.
+        """
+
         joint_pos: Mapping[str, float] = {}
-        """By name or regular expression: where joints start, and where their drives hold them."""
 
     init_state: InitialStateCfg = InitialStateCfg()
     actuators: Mapping[str, ImplicitActuatorCfg] = {}
@@ -147,5 +225,16 @@ class ArticulationCfg(AssetBaseCfg):
 
 @configclass
 class CameraCfg(AssetBaseCfg):
+    """The config of a `Camera`.
+
+    Args:
+        prim_path: Begins with `"{ENV_REGEX_NS}"` for an asset in each env. Any other path is shared by all
+            envs.
+        spawn: The spawner, by default a `PinholeCameraCfg`. None is for a camera that is on the stage
+            already.
+        init_state: The pose in which the asset is spawned.
+        class_type: The class that `InteractiveScene` constructs from this config.
+    """
+
     spawn: SpawnerCfg | None = PinholeCameraCfg()
     class_type: type = Camera

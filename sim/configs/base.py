@@ -12,10 +12,25 @@ _Class = TypeVar("_Class", bound=type)
 
 class Config:
     def copy(self) -> Self:
+        """Copy the config.
+
+        Returns:
+            A deep copy.
+        """
         return copy.deepcopy(self)
 
     def replace(self, **changes: Any) -> Self:
-        """A deep copy with some fields changed."""
+        """Copy the config, with some fields changed.
+
+        Args:
+            **changes: The new values, by field.
+
+        Returns:
+            A deep copy that has the new values.
+
+        Raises:
+            JostleError: If a field is unknown.
+        """
         changed = self.copy()
         for name, value in changes.items():
             if name not in vars(self):
@@ -26,7 +41,16 @@ class Config:
 
 @dataclass_transform(kw_only_default=True)
 def configclass(cls: _Class) -> _Class:
-    """A keyword-only dataclass whose fields need no annotation, and whose instances share no default."""
+    """Make a class a keyword-only dataclass with the methods `copy` and `replace`.
+
+    Its fields need no annotation, and each instance gets its own copy of each default.
+
+    Args:
+        cls: The class to decorate.
+
+    Returns:
+        The same class.
+    """
     own = inspect.get_annotations(cls)
     annotations = {}
     for name, value in vars(cls).items():

@@ -14,10 +14,14 @@ _GROUPS = "/World/collisions"
 
 @configclass
 class InteractiveSceneCfg(Config):
-    """Subclass it under `@configclass`, with an asset config in each further field.
+    """The config of a scene. Subclass it under `@configclass`, with an asset config in each further field.
 
-    `filter_collisions` keeps envs apart on PhysX, as they always are on Newton. Both engines find the envs
-    that differ by themselves, so `replicate_physics` makes no difference.
+    Args:
+        num_envs: The number of envs.
+        env_spacing: The distance between neighbouring envs on the grid, in metres.
+        replicate_physics: Makes no difference, since both engines find the envs that differ by themselves.
+        filter_collisions: Whether to keep envs from colliding with each other on PhysX. On Newton they never
+            do.
     """
 
     num_envs: int
@@ -27,7 +31,21 @@ class InteractiveSceneCfg(Config):
 
 
 class InteractiveScene:
-    """Spawns a config's assets on the current stage, in order, and clones them. `scene[name]` is an asset."""
+    """Spawns a config's assets on the current stage, in order, and clones them.
+
+    `scene[name]` is the asset of the config's field of that name.
+
+    Args:
+        cfg: The config of the scene.
+
+    Attributes:
+        stage: The stage that holds the scene.
+        clone_plan: The plan by which the envs were cloned.
+
+    Raises:
+        JostleError: If an asset cannot be spawned or cloned.
+        JostleTypeError: If `cfg` is not an `InteractiveSceneCfg`, or holds a config that is not an asset's.
+    """
 
     def __init__(self, cfg: InteractiveSceneCfg) -> None:
         if not isinstance(cfg, InteractiveSceneCfg):
@@ -63,28 +81,39 @@ class InteractiveScene:
         return self._assets[name]
 
     def keys(self) -> list[str]:
+        """List the assets.
+
+        Returns:
+            Their names, in the order of the config.
+        """
         return list(self._assets)
 
     @property
     def num_envs(self) -> int:
+        """The number of envs."""
         return len(self.clone_plan.env_ids)
 
     @property
     def env_origins(self) -> Any:
+        """The position of each env's origin, as a NumPy array of shape `(num_envs, 3)`."""
         return self.clone_plan.positions.copy()
 
     @property
     def env_prim_paths(self) -> list[str]:
+        """The path of each env's root prim."""
         return self.clone_plan.env_paths
 
     @property
     def rigid_objects(self) -> dict[str, RigidObject]:
+        """The assets that are rigid bodies, by name."""
         return {name: asset for name, asset in self._assets.items() if isinstance(asset, RigidObject)}
 
     @property
     def articulations(self) -> dict[str, Articulation]:
+        """The assets that are robots, by name."""
         return {name: asset for name, asset in self._assets.items() if isinstance(asset, Articulation)}
 
     @property
     def sensors(self) -> dict[str, Camera]:
+        """The assets that are cameras, by name."""
         return {name: asset for name, asset in self._assets.items() if isinstance(asset, Camera)}

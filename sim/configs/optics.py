@@ -24,8 +24,15 @@ class _LightCfg(SpawnerCfg):
 
 @configclass
 class DistantLightCfg(_LightCfg):
+    """Spawns a light that is infinitely far away, like the sun.
+
+    Args:
+        intensity: The intensity of the USD light.
+        color: Red, green and blue, from 0 to 1.
+        angle: The size of the source in the sky, in degrees.
+    """
+
     angle: float = 0.53
-    """The size of the source in the sky, in degrees."""
 
     def _define(self, stage: Any, path: Any) -> Any:
         light = UsdLux.DistantLight.Define(stage, path)
@@ -35,12 +42,27 @@ class DistantLightCfg(_LightCfg):
 
 @configclass
 class DomeLightCfg(_LightCfg):
+    """Spawns a USD dome light. Jostle's own images ignore it.
+
+    Args:
+        intensity: The intensity of the USD light.
+        color: Red, green and blue, from 0 to 1.
+    """
+
     def _define(self, stage: Any, path: Any) -> Any:
         return self._lit(UsdLux.DomeLight.Define(stage, path))
 
 
 @configclass
 class SphereLightCfg(_LightCfg):
+    """Spawns a USD sphere light. Jostle's own images ignore it.
+
+    Args:
+        intensity: The intensity of the USD light.
+        color: Red, green and blue, from 0 to 1.
+        radius: In metres.
+    """
+
     radius: float = 0.5
 
     def _define(self, stage: Any, path: Any) -> Any:
@@ -51,12 +73,18 @@ class SphereLightCfg(_LightCfg):
 
 @configclass
 class PinholeCameraCfg(SpawnerCfg):
-    """A USD camera, which looks along its -z with y up. The lens and the aperture share one unit."""
+    """Spawns a USD camera, which looks along its -z with y up.
+
+    Args:
+        focal_length: In the same unit as the apertures.
+        horizontal_aperture: The width of the sensor.
+        vertical_aperture: The height of the sensor. By default it equals the width.
+        clipping_range: The nearest and the furthest distance that the camera sees, in metres.
+    """
 
     focal_length: float = 24.0
     horizontal_aperture: float = 20.955
     vertical_aperture: float | None = None
-    """As the horizontal one, unless given."""
     clipping_range: Sequence[float] = (0.01, 1e6)
 
     def _define(self, stage: Any, path: Any) -> Any:

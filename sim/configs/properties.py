@@ -12,7 +12,12 @@ from jostle.sim.configs.base import Config, configclass
 
 @configclass
 class RigidBodyPropertiesCfg(Config):
-    """Makes a shape a rigid body."""
+    """Makes a shape a rigid body. None leaves a value as it is.
+
+    Args:
+        kinematic_enabled: Whether the body is kinematic, so that forces do not move it.
+        disable_gravity: Whether gravity does not act on the body.
+    """
 
     kinematic_enabled: bool | None = None
     disable_gravity: bool | None = None
@@ -25,7 +30,12 @@ class RigidBodyPropertiesCfg(Config):
 
 @configclass
 class MassPropertiesCfg(Config):
-    """With neither, the density is 1000 kg/m^3."""
+    """The mass of a shape. With neither value, the density is 1000 kg/m^3.
+
+    Args:
+        mass: In kilograms.
+        density: In kg/m^3.
+    """
 
     mass: float | None = None
     density: float | None = None
@@ -43,7 +53,13 @@ class MassPropertiesCfg(Config):
 
 @configclass
 class CollisionPropertiesCfg(Config):
-    """Makes a shape collide."""
+    """Makes a shape collide. None leaves a value as it is.
+
+    Args:
+        collision_enabled: Whether the shape collides.
+        contact_offset: The distance from the shape at which contacts are generated, in metres.
+        rest_offset: The distance from the shape at which others come to rest, in metres.
+    """
 
     collision_enabled: bool | None = None
     contact_offset: float | None = None
@@ -65,6 +81,14 @@ class CollisionPropertiesCfg(Config):
 
 @configclass
 class RigidBodyMaterialCfg(Config):
+    """The physics material of a shape.
+
+    Args:
+        static_friction: The coefficient of friction at rest, at least 0.
+        dynamic_friction: The coefficient of friction while sliding, at least 0.
+        restitution: How much a contact bounces, from 0 to 1.
+    """
+
     static_friction: float = 0.5
     dynamic_friction: float = 0.5
     restitution: float = 0.0
@@ -83,7 +107,11 @@ class RigidBodyMaterialCfg(Config):
 
 @configclass
 class PreviewSurfaceCfg(Config):
-    """A shape's display colour."""
+    """The display colour of a shape.
+
+    Args:
+        diffuse_color: Red, green and blue, from 0 to 1.
+    """
 
     diffuse_color: Sequence[float] = (0.18, 0.18, 0.18)
 

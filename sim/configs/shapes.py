@@ -55,6 +55,19 @@ class ShapeCfg(SpawnerCfg):
 
 @configclass
 class SphereCfg(ShapeCfg):
+    """Spawns a sphere.
+
+    Args:
+        radius: In metres.
+        rigid_props: Makes the shape a rigid body. Without it the shape stands still, except in a
+            `RigidObject`.
+        mass_props: The mass or the density.
+        collision_props: Makes the shape collide. Without it the shape is only seen, except in a
+            `RigidObject`.
+        physics_material: The friction and the restitution.
+        visual_material: The colour.
+    """
+
     radius: float
 
     def _shape(self, stage: Any, path: Any) -> Any:
@@ -65,6 +78,19 @@ class SphereCfg(ShapeCfg):
 
 @configclass
 class CuboidCfg(ShapeCfg):
+    """Spawns a box.
+
+    Args:
+        size: The lengths of the edges along x, y and z, in metres.
+        rigid_props: Makes the shape a rigid body. Without it the shape stands still, except in a
+            `RigidObject`.
+        mass_props: The mass or the density.
+        collision_props: Makes the shape collide. Without it the shape is only seen, except in a
+            `RigidObject`.
+        physics_material: The friction and the restitution.
+        visual_material: The colour.
+    """
+
     size: Sequence[float]
 
     def _shape(self, stage: Any, path: Any) -> Any:
@@ -91,7 +117,20 @@ class _RoundCfg(ShapeCfg):
 
 @configclass
 class CapsuleCfg(_RoundCfg):
-    """The height is that of the part between the caps."""
+    """Spawns a capsule.
+
+    Args:
+        radius: In metres.
+        height: The length of the part between the caps, in metres.
+        axis: The axis along which the height lies: `"X"`, `"Y"` or `"Z"`.
+        rigid_props: Makes the shape a rigid body. Without it the shape stands still, except in a
+            `RigidObject`.
+        mass_props: The mass or the density.
+        collision_props: Makes the shape collide. Without it the shape is only seen, except in a
+            `RigidObject`.
+        physics_material: The friction and the restitution.
+        visual_material: The colour.
+    """
 
     def _shape(self, stage: Any, path: Any) -> Any:
         return self._round(UsdGeom.Capsule.Define(stage, path))
@@ -99,19 +138,54 @@ class CapsuleCfg(_RoundCfg):
 
 @configclass
 class CylinderCfg(_RoundCfg):
+    """Spawns a cylinder.
+
+    Args:
+        radius: In metres.
+        height: In metres.
+        axis: The axis along which the height lies: `"X"`, `"Y"` or `"Z"`.
+        rigid_props: Makes the shape a rigid body. Without it the shape stands still, except in a
+            `RigidObject`.
+        mass_props: The mass or the density.
+        collision_props: Makes the shape collide. Without it the shape is only seen, except in a
+            `RigidObject`.
+        physics_material: The friction and the restitution.
+        visual_material: The colour.
+    """
+
     def _shape(self, stage: Any, path: Any) -> Any:
         return self._round(UsdGeom.Cylinder.Define(stage, path))
 
 
 @configclass
 class ConeCfg(_RoundCfg):
+    """Spawns a cone.
+
+    Args:
+        radius: In metres.
+        height: In metres.
+        axis: The axis along which the height lies: `"X"`, `"Y"` or `"Z"`.
+        rigid_props: Makes the shape a rigid body. Without it the shape stands still, except in a
+            `RigidObject`.
+        mass_props: The mass or the density.
+        collision_props: Makes the shape collide. Without it the shape is only seen, except in a
+            `RigidObject`.
+        physics_material: The friction and the restitution.
+        visual_material: The colour.
+    """
+
     def _shape(self, stage: Any, path: Any) -> Any:
         return self._round(UsdGeom.Cone.Define(stage, path))
 
 
 @configclass
 class GroundPlaneCfg(SpawnerCfg):
-    """An endless floor. Without a material, a contact with it has the other shape's."""
+    """Spawns an endless floor.
+
+    Args:
+        physics_material: The friction and the restitution. Without it, a contact has the other shape's
+            material.
+    """
 
     physics_material: RigidBodyMaterialCfg | None = None
 
@@ -129,4 +203,18 @@ class GroundPlaneCfg(SpawnerCfg):
 def spawn_ground_plane(
     prim_path: str, cfg: GroundPlaneCfg, translation: Any = None, orientation: Any = None
 ) -> Any:
+    """Spawn an endless floor on the current stage.
+
+    Args:
+        prim_path: Where to define the prim.
+        cfg: The config of the floor.
+        translation: The position relative to the parent prim.
+        orientation: A quaternion with w first, relative to the parent prim.
+
+    Returns:
+        The `Usd.Prim`.
+
+    Raises:
+        JostleError: If there is already a prim at the path, or a value is invalid.
+    """
     return cfg.func(prim_path, cfg, translation, orientation)

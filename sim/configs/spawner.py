@@ -16,7 +16,20 @@ from jostle.sim.configs.base import Config
 class SpawnerCfg(Config, ABC):
     @staticmethod
     def func(prim_path: str, cfg: "SpawnerCfg", translation: Any = None, orientation: Any = None) -> Any:
-        """Spawn the prim and return it. The pose is relative to its parent, with w first."""
+        """Spawn one prim on the current stage.
+
+        Args:
+            prim_path: Where to define the prim on the current stage.
+            cfg: The spawner that describes the prim.
+            translation: The position relative to the parent prim.
+            orientation: A quaternion with w first, relative to the parent prim.
+
+        Returns:
+            The `Usd.Prim`.
+
+        Raises:
+            JostleError: If there is already a prim at the path, or a value is invalid.
+        """
         record, path = current_record(), checked_path(prim_path)
         with located(str(path)), record.all_or_nothing():
             if record.stage.GetPrimAtPath(path):

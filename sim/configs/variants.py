@@ -21,7 +21,13 @@ from jostle.sim.stage import add_reference_to_stage
 
 @configclass
 class UsdFileCfg(SpawnerCfg):
-    """A USD, URDF or MJCF file, as `add_reference_to_stage` takes it."""
+    """Spawns a USD, URDF or MJCF file, as `add_reference_to_stage` does.
+
+    Args:
+        usd_path: The file.
+        fixed_base: Fixes a URDF or MJCF robot to the world, or frees it. By default a URDF robot is fixed,
+            and an MJCF robot is as its file says.
+    """
 
     usd_path: str | os.PathLike[str]
     fixed_base: bool | None = None
@@ -67,7 +73,19 @@ class _VariantsCfg(SpawnerCfg):
 
 @configclass
 class MultiAssetSpawnerCfg(_VariantsCfg):
-    """One of several spawners in each env. The properties, where given, replace those of each shape."""
+    """Spawns one of several variants in each env.
+
+    Args:
+        assets_cfg: A spawner for each variant.
+        rigid_props: If given, replaces that of each variant. All variants must then be shapes.
+        mass_props: If given, replaces that of each variant. All variants must then be shapes.
+        collision_props: If given, replaces that of each variant. All variants must then be shapes.
+        random_choice: Whether each env draws its variant at random. By default, envs take the variants in
+            turn.
+        weights: The relative probability of each variant. With weights, the choice is always random.
+        seed: The seed of the random choice. An env's draw depends on it and on the asset's path, and not on
+            the env count.
+    """
 
     assets_cfg: Sequence[SpawnerCfg]
     rigid_props: RigidBodyPropertiesCfg | None = None
@@ -87,7 +105,18 @@ class MultiAssetSpawnerCfg(_VariantsCfg):
 
 @configclass
 class MultiUsdFileCfg(_VariantsCfg):
-    """One of several files in each env."""
+    """Spawns one of several USD, URDF or MJCF files in each env.
+
+    Args:
+        usd_path: A file for each variant, or a single file.
+        fixed_base: Fixes a URDF or MJCF robot to the world, or frees it. By default a URDF robot is fixed,
+            and an MJCF robot is as its file says.
+        random_choice: Whether each env draws its variant at random. By default, envs take the variants in
+            turn.
+        weights: The relative probability of each variant. With weights, the choice is always random.
+        seed: The seed of the random choice. An env's draw depends on it and on the asset's path, and not on
+            the env count.
+    """
 
     usd_path: Sequence[str | os.PathLike[str]] | str
     fixed_base: bool | None = None

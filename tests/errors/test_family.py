@@ -134,3 +134,8 @@ def test_a_backend_is_told_what_it_lacks(name):
     with pytest.raises(NotImplementedError, match=f"SceneDataBackend must define .*'{name}'") as caught:
         getattr(SceneDataBackend(), name)
     assert isinstance(caught.value, dr.JostleError)
+
+
+def test_parameter_names_that_are_no_list_are_refused():
+    with pytest.raises(dr.JostleTypeError, match="parameters must be a list of names, got 3"):
+        dr.utils.get_distribution_params(dr.distribution.uniform(0, 1), 3)

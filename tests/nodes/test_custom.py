@@ -52,3 +52,8 @@ def test_a_kernel_that_does_not_compile_says_where_to_look():
     broken = dr.distribution.register("broken", [], kernel="no_such_function(u)", numpy=lambda u: u)
     with pytest.raises(dr.JostleError, match="check its `kernel` expression"):
         draw(broken(), 2)
+
+
+def test_a_missing_parameter_is_named():
+    with pytest.raises(dr.JostleTypeError, match=r"exponential: missing .*'rate'"):
+        exponential()
