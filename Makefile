@@ -38,9 +38,10 @@ peers:
 	$(PEERS)/bin/pip install --quiet --requirement benchmarks/peers.txt
 	$(PEERS)/bin/pip install --quiet --no-deps --editable .
 
-generated: $(RUNTIME)
+generated: $(DEV)
 	$(BIN)/python -m jostle.sim.attribute_table docs/attributes.md
 	$(BIN)/python -m jostle.graph.schema > graph/graph.schema.json
+	$(BIN)/python docs/make_reference.py
 
 install: $(DEV)
 
