@@ -34,7 +34,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def due(self, env_set: EnvSet) -> Array:
-        """The envs of a firing in the last step, in ascending order."""
+        """The envs of an env set in the last step, in ascending order."""
 
     def frame_state(self) -> list[Array]:
         """The arrays on the host from which `due` answers."""

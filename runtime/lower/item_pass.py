@@ -10,7 +10,7 @@ from jostle.runtime.views.view import Part
 
 @dataclass(frozen=True)
 class ItemPass:
-    """A pass whose body works on one `item` of one `row` of a part, in the envs of a firing.
+    """A pass whose body works on one `item` of one `row` of a part, in the envs of an env set.
 
     Each form of the kernel puts its own loop or its own threads around that.
     """

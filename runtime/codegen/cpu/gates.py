@@ -12,7 +12,7 @@ from jostle.runtime.lower.passes import Pass, block
 
 @dataclass(eq=False)
 class DueEnvs:
-    """The envs of a firing in this frame, in ascending order, and their rows in a part."""
+    """The envs of an env set in this frame, in ascending order, and their rows in a part."""
 
     env_set: EnvSet
     count: Array

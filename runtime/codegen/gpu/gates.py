@@ -10,7 +10,7 @@ from jostle.runtime.lower.plan import Plan
 
 
 class GatePasses:
-    """`due` has a flag per env for each firing. `resetting` has one for the envs that the caller named."""
+    """`due` has a flag per env for each env set. `resetting` has one for the envs that the caller named."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self.resetting = plan, plan.clock.per_env(np.uint8)

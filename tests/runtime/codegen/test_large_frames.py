@@ -82,7 +82,7 @@ def test_threads_follow_the_affinity_and_omp_num_threads(cores, limit, started):
     script = f"""
 import os
 os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])
-from runtime.test_large_frames import six_attributes
+from runtime.codegen.test_large_frames import six_attributes
 randomizer = six_attributes(8192)[1]()
 before = len(os.listdir("/proc/self/task"))
 for resets in (range(80), range(8192), range(8192)):
