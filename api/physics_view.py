@@ -22,7 +22,7 @@ from jostle.nodes.attributes import (
     SIGNAL,
     SIMULATION,
     SIMULATION_VIEW,
-    selector_of,
+    selectors_of,
 )
 from jostle.nodes.parameters import IntegerRange, Names, Params, Text
 from jostle.nodes.schedules import ScheduleKind
@@ -222,13 +222,14 @@ def randomize_articulation_view(
     recompute_inertia: bool = True,
     joints: str | Sequence[str] | None = None,
     bodies: str | Sequence[str] | None = None,
+    geoms: str | Sequence[str] | None = None,
     tendons: str | Sequence[str] | None = None,
     **attributes: Any,
 ) -> None:
     """Add writes to the attributes of a view of articulations, under the open gate.
 
-    `joints`, `bodies` and `tendons` each hold names or regular expressions, and select the matches in the
-    order given.
+    `joints`, `bodies`, `geoms` and `tendons` each hold names or regular expressions, and select the matches
+    in the order given.
 
     Args:
         view_name: The name of the view.
@@ -243,6 +244,7 @@ def randomize_articulation_view(
         recompute_inertia: Whether the inertia follows a change of the mass.
         joints: Narrows the attributes that have a value per joint.
         bodies: Narrows the attributes that have a value per body or per shape.
+        geoms: Narrows the attributes that have a value per shape, in place of `bodies`.
         tendons: Narrows the attributes that have a value per tendon.
         **attributes: For each attribute a distribution, a number or a list. They are written in the order
             given.
@@ -252,7 +254,7 @@ def randomize_articulation_view(
             selects a name that matches nothing, or a value or an option does not fit.
     """
     options = relative_to, schedule, frame, recompute_inertia
-    selection = {"joints": joints, "bodies": bodies, "tendons": tendons}
+    selection = {"joints": joints, "bodies": bodies, "geoms": geoms, "tendons": tendons}
     _randomize(ARTICULATION, view_name, operation, num_buckets, attributes, *options, selection)
 
 
@@ -391,9 +393,8 @@ def _randomize(
     rows = ATTRIBUTES.get(view.kind, {})
     bucketed = {"material_properties"} & values.keys() or values
     framed = {name for name in values if name in rows and rows[name].has_frame} or values
-    selected = {
-        key: {name for name in values if selector_of(kind, name) == key} or values for key in selection
-    }
+    selectors = {name: _selector(kind, name, selection) for name in values}
+    selected = {key: {name for name in values if selectors[name] == key} or values for key in selection}
     writes = []
     for attribute, value in values.items():
         params: dict[str, Any] = {
@@ -412,6 +413,11 @@ def _randomize(
             with located(f"view {view_name!r}, attribute {attribute!r}"):
                 _check_fits(session.views[view_name], params, value)
     builder.add_writes(gate, writes, {view_name: view}, schedule)
+
+
+def _selector(kind: str, attribute: str, given: Mapping[str, Any]) -> str | None:
+    """The most specific of the given selectors that fits the attribute."""
+    return next((key for key in reversed(selectors_of(kind, attribute)) if given.get(key) is not None), None)
 
 
 def _open_gate(schedule: Any) -> tuple[GraphBuilder, Node[Any]]:
@@ -453,8 +459,7 @@ def _check_fits(registered: RegisteredView, params: Params, value: Distribution)
     fields = [part.fields[attribute] for part in registered.parts if attribute in part.fields]
     # What exists, but would not reach the physics, is refused by run().
     if fields and not any(field.refusal for field in fields):
-        selector = selector_of(kind, attribute)
-        given = params.get(selector) if selector else None
-        selection = {} if selector is None or given is None else {selector: Names().parse(selector, given)}
+        selector = _selector(kind, attribute, params)
+        selection = {selector: Names().parse(selector, params[selector])} if selector else {}
         first = find_slices(registered, attribute, selection)[0]
         Shapes().check_fits(value, first.width, first.field.attribute.item)

@@ -1,7 +1,7 @@
 """Gates, as they nest."""
 
 from jostle.graph.node import Node
-from jostle.nodes.control import Gate, Phase
+from jostle.nodes.control import Gate, OnInterval, OnPeriod, Phase
 
 
 def parent_of(gate: Node[Gate]) -> Node[Gate] | None:
@@ -25,6 +25,11 @@ def phase_of(gate: Node[Gate]) -> Phase:
     phase = lineage(gate)[0].kind.phase
     assert phase is not None
     return phase
+
+
+def runs_on_a_clock(gate: Node[Gate]) -> bool:
+    """Whether it can fire in the middle of an episode."""
+    return any(isinstance(own.kind, OnInterval | OnPeriod) for own in lineage(gate))
 
 
 def can_skip(gate: Node[Gate]) -> bool:

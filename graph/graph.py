@@ -11,6 +11,7 @@ from weakref import WeakSet
 from jostle.atomic_files import file_path, save_bytes
 from jostle.errors import JostleError, located
 from jostle.graph import document
+from jostle.graph.files import parse_json
 from jostle.graph.gates import describe, phase_of
 from jostle.graph.limits import check_node_count, check_size
 from jostle.graph.node import Distribution, Node, Watcher
@@ -51,8 +52,8 @@ class WriteSpec:
 
     @property
     def selection(self) -> dict[str, tuple[str, ...]]:
-        """Its `joints`, `bodies` or `tendons`, if it has any."""
-        return {name: self.params[name] for name in SELECTORS.values() if self.params[name]}
+        """Its `joints`, `bodies`, `geoms` or `tendons`, if it has any."""
+        return {name: self.params[name] for name in SELECTORS if self.params[name]}
 
     @cached_property
     def when(self) -> str:
@@ -93,6 +94,10 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"<Graph of {len(self._writes)} writes for {self.num_envs} envs>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A graph travels to another process as its JSON."""
+        return graph_from_json, (self.to_json(),)
 
     @property
     def num_envs(self) -> int:
@@ -199,3 +204,7 @@ class Graph:
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
         check_nodes({key: self._dag.nodes[key]["node"] for key in self._downstream(node)}, self._views)
         return [step for watcher in list(self._watchers) for step in watcher._prepare_update(node)]
+
+
+def graph_from_json(text: str) -> Graph:
+    return Graph(*document.parse(parse_json(text)))

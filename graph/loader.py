@@ -9,7 +9,7 @@ from typing import Any
 
 from jostle.errors import JostleWarning, located
 from jostle.graph import document, files
-from jostle.graph.graph import Graph
+from jostle.graph.graph import Graph, graph_from_json
 
 TASK_ENVS = 16
 """The env count of a task file's graph, unless one is given."""
@@ -33,7 +33,7 @@ def read_graph(
 
             graph = import_task(text, source, task_envs, enable=enable, strict=strict)
         else:
-            graph = Graph(*document.parse(files.parse_json(text)))
+            graph = graph_from_json(text)
     graph._override(enabled=enable or graph.enabled, **{k: v for k, v in overrides.items() if v is not None})
     if not graph.enabled:
         message = f"{source}: the file switches randomization off. With enable=True (--enable) it is on"

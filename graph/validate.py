@@ -20,7 +20,7 @@ from jostle.nodes.attributes import (
     RIGID_PRIM,
     SELECTORS,
     SIGNAL,
-    selector_of,
+    selectors_of,
 )
 from jostle.nodes.control import Phase
 from jostle.nodes.parameters import FLOAT32_MAX
@@ -61,11 +61,13 @@ def _check_write(write: Node[Write], views: Mapping[str, ViewSpec], shapes: Shap
             "an adaptive distribution must be drawn anew in each episode, which "
             f"{describe(gate)} does not do. Put it under a plain on_env_reset, or under on_interval"
         )
-    fitting = selector_of(kind, attribute)
-    for selector in SELECTORS.values():
-        if write.params[selector] and selector != fitting:
-            hint = f". Use {fitting}" if fitting else ""
+    fitting, given = selectors_of(kind, attribute), [name for name in SELECTORS if write.params[name]]
+    for selector in given:
+        if selector not in fitting:
+            hint = f". Use {' or '.join(fitting)}" if fitting else ""
             raise JostleError(f"{selector} does not apply to {attribute} of a view of kind {kind}{hint}")
+    if len(given) > 1:
+        raise JostleError(f"{' and '.join(given)} both pick the shapes of {attribute}. Keep one of them")
     if kind == SIGNAL:
         _check_signal_write(write, value, shapes)
     elif kind != ARRAY:

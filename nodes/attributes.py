@@ -14,8 +14,9 @@ NOISE, DELAY = "noise", "delay"
 """The attributes of a signal, such as observations or actions."""
 MOST_DELAY = 1000
 
-SELECTORS = {"joint": "joints", "body": "bodies", "shape": "bodies", "tendon": "tendons"}
-"""The parameter of a write that picks among an articulation's items, by what they belong to."""
+SELECTORS = JOINTS, BODIES, GEOMS, TENDONS = "joints", "bodies", "geoms", "tendons"
+"""The parameters of a write that pick among an articulation's items."""
+_SELECTORS_OF = {"joint": (JOINTS,), "body": (BODIES,), "shape": (BODIES, GEOMS), "tendon": (TENDONS,)}
 
 HALF_TURN = "π"
 """A constant field of a camera, which bounds its field of view."""
@@ -106,6 +107,7 @@ _ROWS = {
         Attribute("max_efforts", "N m, N", "joint", minimum=0, is_limit=True),
         Attribute("joint_armatures", "kg m^2, kg", "joint", minimum=0),
         Attribute("joint_max_velocities", "rad/s, m/s", "joint", minimum=0, is_limit=True),
+        Attribute("motor_gears", "N m, N", "joint", minimum=0),
         Attribute("joint_efforts", "N m, N", "joint", is_state=True),
         Attribute("body_masses", "kg", "body", minimum=_LEAST_MASS, scales="body_inertias"),
         Attribute("body_inertias", "kg m^2", "body", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
@@ -131,7 +133,7 @@ ATTRIBUTES = {kind: {row.name: row for row in rows} for kind, rows in _ROWS.item
 """By view kind and name. An array view has no rows: its attributes are whatever arrays it wraps."""
 
 
-def selector_of(kind: str, attribute: str) -> str | None:
-    """The parameter of a write that can pick among this attribute's items."""
+def selectors_of(kind: str, attribute: str) -> tuple[str, ...]:
+    """The parameters of a write that can pick among this attribute's items, the most specific one last."""
     row = ATTRIBUTES[kind].get(attribute) if kind == ARTICULATION else None
-    return SELECTORS[row.per] if row and row.per else None
+    return _SELECTORS_OF[row.per] if row and row.per else ()

@@ -53,7 +53,7 @@ class Write(Kind):
         "frame": Option(options=("world", "env"), default="world"),
         "relative_to": Option(options=("base", "current"), default="base"),
         "recompute_inertia": Flag(default=True),
-        **{selector: Names(default=None) for selector in SELECTORS.values()},
+        **{selector: Names(default=None) for selector in SELECTORS},
     }
 
     def check(self, params: Params) -> None:

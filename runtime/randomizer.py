@@ -15,13 +15,13 @@ from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution
 from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
-from jostle.runtime.arrays.device import refuse_capture
+from jostle.runtime.arrays.device import is_capturing, refuse_capture
 from jostle.runtime.arrays.indices import checked_episodes, checked_scores
 from jostle.runtime.bind.range_warnings import find_range_warnings
 from jostle.runtime.execute import checkpoint, readback
 from jostle.runtime.execute.run import Run
 from jostle.runtime.execute.signal_io import apply_signal, pass_through
-from jostle.runtime.lower.derived_values import find_derivations
+from jostle.runtime.lower.derived_values import find_changes
 from jostle.runtime.views.registration import Views, register_all
 from jostle.runtime.views.view import View
 
@@ -55,8 +55,8 @@ class Randomizer:
             warnings.warn(message, JostleWarning, stacklevel=_levels_to_user())
         run.compile()
         self._notified: dict[tuple[View, str], list[WriteSpec]] = {}
-        changes = [(write, write.field) for write in run.targets]
-        changes += [(d.cause, field) for d in find_derivations(list(run.targets)) for field in d.derived]
+        changes = find_changes(list(run.targets))
+        self._refreshes = [*dict.fromkeys(own.refresh for _, f in changes for own in f.links if own.refresh)]
         for write, field in changes:
             if (view := write.registered.view)._on_write:
                 self._notified.setdefault((view, field.attribute.name), []).append(write.spec)
@@ -114,14 +114,15 @@ class Randomizer:
             if play.over:
                 self._follow_world()
                 break
-        if not self._notified:
+        if not (self._notified or self._refreshes):
             run.kernel.step(reset_inds)
             return
-        if run.device and run.buffers.device.is_capturing:
-            raise JostleError(
-                "a step that calls `on_write`, or writes to a mujoco-warp view, cannot be captured in a graph"
-            )
+        if self._notified and run.device and is_capturing(run.buffers.device):
+            raise JostleError("a step that calls `on_write` cannot be captured in a graph")
         run.kernel.step(reset_inds)
+        self._refresh()
+        if not self._notified:
+            return
         due = functools.cache(run.kernel.due)
         self._notify(lambda spec: due(run.timeline.env_set_of[spec.gate]))
         run.kernel.report()
@@ -268,6 +269,7 @@ class Randomizer:
         """
         self._follow_world()
         checkpoint.load(self._run, state)
+        self._refresh()
         self._notify(lambda spec: np.arange(self._run.clock.num_envs))
 
     def _read_back(self, write_id: str, envs: Array) -> Array:
@@ -280,6 +282,10 @@ class Randomizer:
         if any(play.over for play in self._run.plays):
             refuse_capture(self._run.buffers.device, "a randomizer's first step after the world stopped")
             self._run.rebind()
+
+    def _refresh(self) -> None:
+        for refresh in self._refreshes:
+            refresh()
 
     def _notify(self, envs_of: Callable[[WriteSpec], Array]) -> None:
         for (view, attribute), specs in self._notified.items():

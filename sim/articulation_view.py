@@ -56,6 +56,11 @@ class ArticulationView(BodyView):
         """The number of bodies. Where the robots differ, it is the largest number."""
         return max(len(part.names.bodies) for part in self._parts())
 
+    def _lack(self, attribute: str) -> str:
+        if attribute == "motor_gears":
+            return "a World applies joint efforts as they are given, with no gear. Scale the actions' signal"
+        return super()._lack(attribute)
+
     def names_in(self, index: int) -> Names:
         """Read the names in one row, for a view over different robots.
 

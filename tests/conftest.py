@@ -1,4 +1,6 @@
 import platform
+import tempfile
+from pathlib import Path
 
 import pytest
 import warp as wp
@@ -44,7 +46,9 @@ def compile_for_cuda(tmp_path):
             kernels = [source._run.kernel, *source._run._signal_kernels.values()]
             modules = [compiled._launches[0].kernel.module for compiled in kernels]
         for module in modules:
-            (built,) = wp.compile_aot_module(module, arch=[80], module_dir=tmp_path, use_ptx=False)
+            folder = Path(tempfile.mkdtemp(dir=tmp_path))
+            wp.compile_aot_module(module, arch=[80], module_dir=folder, use_ptx=False)
+            (built,) = folder.rglob("*.cubin")
             assert built.read_bytes().startswith(b"\x7fELF")
 
     return compile_

@@ -84,8 +84,13 @@ class Mirror:
         self.was_uploaded = True
 
 
+def is_capturing(device: Any) -> bool:
+    """Warp 1.14 can capture on the CPU too, but its CPU device does not say so."""
+    return bool(device.is_capturing or (getattr(device.runtime, "_apic_capture", None) and device.is_cpu))
+
+
 def refuse_capture(device: Any, what: str) -> None:
-    if device.is_capturing:
+    if is_capturing(device):
         raise JostleError(f"{what} cannot be captured in a graph. Do it before the capture")
 
 

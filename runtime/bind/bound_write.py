@@ -64,12 +64,12 @@ class BoundWrite(Slice):
         stored = self.part.stored[name]
         if self.names is None:
             return stored
-        return np.ascontiguousarray(stored[:, self.part.fields[name].columns_of(self.names)])
+        return np.ascontiguousarray(stored[:, self._labelled(self.part.fields[name]).columns_of(self.names)])
 
     def sibling(self, attribute: str | None) -> Field | None:
         """Another attribute of the same items."""
         field = self.part.fields.get(attribute) if attribute else None
-        return field.pick(self.names) if field and self.names else field
+        return self._labelled(field).pick(self.names) if field and self.names else field
 
     def spread(self, span: Span) -> Span:
         """The range of the write's value, for each element of the field."""
@@ -78,6 +78,10 @@ class BoundWrite(Slice):
     def check_value(self, shapes: Shapes) -> None:
         with located(f"write {self.spec.id!r}"):
             shapes.check_fits(self.spec.value, self.width, self.field.attribute.item)
+
+    def _labelled(self, field: Field) -> Field:
+        (selector,) = self.spec.selection
+        return field.labelled_for(selector)
 
 
 def bind(graph: Graph, views: Mapping[str, RegisteredView]) -> list[BoundWrite]:

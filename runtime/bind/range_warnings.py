@@ -37,7 +37,8 @@ def find_range_warnings(graph: Graph, targets: Mapping[BoundWrite, Target]) -> I
             and spec.schedule.kind.level(spec.schedule.params, 0) == 0
         ):
             yield f"write {spec.id!r} fires in the first step only, where its schedule gives it no effect"
-    for write in results:
+    for write, result in results.items():
+        yield from _hidden(write, result)
         for problem in _clamps(graph, write, results):
             yield f"write {write.spec.id!r} will be clamped: {problem}"
 
@@ -87,6 +88,17 @@ def _ignored(steps: Sequence[tuple[BoundWrite, Span, Span]]) -> Iterator[str]:
     for ignored, used, words in ignored_elements:
         if table[:, ignored].max() > (0 if used is None else table[:, used].max()):
             yield f"write {list(effects)[table[:, ignored].argmax()].spec.id!r} {words}"
+
+
+def _hidden(write: BoundWrite, result: Span) -> Iterator[str]:
+    """Warn where a write goes below a threshold under which the engine takes no notice of it."""
+    items: dict[str, list[str]] = {}
+    for threshold in write.field.thresholds:
+        if result.low[:, threshold.column].min() < threshold.value * (1 - 1e-6):
+            items.setdefault(threshold.reason, []).append(threshold.item)
+    for reason, own in items.items():
+        named = ", ".join(own[:6]) + (f" and {len(own) - 6} more" if len(own) > 6 else "")
+        yield f"write {write.spec.id!r} is hidden on {named}: {reason}"
 
 
 def _clamps(graph: Graph, write: BoundWrite, results: Mapping[BoundWrite, Span]) -> Iterator[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jostle.errors import JostleError
-from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES
+from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, GEOMS
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.names import find_names
@@ -20,7 +20,7 @@ class Slice:
     part: RegisteredPart
     field: Field
     names: tuple[str, ...] | None
-    """The joints, bodies or tendons that the field is narrowed to."""
+    """The joints, bodies, geoms or tendons that the field is narrowed to."""
     elements: Array
     """Which of the write's elements each of the field's takes."""
     width: int
@@ -37,11 +37,13 @@ def find_slices(
         return [Slice(part, field, None, np.arange(field.width), width) for part, field in fields.items()]
 
     ((selector, patterns),) = selection.items()
+    fields = {part: field.labelled_for(selector) for part, field in fields.items()}
     counts = {part: Counter(field.labels) for part, field in fields.items()}
     if not any(counts.values()):
+        per = "geom" if selector == GEOMS else ATTRIBUTES[ARTICULATION][attribute].per
         raise JostleError(
             f"{selector} needs names, which this ArrayView does not have. Make it with "
-            f"ArrayView.articulation, and give {NAME_KEYWORDS[ATTRIBUTES[ARTICULATION][attribute].per or '']}"
+            f"ArrayView.articulation, and give {NAME_KEYWORDS[per or '']}"
         )
     names = find_names(selector, patterns, [label for labels in counts.values() for label in labels])
     item = next(iter(fields.values())).attribute.item

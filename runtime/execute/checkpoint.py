@@ -82,6 +82,7 @@ def load(run: Run, saved: Any) -> None:
         if signal.line and signal.line.needed_depth() > signal.line.depth:
             signal.line.deepen()
     run.compile()
+    run.hand_over()
 
 
 def _parameters(run: Run) -> Iterator[tuple[str, Field]]:

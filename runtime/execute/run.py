@@ -20,7 +20,7 @@ from jostle.runtime.codegen.kernel import Kernel
 from jostle.runtime.execute.adaptive_ranges import AdaptiveRanges
 from jostle.runtime.execute.write_records import fill_records, start_eager_records
 from jostle.runtime.lower.expression import DrawContext
-from jostle.runtime.lower.plan import Plan, plan_frame
+from jostle.runtime.lower.plan import Plan, plan_frame, plan_hand_over
 from jostle.runtime.lower.signals import Signal
 from jostle.runtime.lower.timeline import Timeline
 from jostle.runtime.views.registration import RegisteredView
@@ -77,6 +77,12 @@ class Run:
         self.buffers, self._signal_kernels = buffers, dict[Signal, Kernel]()
         self._bias_kernels: dict[Signal, Kernel] = {}
         self.plays = list({write.registered.play for write in self.targets if write.registered.play})
+
+    def hand_over(self) -> None:
+        """Push the parameters that were set from the host through their links."""
+        plan = plan_hand_over(self.clock, self._context, list(self.targets))
+        if plan.work:
+            _kernel(plan, self.buffers).apply(0, 0)
 
     def signal_kernel(self, signal: Signal) -> Kernel:
         if signal not in self._signal_kernels:

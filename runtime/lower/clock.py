@@ -24,4 +24,4 @@ class Clock:
         return aligned_zeros(round_up(self.num_envs, SCAN), dtype)[: self.num_envs]
 
     def keys(self, envs: Array, episode: Array | int, counter: Array | int) -> Array:
-        return env_keys(self.seed, self.env_offset + envs, *np.atleast_1d(episode, counter))
+        return env_keys(self.seed, np.int64(self.env_offset) + envs, *np.atleast_1d(episode, counter))

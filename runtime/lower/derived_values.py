@@ -43,7 +43,8 @@ class InertiaFromMass:
 
     @property
     def derived(self) -> list[Field]:
-        return self.outputs
+        columns = np.arange(len(self.inertia.cells.columns)).reshape(self.cause.field.width, -1)
+        return [self.inertia.select(columns[self.bodies].ravel())]
 
     def lower(self, env_set: EnvSet) -> ItemPass:
         write, inertia = self.cause, self.inertia
@@ -180,6 +181,12 @@ def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | Mas
             if len(bodies):
                 derivations.append(InertiaFromMass(write, bodies))
     return derivations
+
+
+def find_changes(writes: Sequence[BoundWrite]) -> list[tuple[BoundWrite, Field]]:
+    """Each write with its own field, and with each field that follows it."""
+    derived = [(own.cause, field) for own in find_derivations(writes) for field in own.derived]
+    return [*((write, write.field) for write in writes), *derived]
 
 
 def _body_address(write: BoundWrite) -> int:

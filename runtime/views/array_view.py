@@ -90,6 +90,7 @@ class ArrayView(FieldView):
         on_write: OnWrite | None = None,
         *,
         tendon_names: Sequence[str] | None = None,
+        geom_names: Sequence[str] | None = None,
         shape_bodies: Sequence[str] | None = None,
         quaternion_order: str = "wxyz",
         env_origins: Any = None,
@@ -107,6 +108,7 @@ class ArrayView(FieldView):
             on_write: Called as `on_write(attribute, env_ids)` after a step, once for each attribute that
                 changed. That includes inertias that followed their masses.
             tendon_names: The name of each tendon, for `tendons=`.
+            geom_names: The name of each collision shape, for `geoms=`.
             shape_bodies: For each collision shape, the name of its body, so that `bodies=` can pick among
                 materials and offsets.
             quaternion_order: "wxyz" or "xyzw", for the array given as `orientation`.
@@ -122,7 +124,8 @@ class ArrayView(FieldView):
             JostleError: If a keyword is no attribute of an articulation, or an array has the wrong shape
                 or cannot be written in place.
         """
-        names = {"joint": dof_names, "body": body_names, "shape": shape_bodies, "tendon": tendon_names}
+        names = {"joint": dof_names, "body": body_names, "tendon": tendon_names}
+        names |= {"geom": geom_names, "shape": shape_bodies}
         return cls._of_kind(ARTICULATION, name, on_write, arrays, names, quaternion_order, env_origins)
 
     @classmethod

@@ -2,17 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jostle.nodes.attributes import Attribute
+from jostle.nodes.attributes import GEOMS, Attribute
 from jostle.nodes.value import Array
 from jostle.runtime.views.cells import ALL, Cells
 from jostle.runtime.views.encodings import ENCODINGS, Encoding
+from jostle.runtime.views.links import Link
 
 IgnoredElement = tuple[int, int | None, str]
 """An element of each item that an engine ignores, any that it uses instead, and words for that."""
+
+
+class Threshold(NamedTuple):
+    """The engine treats all values of an element that lie below `value` alike. `reason` says why."""
+
+    column: int
+    value: float
+    item: str
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +46,11 @@ class Field:
     ignored_elements: Sequence[IgnoredElement] = ()
     startup_only: str | None = None
     """Why only a write under `on_startup` is taken."""
+    links: Sequence[Link] = ()
+    """How the values reach a simulator that holds them in another form."""
+    by_geom: "Field | None" = None
+    """The same values of collision shapes, labelled with the shapes' own names."""
+    thresholds: Sequence[Threshold] = ()
 
     @property
     def encoding(self) -> Encoding | None:
@@ -61,12 +76,39 @@ class Field:
 
     def pick(self, names: Sequence[str]) -> "Field":
         """The part of this field that belongs to some joints, bodies or tendons."""
-        cells = self.cells.select(self.columns_of(names))
         labels = tuple(name for name in names for _ in range(self.labels.count(name)))
         idle = "none of these bodies can move" if self.idle_labels.issuperset(names) else None
+        refusal = self.refusal if self.refuses(names) else idle
+        return replace(self.select(self.columns_of(names)), labels=labels, refusal=refusal)
+
+    def select(self, columns: Array) -> "Field":
+        """Some of the stored columns, with no labels."""
+        position = {column: index for index, column in enumerate(columns.tolist())}
         return replace(
-            self, cells=cells, labels=labels, refusal=self.refusal if self.refuses(names) else idle
+            self,
+            cells=self.cells.select(columns),
+            labels=(),
+            links=[own for link in self.links if (own := link.select(columns))],
+            by_geom=None,
+            thresholds=[
+                t._replace(column=position[t.column]) for t in self.thresholds if t.column in position
+            ],
         )
+
+    def labelled_for(self, selector: str) -> "Field":
+        """With the labels among which a write's `joints`, `bodies`, `geoms` or `tendons` picks."""
+        return (self.by_geom or replace(self, labels=())) if selector == GEOMS else self
+
+    def pull(self) -> None:
+        """Bring the cells up to date with what the links lead to. Values that still agree keep their bits."""
+        if any(link.pull for link in self.links):
+            before = self.cells.read()
+            now = before.astype(np.float64)
+            for link in self.links:
+                link.read(now)
+            size = self.encoding.stored if self.attribute.encoding == "inertia" and self.encoding else 1
+            scale = np.abs(now).reshape(len(now), -1, size).max(axis=2).repeat(size, axis=1)
+            self.cells.write(np.where(np.abs(now - before) <= 1e-6 * scale, before, now))
 
     def refuses(self, names: Sequence[str]) -> bool:
         """Whether the refusal holds for the items with these labels."""

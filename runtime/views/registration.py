@@ -87,5 +87,4 @@ def register_all(views: Views) -> dict[str, RegisteredView]:
 
 def _stored(view: View, part: Part) -> Iterator[tuple[str, Array]]:
     for name, field in part.fields.items():
-        view._prepare_read(field)
-        yield name, aligned_copy(field.cells.read().astype(np.float32, copy=False))
+        yield name, aligned_copy(view._default(field).astype(np.float32, copy=False))

@@ -21,6 +21,7 @@ NAME_KEYWORDS = {
     "joint": "dof_names",
     "body": "body_names",
     "shape": "shape_bodies",
+    "geom": "geom_names",
     "tendon": "tendon_names",
 }
 _QUATERNION_COLUMNS = {"wxyz": [1, 2, 3, 0], "xyzw": [0, 1, 2, 3]}
@@ -39,10 +40,12 @@ def table_field(row: Attribute, cells: Cells, **details: Any) -> Field:
 def wrap_arrays(
     kind: str, arrays: Mapping[str, Any], names: Mapping[str, Any], quaternion_order: str, env_origins: Any
 ) -> dict[str, Field]:
-    """`names` has the user's list, or None, for each of "joint", "body", "shape" and "tendon"."""
+    """`names` has the user's list, or None, for each key of `NAME_KEYWORDS`."""
     order = Option(options=tuple(_QUATERNION_COLUMNS)).parse("quaternion_order", quaternion_order)
     labels = {per: _checked_names(per, given) for per, given in names.items() if given is not None}
     counts = {per: (len(own), NAME_KEYWORDS[per]) for per, own in labels.items()}
+    if "geom" in counts and counts.setdefault("shape", counts["geom"])[0] != counts["geom"][0]:
+        raise JostleError("geom_names and shape_bodies must have one entry for each collision shape")
     for name in arrays:
         if name not in ATTRIBUTES[kind]:
             raise unknown(f"{kind} attribute", name, ATTRIBUTES[kind])
@@ -59,6 +62,8 @@ def wrap_arrays(
             labels=labels.get(row.per or "", ()),
             origins=_checked_origins(env_origins, len(cells.starts)) if row.has_frame else None,
         )
+        if row.per == "shape" and "geom" in labels:
+            fields[name] = replace(field, by_geom=replace(field, labels=labels["geom"]))
         if row.per:
             counts.setdefault(row.per, (field.width // row.item, name))
     return {name: fields[name] for name in arrays}

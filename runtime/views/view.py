@@ -66,8 +66,14 @@ class View(ABC):
         """None for a view that never stops. It raises while the physics is stopped."""
         return None
 
-    def _prepare_read(self, field: Field) -> None:  # noqa: B027
+    def _prepare_read(self, field: Field) -> None:
         """Bring a field up to date, if it derives from others."""
+        field.pull()
+
+    def _default(self, field: Field) -> Array:
+        """What a registration takes for a field's default, as it is stored."""
+        self._prepare_read(field)
+        return field.cells.read()
 
     def _check_rows(self) -> None:  # noqa: B027
         """Raise if a graph would take the rows for envs that they are not."""
@@ -85,14 +91,16 @@ class View(ABC):
         return f"its prims have no {ATTRIBUTES[self._kind][attribute].per}s"
 
     def _refusal(self, attribute: str, reason: str) -> JostleError:
-        fields = [entry for part in self._parts() for entry in part.fields.items()]
-        refused = {name for name, field in fields if field.refusal}
-        usable = ", ".join(name for name in dict(fields) if name not in refused)
         where = f" on the {self._engine_name()} engine" if self._engine_name() else ""
         return JostleError(
             f"{attribute} of view {self.name!r} cannot be used{where}: {reason}. "
-            f"These attributes work: {usable}"
+            f"These attributes work: {', '.join(self._usable())}"
         )
+
+    def _usable(self) -> list[str]:
+        fields = [entry for part in self._parts() for entry in part.fields.items()]
+        refused = {name for name, field in fields if field.refusal}
+        return [name for name in dict(fields) if name not in refused]
 
     def _values(self, attribute: str, rows: Array | None = None) -> Array:
         rows = np.arange(self.count) if rows is None else rows

@@ -62,6 +62,7 @@ class BuiltModel:
     body_paths: list[str]
     articulation_paths: list[str]
     body_names: list[str]
+    shape_names: list[str]
     dof_names: list[list[str]]
     """A list for each joint."""
     tendon_names: list[str]
@@ -125,6 +126,7 @@ def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
             body_paths=prototype.body_label,
             articulation_paths=prototype.articulation_label,
             body_names=[names.get(label, [_leaf(label)])[0] for label in prototype.body_label],
+            shape_names=[_leaf(label) for label in prototype.shape_label],
             dof_names=[
                 names[label] if size > 1 and label in names else _numbered(_leaf(label), size)
                 for label, size in zip(prototype.joint_label, map(sum, prototype.joint_dof_dim), strict=True)

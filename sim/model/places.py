@@ -22,6 +22,7 @@ class Place(NamedTuple):
     idle_labels: Sequence[str] = ()
     encoding: str | None = None
     """In place of the attribute's own."""
+    geom_names: Sequence[str] = ()
 
     def part(self, columns: slice) -> "Place":
         return self._replace(floats=self.floats[:, columns])
@@ -85,11 +86,14 @@ def of_links(topology: Topology, bodies: Array, names: Sequence[str]) -> Places:
     }
 
 
-def of_shapes(shapes: Array, body_names: Sequence[str]) -> Places:
+def of_shapes(shapes: Array, body_names: Sequence[str], geom_names: Sequence[str] = ()) -> Places:
+    def place(array: str, floats: Array) -> Place:
+        return Place(array, floats, labels=body_names, geom_names=geom_names)
+
     return {
-        "material_properties": Place("materials", items(shapes, 3), labels=body_names),
-        "contact_offset": Place("contact_offset", shapes, labels=body_names),
-        "rest_offset": Place("shape_margin", shapes, labels=body_names),
+        "material_properties": place("materials", items(shapes, 3)),
+        "contact_offset": place("contact_offset", shapes),
+        "rest_offset": place("shape_margin", shapes),
     }
 
 

@@ -113,7 +113,8 @@ class Selector:
         )
         found = places.of_roots(topology, bodies[:, 0]) | places.of_links(topology, bodies, names.bodies)
         found |= places.of_joints(topology, moving, dof_names) | places.of_tendons(tendons, names.tendons)
-        found |= places.of_shapes(shapes, named(topology.shape_body[shapes], "body", built.body_names))
+        holders = named(topology.shape_body[shapes], "body", built.body_names)
+        found |= places.of_shapes(shapes, holders, named(shapes, "shape", built.shape_names))
         return found, names
 
     def _fields(self, kind: str, found: places.Places, worlds: Array) -> dict[str, Field]:
@@ -124,7 +125,7 @@ class Selector:
                 starts = np.ascontiguousarray(place.floats[:, 0], dtype=np.int64)
                 cells = storage.cells(place.array, starts, place.floats[0] - starts[0])
                 assert (place.floats == starts[:, None] + cells.columns).all()
-                fields[name] = Field(
+                fields[name] = field = Field(
                     replace(row, encoding=place.encoding or row.encoding),
                     cells,
                     origins=self._built.origins[worlds] if row.has_frame else None,
@@ -137,6 +138,8 @@ class Selector:
                     ignored_elements=self._traits.ignored_elements.get(place.array, ()),
                     startup_only=self._traits.startup_only.get(place.array),
                 )
+                if place.geom_names:
+                    fields[name] = replace(field, by_geom=replace(field, labels=tuple(place.geom_names)))
         return fields
 
 

@@ -9,6 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from helpers import STARTUP, assert_same_bits
+from jostle import JostleError
 from jostle.nodes.attributes import ATTRIBUTES
 from worlds import DT, G, engine_of, period, randomizer, snapshot
 
@@ -360,6 +361,8 @@ def test_an_attribute_changes_the_motion(lab, row):
 
 def test_every_attribute_has_a_row(lab):
     tested = {(getattr(lab, row.view)._kind, row.attribute) for row in ROWS}
-    assert tested == {
+    assert tested | {("articulation", "motor_gears")} == {
         (kind, name) for kind, rows in ATTRIBUTES.items() for name in rows if not rows[name].is_visual
     }
+    with pytest.raises(JostleError, match=r"motor_gears of view 'carts' cannot be used.*with no gear"):
+        lab.carts.get("motor_gears")

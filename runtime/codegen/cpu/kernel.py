@@ -10,6 +10,7 @@ import numpy as np
 from jostle.errors import JostleError
 from jostle.graph.shapes import Shapes
 from jostle.nodes.value import Array
+from jostle.runtime.arrays.device import is_capturing
 from jostle.runtime.arrays.indices import as_indices, out_of_range
 from jostle.runtime.arrays.memory import aligned_zeros
 from jostle.runtime.bind.bound_write import BoundWrite
@@ -82,7 +83,7 @@ class CpuKernel(Kernel):
         self._count, self._refused, self._given = schedule.id_count.data, schedule.refused.data, given.data
 
     def step(self, reset_inds: Any) -> None:
-        if self._cpu.is_capturing:
+        if is_capturing(self._cpu):
             self._refuse_capture()
         if reset_inds is None:
             self._count[0] = 0
@@ -117,7 +118,7 @@ class CpuKernel(Kernel):
         return self._schedule.loops[write], lower_loop(write, self._schedule.expression(write, shapes))
 
     def _refuse_capture(self) -> None:
-        if self._cpu.is_capturing:
+        if is_capturing(self._cpu):
             raise JostleError(
                 "a randomizer on the CPU cannot be captured in a graph. One on a CUDA device can"
             )

@@ -8,7 +8,7 @@ import numpy as np
 from jostle.errors import JostleError
 from jostle.graph.shapes import Shapes
 from jostle.nodes.value import Array
-from jostle.runtime.arrays.device import Mirror, ordered_with_torch
+from jostle.runtime.arrays.device import Mirror, is_capturing, ordered_with_torch
 from jostle.runtime.arrays.indices import checked_indices, out_of_range
 from jostle.runtime.arrays.interop import layout_of
 from jostle.runtime.bind.bound_write import BoundWrite
@@ -115,7 +115,7 @@ class GpuKernel(Kernel):
         ids = checked_indices("reset_inds", reset_inds, num_envs)
         if not len(ids):
             return _NOBODY
-        if self._device.is_capturing:
+        if is_capturing(self._device):
             raise JostleError(
                 f"in a capture, reset_inds must be None, or a mask or indices on {self._device}"
             )

@@ -122,6 +122,8 @@ def test_a_captured_step_follows_its_mask_and_new_parameters():
     captured, on_host = build(value), build(value, wrap=np.asarray)
     with wp.ScopedCapture(device="cpu") as capture:
         captured.randomizer.step(mask)
+        if not wp.get_device("cpu").is_capturing:
+            pytest.skip("this Warp's CPU device does not capture recorded launches, so it cannot stand in")
     assert (captured.x == 1).all()
     for frame, resets in enumerate(np.random.default_rng(0).random((12, NUM_ENVS)) < 0.2):
         dr.utils.set_distribution_params(value, {"upper": np.arange(24) + frame + 3})
@@ -155,7 +157,7 @@ def test_on_write_gets_the_good_envs_before_a_bad_index_is_reported_and_is_never
     randomizer = dr.Randomizer(graph_of([(RESET, "direct", {"x": d.uniform(0, 1)})], NUM_ENVS), [view])
     with pytest.raises(dr.JostleError, match="holds 99"):
         randomizer.step(torch.tensor([1, 99]))
-    refusal = "calls `on_write`, or writes to a mujoco-warp view, cannot be captured"
+    refusal = "calls `on_write` cannot be captured"
     with wp.ScopedCapture(device="cpu"), pytest.raises(dr.JostleError, match=refusal):
         randomizer.step(torch.tensor([2]))
     assert touched == [1]

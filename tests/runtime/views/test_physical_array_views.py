@@ -151,7 +151,8 @@ def test_a_pose_within_a_state_array(order):
     view = dr.ArrayView.rigid("box", quaternion_order=order, env_origins=origins, **pose)
     assert not view.get("orientation").any()
     on_reset(view, rigid, frame="env", position=[1, 2, 3], orientation=[0.1, 0.2, 0.3]).step([2])
-    turn = Rotation.from_euler("xyz", [0.1, 0.2, 0.3]).as_quat(scalar_first=order == "wxyz")
+    turn = Rotation.from_euler("xyz", [0.1, 0.2, 0.3]).as_quat()
+    turn = np.roll(turn, 1) if order == "wxyz" else turn
     np.testing.assert_allclose(state[2], [21, 2, 3, *turn, *[0] * 6], atol=1e-6)
     np.testing.assert_allclose(view.get("orientation")[2], [0.1, 0.2, 0.3], atol=1e-6)
 
