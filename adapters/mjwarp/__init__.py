@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from jostle.errors import missing_package
+
 if TYPE_CHECKING:
     from jostle.adapters.mjwarp.view import MujocoWarpView
 
@@ -38,6 +40,9 @@ def mujoco_warp_view(
     Raises:
         JostleError: If the three models do not belong together, or a pattern matches no name.
     """
-    from jostle.adapters.mjwarp.view import MujocoWarpView
+    try:
+        from jostle.adapters.mjwarp.view import MujocoWarpView
+    except ModuleNotFoundError as error:
+        raise missing_package("mujoco_warp_view", "mujoco-warp", None) from error
 
     return MujocoWarpView(mj_model, model, data, name, joints, bodies, geoms)

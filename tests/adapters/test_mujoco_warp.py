@@ -11,54 +11,16 @@ import warp as wp
 
 import jostle as dr
 from helpers import assert_same_bits
-from jostle.adapters.mjwarp import arrays
+from jostle.adapters.mjwarp import inverse_weights
+from jostle.adapters.mujoco.arrays import DERIVED
 from jostle.distribution import uniform
+from mujoco_models import BUILT, MODEL, ROWS, STEPS, UPPER, built, expected, in_c, randomizer
 
-WORLDS, STEPS = 40, 120
-MODEL = """<mujoco><compiler angle="radian"/>
-<option gravity="0 0 {gravity}" timestep="0.004" integrator="implicitfast"/>
-<worldbody>
-  <geom name="floor" type="plane" size="0 0 1"/>
-  <body name="upper" pos="0 0 2">
-    <joint name="shoulder" axis="0 1 0" damping="{passive}" armature="{armature}" frictionloss="{friction}"/>
-    <inertial pos="{centre} 0 0" mass="{mass}" diaginertia="{inertia} {inertia} {inertia}"/>
-    <body name="lower" pos="0.4 0 0">
-      <joint name="elbow" axis="0 1 0" range="{lower} {upper}"/>
-      <inertial pos="0.2 0 0" mass="0.5" diaginertia="0.01 0.01 0.01"/>
-    </body>
-  </body>
-  <body name="puck" pos="2 0 0.05"><freejoint/>
-    <geom name="sole" type="box" size="0.2 0.2 0.05" priority="1" friction="{grip}" mass="1"/>
-  </body>
-</worldbody>
-<tendon>
-  <fixed name="link" stiffness="{spring}" damping="{drag}"><joint joint="elbow" coef="1"/></fixed>
-</tendon>
-<actuator><position joint="shoulder" gear="2" kp="{kp}" kv="{kv}" forcerange="-{force} {force}"/></actuator>
-</mujoco>"""
-BUILT = {"gravity": -9.81, "passive": 0.1, "armature": 0.01, "friction": 0, "centre": 0.2, "mass": 1}
-BUILT |= {"inertia": 0.02, "lower": -0.6, "upper": 0.1, "grip": 0.4, "spring": 0.1, "drag": 0.01}
-BUILT |= {"kp": 2, "kv": 0.05, "force": 2}
-SHOULDER, UPPER, ELBOW = {"joints": "shoulder"}, {"bodies": "upper"}, {"joints": "elbow"}
-ROWS = [
-    ("scaling", {"body_masses": 8, **UPPER}, {"mass": 8, "inertia": 0.16}),
-    ("direct", {"body_inertias": 0.3, **UPPER}, {"inertia": 0.3}),
-    ("direct", {"body_centers_of_mass": [0.05, 0, 0], **UPPER}, {"centre": 0.05}),
-    ("direct", {"joint_armatures": 0.5, **SHOULDER}, {"armature": 0.5}),
-    ("direct", {"joint_friction": 1.5, **SHOULDER}, {"friction": 1.5}),
-    ("direct", {"stiffness": 2, **SHOULDER}, {"kp": 0.5}),
-    ("scaling", {"damping": 5, **SHOULDER}, {"passive": 0.5, "kv": 0.25}),
-    ("scaling", {"max_efforts": 0.25, **SHOULDER}, {"force": 0.5}),
-    ("direct", {"lower_dof_limits": -0.05, **ELBOW}, {"lower": -0.05}),
-    ("direct", {"upper_dof_limits": 0.9, **ELBOW}, {"upper": 0.9}),
-    ("direct", {"tendon_stiffnesses": 30}, {"spring": 30}),
-    ("direct", {"tendon_dampings": 3}, {"drag": 3}),
-    ("scaling", {"material_properties": 0.25}, {"grip": 0.1}),
-]
+WORLDS = 40
 
 
 def build(worlds=WORLDS, **changes):
-    return put(mujoco.MjModel.from_xml_string(MODEL.format(**BUILT | changes)), worlds)
+    return put(built(**changes), worlds)
 
 
 def put(mj, worlds):
@@ -73,26 +35,6 @@ def motion(model, data):
         mujoco_warp.step(model, data)
         path.append(data.qpos.numpy().copy())
     return np.stack(path, axis=1)
-
-
-def expected(**changes):
-    return in_c(mujoco.MjModel.from_xml_string(MODEL.format(**BUILT | changes)))
-
-
-def in_c(mj):
-    """The motion in MuJoCo's own C engine."""
-    data, path = mujoco.MjData(mj), []
-    data.qvel[2], data.ctrl[0] = 2, 0.2
-    for _ in range(STEPS):
-        mujoco.mj_step(mj, data)
-        path.append(data.qpos.copy())
-    return np.array(path)
-
-
-def randomizer(view, operation, **keywords):
-    with dr.trigger.on_rl_frame(view.count, seed=0) as graph, dr.gate.on_env_reset():
-        dr.physics_view.randomize_articulation_view(view.name, operation, **keywords)
-    return dr.Randomizer(graph, [view])
 
 
 @pytest.mark.parametrize("on_device", [False, True])
@@ -183,7 +125,7 @@ def test_derived_constants_follow_and_the_users_data_is_left_alone():
         heavier.step(worlds)
     for world in (0, 3, 17, 39):
         mass = view.get("body_masses")[world, 0]
-        built = build(1, mass=mass, inertia=0.02 * mass)[0]
+        own = built(mass=mass, inertia=0.02 * mass)
         for name in (
             "body_subtreemass",
             "body_invweight0",
@@ -191,8 +133,74 @@ def test_derived_constants_follow_and_the_users_data_is_left_alone():
             "tendon_invweight0",
             "actuator_acc0",
         ):
-            np.testing.assert_allclose(getattr(model, name).numpy()[world], getattr(built, name), rtol=1e-4)
+            np.testing.assert_allclose(getattr(model, name).numpy()[world], getattr(own, name), rtol=1e-4)
     assert_same_bits(data.xpos.numpy(), poses)
+
+
+SITES = '<site name="a" pos="0.1 0 0.1"/>', '<site name="b" pos="0 0.1 0"/>'
+TANGLE = """<mujoco><worldbody>
+  <body pos="3 1 2" euler="10 20 30"><freejoint/><geom size="0.1" pos="0.1 0 0"/>{0}
+    <body pos="0.3 0 0"><joint type="ball" pos="0 0.1 0" armature="0.01"/>
+      <geom size="0.1 0.2 0.3" type="box"/>
+      <body pos="0 0.4 0" euler="40 0 5"><joint name="j" axis="1 2 3"/><joint name="k" type="slide"/>
+        <geom size="0.1" pos="0 0 0.2"/>{1}<body pos="0 0 0.5"><geom size="0.05"/></body></body></body>
+    <body pos="0 0.3 0"><joint name="l" pos="0.1 0 0"/><geom size="0.1"/></body></body>
+  <body><joint name="m" type="slide" armature="1"/><geom size="0.1"/></body>
+  <body pos="0 0 5"><geom size="0.1"/><body><joint name="n"/><geom size="0.1" pos="1 0 0"/></body></body>
+</worldbody>
+<tendon><fixed name="t">
+  <joint joint="j" coef="2"/><joint joint="l" coef="-1"/><joint joint="n" coef="3"/></fixed>
+  {2}</tendon>
+<actuator><motor joint="k" gear="-3"/><motor tendon="t" gear="2"/><position joint="n"/></actuator></mujoco>"""
+
+
+@pytest.mark.parametrize("spatial", ["", '<spatial><site site="a"/><site site="b"/></spatial>'])
+def test_derived_constants_are_mujocos_for_each_kind_of_joint_and_tendon(spatial):
+    text = TANGLE.format(*SITES, spatial)
+    if spatial:  # mujoco-warp recomputes such a model, and has no rule for a lone body on a slide
+        text = text.replace('name="m" type="slide"', 'name="m"')
+    mj, model, data = put(mujoco.MjModel.from_xml_string(text), 3)
+    writes = {name: uniform(0.5, 3) for name in ("body_masses", "joint_armatures", "motor_gears")}
+    randomizer(dr.mujoco_warp_view(mj, model, data), "scaling", **writes).step([0, 2])
+    for world in range(3):
+        for name in ("body_mass", "body_inertia", "body_iquat", "dof_armature", "actuator_gear"):
+            getattr(mj, name)[...] = getattr(model, name).numpy()[world]
+        mujoco.mj_setConst(mj, mujoco.MjData(mj))
+        for name in DERIVED:
+            own = getattr(model, name).numpy()[world]
+            np.testing.assert_allclose(own, getattr(mj, name), rtol=1e-3 if spatial else 1e-5, atol=1e-7)
+
+
+def test_a_write_leaves_what_the_user_wrote_to_other_items():
+    mj, model, data = build(2)
+    view = dr.mujoco_warp_view(mj, model, data, geoms=["floor", "sole"])
+    writes = randomizer(view, "scaling", body_masses=2, material_properties=2, geoms="floor", **UPPER)
+    model.geom_friction.numpy()[1, 1, 0], model.body_inertia.numpy()[1, 2] = 0.1, 0.03
+    writes.step([1])
+    np.testing.assert_allclose(model.geom_friction.numpy()[1, :, 0], [2, 0.1])
+    np.testing.assert_allclose(model.body_inertia.numpy()[1, 1:3, 0], [0.04, 0.03])
+
+
+@pytest.mark.parametrize("on_device", [False, True])
+def test_a_checkpoint_reaches_the_physics(on_device, request, compile_for_cuda):
+    if on_device:
+        request.getfixturevalue("cpu_as_device")
+    writes = {"body_masses": uniform(2, 9), "stiffness": uniform(0.2, 0.5), "joints": "shoulder"}
+    (mj, model, data), (_, other, other_data) = build(3), build(3)
+    first = randomizer(dr.mujoco_warp_view(mj, model, data), "scaling", **writes)
+    second = randomizer(dr.mujoco_warp_view(mj, other, other_data), "scaling", **writes)
+    first.step([0, 2])
+    second.load_state_dict(first.state_dict())
+    np.testing.assert_allclose(motion(other, other_data), motion(model, data), atol=1e-5)
+    if on_device:
+        compile_for_cuda(first)
+        resets = wp.array([False, True, False], dtype=bool)
+        first.step(wp.zeros(3, dtype=bool))
+        with wp.ScopedCapture(device="cpu") as capture:
+            first.step(resets)
+        wp.capture_launch(capture.graph)
+        second.step([1])
+        assert_same_bits(model.dof_invweight0.numpy(), other.dof_invweight0.numpy())
 
 
 def test_derived_constants_use_the_row_that_a_world_shares_with_others():
@@ -286,4 +294,4 @@ def test_friction_reaches_a_listed_pair(contype, geoms, operation, value):
 
 
 def test_the_kernels_compile_for_cuda(compile_for_cuda):
-    compile_for_cuda(wp.get_module(arrays.__name__))
+    compile_for_cuda(wp.get_module(inverse_weights.__name__))

@@ -15,6 +15,7 @@ import jostle as dr
 from helpers import STARTUP
 from jostle import distribution as d
 from jostle.sim import ArticulationView, add_reference_to_stage, asset_path
+from mujoco_models import QUADRUPED, assert_has_the_masses_of_the_graph, mass_graph
 from worlds import ENV, finish, graph_for, snapshot, start
 
 ASSETS = Path(newton.__file__).parent / "examples/assets"
@@ -87,3 +88,32 @@ def test_a_robot_stays_finite(engine, file):
     # On PhysX the limit is one constraint among others, and a hard impact can win.
     assert np.max(speeds) <= 1 if engine == "newton" else np.quantile(speeds, 0.99) < 1.001
     assert np.ptp(robot.get_joint_positions(), axis=0).max() > 0.1
+
+
+def test_a_graph_gives_the_masses_that_it_gives_in_every_framework(engine):
+    world = start(engine=engine)
+    add_reference_to_stage(QUADRUPED, f"{ENV}/robot")
+    robot = finish(world, 4, robot=(ArticulationView, "robot")).robot
+    world.reset()
+    dr.Randomizer(mass_graph(4), [robot]).step(range(4))
+    assert_has_the_masses_of_the_graph(robot.get("body_masses"))
+
+
+def test_geoms_go_by_their_names_in_the_file(engine, tmp_path):
+    (tmp_path / "sled.xml").write_text("""<mujoco><worldbody><body name="sled" pos="0 0 0.05"><freejoint/>
+      <geom name="runner" type="box" size="0.3 0.3 0.05"/><geom name="seat" size="0.05" pos="0 0 0.1"/>
+      <body name="flag" pos="0 0 0.3"><joint name="mast"/><geom size="0.02"/></body>
+      </body></worldbody></mujoco>""")
+    world = start(1 / 500, engine=engine)
+    add_reference_to_stage(tmp_path / "sled.xml", f"{ENV}/robot")
+    robot = finish(world, robot=(ArticulationView, "robot")).robot
+    world.reset()
+    for env, geom in enumerate(["runner", "seat"]):
+        write = (robot, "direct", {"geoms": geom, "material_properties": [0.05, 0.05, 0]})
+        dr.Randomizer(graph_for(3, write), [robot]).step([env])
+    robot.set_velocities([1, 0, 0, 0, 0, 0])
+    for _ in range(100):
+        world.step()
+    slippery, other, plain = robot.get("linear_velocity")[:, 0]
+    assert slippery > plain + 0.5
+    assert other == pytest.approx(plain, abs=0.01)

@@ -1,0 +1,99 @@
+"""What the table of attributes needs from one way of running MuJoCo."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+from weakref import WeakSet, WeakValueDictionary
+
+import numpy as np
+
+from jostle.nodes.value import Array
+from jostle.runtime.arrays.device import Reporter
+from jostle.runtime.views.cells import Cells, cells_of
+from jostle.runtime.views.links import DirtyFlag, Link
+
+STATE = ("qpos", "qvel", "mocap_pos", "mocap_quat")
+"""The arrays of `MjData` that the table uses. All others belong to `MjModel`."""
+DERIVED = ("body_subtreemass", "body_invweight0", "dof_invweight0", "tendon_invweight0", "actuator_acc0")
+"""The constants that MuJoCo computes from masses, inertias, armatures and gears."""
+
+_SHARED = WeakValueDictionary[tuple[object, ...], Any]()
+
+
+class ModelArrays(ABC):
+    """The arrays of many copies of one model, by MuJoCo's names, with a row for each env.
+
+    `mj` is an `MjModel` that gives the structure. Views with the same `owner` may overlap, so they share
+    their staging arrays.
+    """
+
+    engine: str
+    has_state = True
+
+    def __init__(self, mj: Any, count: int, owner: object = None) -> None:
+        self.mj, self.count, self._owner = mj, count, owner
+        self._cells: dict[str, Cells] = {}
+        self._reporters = WeakSet[Reporter]()
+        self._dirty: Any = None
+
+    def cells(self, name: str) -> Cells:
+        """An array such as "body_mass", "opt.gravity" or "qpos", flattened."""
+        if name not in self._cells:
+            self._cells[name] = self._find(name)
+        return self._cells[name]
+
+    def wrap(self, array: Any) -> Cells:
+        return cells_of(array, self._reporters)
+
+    def staging(self, name: str, total: int, items: Array, size: int = 1) -> Cells:
+        """Room for values that MuJoCo holds in another form: `size` floats for some of `total` items."""
+        if self._owner is None:
+            total, items = len(items), np.arange(len(items))
+        key, shape = (id(self._owner or self), name), (self.count, total * size)
+        array = self._zeros(shape)
+        if self._owner is not None:
+            array = _SHARED.setdefault((*key, shape), array)
+        return self.wrap(array).select(columns_of(items, size))
+
+    def dirty_link(self, width: int) -> Link:
+        """For a field on which the derived constants depend."""
+        if self._dirty is None:
+            self._dirty = self._dirty_flags()
+            self._cells["dirty"] = self.wrap(self._dirty)
+        return DirtyFlag(width, self._cells["dirty"], self.refresh)
+
+    def further_links(self, width: int) -> Sequence[Link]:
+        """Links that every field gets."""
+        return ()
+
+    @abstractmethod
+    def refresh(self) -> None:
+        """Recompute the derived constants of the envs whose dirty flag is set, and clear the flags."""
+
+    @abstractmethod
+    def _find(self, name: str) -> Cells: ...
+
+    def _zeros(self, shape: tuple[int, ...]) -> Any:
+        """Float32, on the device of the model."""
+        return np.zeros(shape, dtype=np.float32)
+
+    def _dirty_flags(self) -> Any:
+        return self._zeros((self.count,))
+
+
+def columns_of(items: Array, size: int) -> Array:
+    """The columns of some items, in an array that has `size` for each."""
+    return np.asarray((size * items[:, None] + np.arange(size)).ravel())
+
+
+def array_of(owner: Any, name: str) -> Any:
+    """A model's or a data's array, where the name may be one such as "opt.gravity"."""
+    for part in name.split("."):
+        owner = getattr(owner, part)
+    return owner
+
+
+def actuator_rows(mj: Any, name: str) -> Array:
+    """Each actuator's row in an array. Since MuJoCo 4, some arrays have a row for each of its outputs."""
+    count = len(mj.actuator_trntype)
+    return np.arange(count) if len(getattr(mj, name)) == count else np.asarray(mj.actuator_outadr)

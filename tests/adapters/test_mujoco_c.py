@@ -1,0 +1,156 @@
+"""In MuJoCo's C engine, a randomized env moves like a model that was built with its values."""
+
+import copy
+
+import mujoco
+import numpy as np
+import pytest
+
+import jostle as dr
+from helpers import assert_same_bits
+from jostle.adapters.mujoco import mujoco_view
+from jostle.distribution import uniform
+from mujoco_models import BUILT, MODEL, ROWS, STEPS, UPPER, built, expected, in_c, on_reset, randomizer
+
+COUNT = len(ROWS) + 2
+
+
+def envs_of(model, count=2):
+    model = mujoco.MjModel.from_xml_string(model) if isinstance(model, str) else model
+    models = [copy.copy(model) for _ in range(count)]
+    return models, [mujoco.MjData(own) for own in models]
+
+
+def write_each_row(view):
+    for env, (operation, keywords, _) in enumerate(ROWS):
+        randomizer(view, operation, **keywords).step([env])
+    with dr.trigger.on_rl_frame(COUNT, seed=0) as graph, dr.gate.on_env_reset():
+        dr.physics_view.randomize_simulation_context("scaling", gravity=0.5)
+    dr.Randomizer(graph, [view.world]).step([len(ROWS)])
+
+
+def assert_each_moves_as_built(paths):
+    for path, changes in zip(paths, [*(row[2] for row in ROWS), {"gravity": -4.905}], strict=False):
+        assert np.abs(expected(**changes) - expected()).max() > 0.05, changes
+        np.testing.assert_allclose(path, expected(**changes), atol=1e-5, err_msg=str(changes))
+    np.testing.assert_array_equal(paths[-1], expected())
+
+
+def test_each_attribute_changes_the_motion_of_its_model_alone():
+    models, datas = envs_of(built(), COUNT)
+    write_each_row(mujoco_view(models, datas))
+    assert_each_moves_as_built(list(map(in_c, models, datas)))
+
+
+def test_each_attribute_changes_the_motion_in_a_batch():
+    batch = pytest.importorskip("mujoco.batch").Batch(built(), COUNT, nthread=1)
+    write_each_row(mujoco_view(batch))
+    batch.qvel[:, 2], batch.ctrl = 2, 0.2
+    assert_each_moves_as_built(np.stack([batch.step() or batch.qpos.copy() for _ in range(STEPS)], axis=1))
+
+
+def test_factors_of_one_change_no_bit_and_the_state_is_left_alone():
+    models, datas = envs_of(built())
+    in_c(models[1], datas[1])
+    ones = dict.fromkeys(["body_masses", "damping", "material_properties", "motor_gears"], 1)
+    poses = datas[1].qpos.copy()
+    randomizer(mujoco_view(models, datas), "scaling", **ones).step([1])
+    np.testing.assert_array_equal(datas[1].qpos, poses)
+    np.testing.assert_array_equal(in_c(models[1]), expected())
+
+
+def test_a_body_still_rests_on_the_floor_when_its_centre_of_mass_moves():
+    def dumbbell(centre):
+        return f"""<mujoco><worldbody>
+          <body><geom type="box" size="2 2 0.1"/><geom size="0.1" pos="5 0 0"/></body>
+          <body pos="0 0 0.2"><freejoint/><inertial pos="0.01 0 {centre}" mass="1" diaginertia="1 1 1"/>
+          <geom size="0.1" pos="1 0 0"/><geom size="0.1" pos="-1 0.5 0"/><geom size="0.1" pos="-1 -0.5 0"/>
+          </body></worldbody></mujoco>"""
+
+    models, datas = envs_of(dumbbell(0))
+    randomizer(mujoco_view(models, datas, bodies="#2"), "additive", body_centers_of_mass=[0, 0, 0.5]).step(
+        [1]
+    )
+    (model, _), (data, _) = envs_of(dumbbell(0.5))
+    mujoco.mj_step(model, data, 200), mujoco.mj_step(models[1], datas[1], 200)
+    assert data.qpos[2] > 0.19
+    np.testing.assert_allclose(datas[1].qpos, data.qpos, atol=1e-6)
+
+
+def test_an_angular_velocity_is_in_the_worlds_axes_and_a_push_adds_to_the_present_one():
+    models, datas = envs_of('<mujoco><option gravity="0 0 0"/><worldbody><body><freejoint/><geom size="1"/>'
+                            "</body></worldbody></mujoco>")  # fmt: skip
+    view = mujoco_view(models, datas)
+    randomizer(view, "direct", orientation=[np.pi / 2, 0, 0], velocity=[1, 0, 0, 0, 0, 1]).step([1])
+    datas[1].qvel[1] = 2
+    randomizer(view, "additive", relative_to="current", velocity=[1, 0, 0, 0, 0, 1]).step([1])
+    mujoco.mj_step(models[1], datas[1], 250)
+    np.testing.assert_allclose(view.get("position")[1], [1, 1, 0], atol=1e-5)
+    np.testing.assert_allclose(view.get("orientation")[1], [np.pi / 2, 0, 1], atol=1e-5)
+    np.testing.assert_allclose(view.get("angular_velocity")[1], [0, 0, 2], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("joint", "actuator"),
+    [
+        ("", '<motor joint="j" gear="2" forcerange="-{0} {0}"/>'),
+        ('actuatorfrcrange="-{0} {0}"', '<motor joint="j"/>'),
+        ('actuatorfrcrange="-{0} {0}"', '<position joint="j" kp="100" forcerange="-50 50"/>'),
+    ],
+)
+def test_an_effort_limit_scales_the_bound_that_holds(joint, actuator):
+    text = f"""<mujoco><worldbody><body><joint name="j" type="slide" axis="1 0 0" {joint}/>
+      <geom size="0.1" mass="1"/></body></worldbody><actuator>{actuator}</actuator></mujoco>"""
+    models, datas = envs_of(text.format(2))
+    randomizer(mujoco_view(models, datas), "scaling", max_efforts=0.5).step([1])
+    for model, data in zip(models, datas, strict=True):
+        data.ctrl = 10
+        mujoco.mj_step(model, data, 50)
+    assert datas[1].qvel[0] == pytest.approx(datas[0].qvel[0] / 2) != 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('priority="1"', "", "hidden on sole: a contact takes the larger friction .* 'floor' has 1"),
+        ('type="plane"', 'type="plane" priority="2"', "'floor' has a higher priority"),
+        ('priority="1"', 'priority="1" condim="1"', "condim=1"),
+    ],
+)
+def test_a_friction_that_the_floor_hides_warns(old, new, message):
+    models, datas = envs_of(MODEL.format(**BUILT).replace(old, new))
+    with pytest.warns(dr.JostleWarning, match=message):
+        randomizer(mujoco_view(models, datas), "direct", material_properties=[0.2, 0.2, 0]).step([1])
+    np.testing.assert_allclose(*map(in_c, models, datas), atol=1e-9)
+
+
+def test_a_friction_above_the_floors_does_not_warn():
+    view = mujoco_view(*envs_of(MODEL.format(**BUILT).replace('priority="1"', "")))
+    randomizer(view, "direct", material_properties=[1.5, 1.5, 0])
+
+
+def test_a_checkpoint_reaches_the_physics():
+    graph = on_reset("scaling", 2, body_masses=uniform(2, 9), damping=uniform(2, 9), **UPPER)
+    envs = [envs_of(built()) for _ in range(2)]
+    first, second = (dr.Randomizer(graph, [mujoco_view(*own)]) for own in envs)
+    first.step([1])
+    second.load_state_dict(first.state_dict())
+    assert_same_bits(*(in_c(models[1]).astype(np.float32) for models, _ in envs))
+
+
+def test_envs_that_cannot_differ_or_do_not_match_are_refused():
+    models, datas = envs_of(built())
+    other = mujoco.MjModel.from_xml_string("<mujoco/>")
+    for given, message in [
+        (([models[0]] * 2, datas), "same MjModel twice"),
+        ((models, [datas[0]] * 2), "same MjData twice"),
+        ((models, datas[:1]), "2 models, but 1 datas"),
+        ((models[0], datas[0]), "models must be a list"),
+        ((models, None), "datas must be a list"),
+        (([models[0], other], datas), "env 0 and env 1 differ"),
+        ((models, [datas[0], mujoco.MjData(other)]), "differs in size"),
+    ]:
+        with pytest.raises(dr.JostleError, match=message):
+            mujoco_view(*given)
+    with pytest.raises(TypeError):
+        copy.deepcopy(mujoco_view(models, datas))
