@@ -2,6 +2,9 @@ PYTHON ?= python3
 DEVICE ?= cpu
 BIN := .venv/bin
 PEERS := .venv-peers
+CORE := .venv-core
+MJLAB := .venv-mjlab
+TORCH := $(shell grep -o 'torch==[0-9.]*' pyproject.toml)
 SOURCES := adapters api atomic_files cloner errors graph graphs nodes runtime scene_data sim
 
 # A strict editable install links each file by name, so a new file needs a new install.
@@ -9,14 +12,24 @@ FILES := $(shell find $(SOURCES) -type f -not -path '*/__pycache__/*' | sort | c
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 RUNTIME := .venv/installed-$(FILES)
 DEV := $(RUNTIME)-dev
+CORE_TESTS := tests/core tests/graph tests/nodes tests/runtime tests/api/test_gym.py tests/adapters/test_mujoco_c.py
 
-.PHONY: run test check bench peers generated install
+.PHONY: run test test-core test-mjlab check bench peers generated install
 
 run: $(RUNTIME)
 	$(BIN)/jostle run franka_sphere.json --num-envs 16 --steps 600 --seed 7
 
 test: $(DEV)
 	$(BIN)/pytest $(ARGS)
+
+# Both install jostle-core as a user does, so each run installs the sources anew.
+test-core: $(CORE)/installed
+	$(CORE)/bin/pip install --quiet --force-reinstall --no-deps ./core
+	$(CORE)/bin/pytest $(or $(ARGS),$(CORE_TESTS))
+
+test-mjlab: $(MJLAB)/installed
+	$(MJLAB)/bin/pip install --quiet --force-reinstall --no-deps ./core
+	$(MJLAB)/bin/pytest $(or $(ARGS),tests/adapters/mjlab tests/adapters/test_mujoco_c.py)
 
 check: $(DEV)
 	$(BIN)/ruff check .
@@ -32,6 +45,8 @@ bench: $(DEV)
 	$(BIN)/python benchmarks/physx.py
 	$(BIN)/python benchmarks/clones.py
 	$(BIN)/python benchmarks/images.py
+	$(BIN)/python benchmarks/in_gymnasium.py
+	$(if $(wildcard $(PEERS)),$(PEERS)/bin/python benchmarks/in_mjlab.py --device $(DEVICE))
 
 peers:
 	$(PYTHON) -m venv $(PEERS)
@@ -44,6 +59,16 @@ generated: $(DEV)
 	$(BIN)/python docs/make_reference.py
 
 install: $(DEV)
+
+$(CORE)/installed: core/pyproject.toml core/lowest.txt
+	$(PYTHON) -m venv --clear $(CORE)
+	$(CORE)/bin/pip install --quiet --constraint core/lowest.txt ./core build gymnasium jsonschema mujoco pytest $(TORCH)
+	@touch $@
+
+$(MJLAB)/installed: core/pyproject.toml
+	$(PYTHON) -m venv --clear $(MJLAB)
+	$(MJLAB)/bin/pip install --quiet ./core 'mjlab>=1.6,<1.7' pytest $(TORCH)
+	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from jostle.errors import JostleError, show
+from jostle.errors import JostleError, require_simulator, show
 from jostle.nodes.parameters import Integer, Text
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ def render_product(camera_path: str, resolution: Sequence[int]) -> "RenderProduc
     Raises:
         JostleError: If the stage has no `World`, no camera matches, or the resolution is invalid.
     """
+    require_simulator("render_product", "pxr", "newton")
     from pxr import Sdf, UsdGeom
 
     from jostle.cloner.stage import current_record

@@ -1,5 +1,9 @@
 """Copies prototypes across envs, on a USD stage and in the physics, from one plan."""
 
+from jostle.errors import require_simulator
+
+require_simulator(__name__, "pxr")
+
 from jostle.cloner.cloners import Cloner, GridCloner
 from jostle.cloner.collisions import filter_collisions
 from jostle.cloner.grid import grid_transforms

@@ -1,6 +1,7 @@
 """Jostle's errors and warnings, and the wording that they share."""
 
 import difflib
+import importlib.util
 import os
 import reprlib
 from collections.abc import Iterable, Iterator
@@ -94,6 +95,17 @@ def missing_package(what: str, package: str, extra: str | None) -> JostleImportE
         f'In a clone of Jostle, run: pip install ".[{extra}]"' if extra else f"Run: pip install {package}"
     )
     return JostleImportError(f"{what} needs {package}. {advice}", name=package)
+
+
+def require_simulator(what: str, *modules: str) -> None:
+    """Raise unless the modules are installed, which the package `jostle-core` leaves out."""
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise JostleImportError(
+                f"{what} needs Jostle's simulator, which jostle-core leaves out ({module} is not installed). "
+                "In a clone of Jostle, run: pip install .",
+                name=module,
+            )
 
 
 def os_error(problem: str, cause: OSError, path: str | os.PathLike[str] | None = None) -> JostleOSError:

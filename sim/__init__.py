@@ -1,5 +1,9 @@
 """The simulator: a USD stage, the physics built from it, and views of its bodies."""
 
+from jostle.errors import require_simulator
+
+require_simulator(__name__, "pxr", "newton")
+
 from jostle.sim.articulation_view import ArticulationView
 from jostle.sim.camera_view import CameraView
 from jostle.sim.configs.assets import (

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jostle import __version__
-from jostle.errors import JostleError, JostleWarning
+from jostle.errors import JostleError, JostleWarning, require_simulator
 
 __all__ = ["main"]
 
@@ -48,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", JostleWarning)
             warnings.showwarning = warn
+            if args.command == "run":
+                require_simulator("`jostle run`", "pxr", "newton")
             getattr(importlib.import_module(f"jostle.cli.{module}"), function)(args)
     except JostleError as error:
         print(f"jostle: error: {error}", file=sys.stderr)
