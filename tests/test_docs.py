@@ -14,20 +14,14 @@ import jostle as dr
 from helpers import ROOT, on_loopback
 from jostle.sim import create_new_stage
 from jostle.sim.attribute_table import with_table
-
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(language):
-    return [
-        pytest.param(code, id=f"{page.stem}-{number}")
-        for page in PAGES
-        for number, code in enumerate(re.findall(f"(?s)```{language}\n(.*?)```", page.read_text("utf-8")))
-    ]
+from manual import PAGES, blocks
 
 
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python(code, tmp_path, monkeypatch, request):
+    if code.startswith("# Not run"):
+        compile(code, "<recipe>", "exec")
+        return
     if '"cuda"' in code and not wp.is_cuda_available():
         request.getfixturevalue("cpu_as_device")
         code = code.replace('"cuda"', '"cpu"')
