@@ -13,7 +13,7 @@ from jostle.graph.graph import Graph, WriteSpec
 from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIGNAL
 from jostle.nodes.value import Array
 from jostle.runtime import Randomizer
-from jostle.runtime.views.cells import Cells
+from jostle.runtime.views.memory_cells import Cells
 
 try:
     import jax

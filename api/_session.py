@@ -7,7 +7,7 @@ from jostle.graph import Graph
 from jostle.graph.builder import GraphBuilder
 from jostle.graph.node import Node
 from jostle.runtime import Randomizer
-from jostle.runtime.views.registration import RegisteredView
+from jostle.runtime.views.registered_view import RegisteredView
 
 
 class Session:

@@ -27,7 +27,7 @@ from jostle.nodes.attributes import (
 from jostle.nodes.parameters import IntegerRange, Names, Params, Text
 from jostle.nodes.schedules import ScheduleKind
 from jostle.runtime.bind.slices import find_slices
-from jostle.runtime.views.registration import RegisteredView
+from jostle.runtime.views.registered_view import RegisteredView
 from jostle.runtime.views.view import View
 
 __all__ = [

@@ -19,10 +19,10 @@ from jostle.runtime.arrays.device import is_capturing, refuse_capture
 from jostle.runtime.arrays.indices import checked_episodes, checked_scores
 from jostle.runtime.bind.range_warnings import find_range_warnings
 from jostle.runtime.execute import checkpoint, readback
-from jostle.runtime.execute.run import Run
+from jostle.runtime.execute.run_state import Run
 from jostle.runtime.execute.signal_io import apply_signal, pass_through
 from jostle.runtime.lower.derived_values import find_changes
-from jostle.runtime.views.registration import Views, register_all
+from jostle.runtime.views.registered_view import Views, register_all
 from jostle.runtime.views.view import View
 
 _STEPS = Integer(minimum=0, maximum=2**32 - 2)

@@ -10,8 +10,8 @@ from helpers import RESET, as_warp, gate
 from jostle import distribution as d
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES
 from jostle.runtime.arrays.device import Mirror
-from jostle.runtime.views.cells import Cells
 from jostle.runtime.views.field import Field
+from jostle.runtime.views.memory_cells import Cells
 from jostle.runtime.views.view import Part, View
 
 

@@ -17,8 +17,8 @@ from jostle.adapters.mujoco.arrays import STATE, ModelArrays, array_of
 from jostle.adapters.mujoco.c_engine import check_alike
 from jostle.adapters.mujoco.constants import Constants
 from jostle.nodes.value import Array
-from jostle.runtime.views.cells import Cells
 from jostle.runtime.views.links import DirtyFlag, Link
+from jostle.runtime.views.memory_cells import Cells
 
 OBSERVE_AGAIN = "jostle_observe_again"
 """The option of a reset that only takes up the draws, and returns the episode's first observation anew."""

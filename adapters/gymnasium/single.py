@@ -19,7 +19,7 @@ from jostle.errors import JostleWarning
 from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
 from jostle.runtime import Randomizer
-from jostle.runtime.views.registration import register_all
+from jostle.runtime.views.registered_view import register_all
 
 _MOST_ENVS = 2**61
 _THE_ENV = np.zeros(1, dtype=np.int32)

@@ -8,7 +8,7 @@ import warp as wp
 from jostle.adapters.mjwarp.constants import Constants
 from jostle.adapters.mujoco.arrays import DERIVED, STATE, ModelArrays
 from jostle.errors import JostleError
-from jostle.runtime.views.cells import Cells
+from jostle.runtime.views.memory_cells import Cells
 
 
 class WarpArrays(ModelArrays):

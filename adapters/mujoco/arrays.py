@@ -9,8 +9,8 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Reporter
-from jostle.runtime.views.cells import Cells, cells_of
 from jostle.runtime.views.links import DirtyFlag, Link
+from jostle.runtime.views.memory_cells import Cells, cells_of
 
 STATE = ("qpos", "qvel", "mocap_pos", "mocap_quat")
 """The arrays of `MjData` that the table uses. All others belong to `MjModel`."""

@@ -15,7 +15,7 @@ from jostle.adapters.mujoco.view import GravityView, MujocoView
 from jostle.errors import JostleError, JostleTypeError, show
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
-from jostle.runtime.views.cells import Cells
+from jostle.runtime.views.memory_cells import Cells
 
 _STRUCTURE = (
     *("body_parentid", "jnt_type", "jnt_bodyid", "jnt_limited", "geom_bodyid", "pair_geom1", "pair_geom2"),

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.nodes.value import Array
-from jostle.runtime.views.cells import Cells
 from jostle.runtime.views.field import Threshold
 from jostle.runtime.views.links import Link, Share
+from jostle.runtime.views.memory_cells import Cells
 
 
 class Place(NamedTuple):

@@ -15,9 +15,9 @@ from jostle.adapters.mujoco.items import Items
 from jostle.adapters.mujoco.places import Place, Term, staged
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, OF_LINKS, UNLIMITED, Attribute
 from jostle.nodes.value import Array
-from jostle.runtime.views.cells import Cells
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.links import BodyFrame, PrincipalAxes, Share, inertia_matrices
+from jostle.runtime.views.memory_cells import Cells
 from jostle.runtime.views.table_fields import table_field
 
 _INERTIAL = ("body_masses", "body_inertias", "body_centers_of_mass", "joint_armatures", "motor_gears")

@@ -11,7 +11,7 @@ from jostle.nodes.attributes import NOISE
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
 from jostle.runtime.audit.range_check import Observation, RangeCheck, Step
-from jostle.runtime.bind.targets import Target
+from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.randomizer import Randomizer
 
 _PROBE_WIDTH = 8

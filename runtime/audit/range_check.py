@@ -14,8 +14,8 @@ from jostle.nodes.control import Phase
 from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.bind.bound_write import BoundWrite
+from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.bind.range_warnings import draws_independently
-from jostle.runtime.bind.targets import Target
 from jostle.runtime.randomizer import Randomizer
 from jostle.runtime.views.field import Field
 

@@ -14,7 +14,7 @@ from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.bind.slices import Slice, find_slices
 from jostle.runtime.views.field import Field
-from jostle.runtime.views.registration import RegisteredView
+from jostle.runtime.views.registered_view import RegisteredView
 
 
 @dataclass(frozen=True, eq=False)

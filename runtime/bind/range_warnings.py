@@ -13,7 +13,7 @@ from jostle.nodes.control import Phase
 from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import Target
+from jostle.runtime.bind.overlapping_writes import Target
 
 
 def find_range_warnings(graph: Graph, targets: Mapping[BoundWrite, Target]) -> Iterator[str]:

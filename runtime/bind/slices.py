@@ -11,7 +11,7 @@ from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, GEOMS
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.names import find_names
-from jostle.runtime.views.registration import RegisteredPart, RegisteredView
+from jostle.runtime.views.registered_view import RegisteredPart, RegisteredView
 from jostle.runtime.views.table_fields import NAME_KEYWORDS
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, quiet_warp, transfer
-from jostle.runtime.lower.passes import Memory
+from jostle.runtime.lower.kernel_functions import Memory
 
 
 class Buffers:

@@ -13,7 +13,7 @@ from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.source import KernelForm, Source
 from jostle.runtime.lower.env_sets import EnvSet
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.plan import Plan
 
 

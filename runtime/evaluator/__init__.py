@@ -18,7 +18,7 @@ from jostle.runtime.evaluator.values import Values
 from jostle.runtime.lower.clamps import clamped_writes
 from jostle.runtime.lower.derived_values import find_derivations
 from jostle.runtime.lower.signals import DelayView
-from jostle.runtime.views.registration import RegisteredView, Views, register_all
+from jostle.runtime.views.registered_view import RegisteredView, Views, register_all
 
 _Columns = dict[int, Array]
 """One value per env for each element, by the element's address. So overlapping fields share entries."""

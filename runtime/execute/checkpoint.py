@@ -16,7 +16,7 @@ from jostle.nodes.control import SEED
 from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.interop import to_numpy
-from jostle.runtime.execute.run import Run
+from jostle.runtime.execute.run_state import Run
 from jostle.runtime.lower.derived_values import find_derivations
 from jostle.runtime.views.field import Field
 

@@ -11,7 +11,7 @@ from jostle.nodes.attributes import NOISE
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import refuse_capture
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.execute.run import Run
+from jostle.runtime.execute.run_state import Run
 from jostle.runtime.lower.signals import Signal
 
 

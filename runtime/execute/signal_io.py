@@ -12,7 +12,7 @@ from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import SIGNAL
 from jostle.runtime.arrays.device import is_host, refuse_capture
 from jostle.runtime.arrays.interop import Layout, is_tensor, is_warp_array, layout_of, to_numpy
-from jostle.runtime.execute.run import Run
+from jostle.runtime.execute.run_state import Run
 
 
 def apply_signal(run: Run, name: str, x: Any) -> Any:

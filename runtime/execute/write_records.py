@@ -15,7 +15,7 @@ from jostle.nodes.attributes import ARRAY, SIGNAL
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import Target
+from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.codegen.kernel import Kernel
 
 

@@ -1,10 +1,10 @@
 """The C by which a pass reaches one `row` of a part. Each function hands it the arrays that it names."""
 
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import Target
-from jostle.runtime.lower.passes import Pass, block
-from jostle.runtime.views.cells import Cells
+from jostle.runtime.bind.overlapping_writes import Target
+from jostle.runtime.lower.kernel_functions import Pass, block
 from jostle.runtime.views.field import Field
+from jostle.runtime.views.memory_cells import Cells
 
 
 def locate(step: Pass, name: str, cells: Cells, column: str, *, written: bool) -> str:

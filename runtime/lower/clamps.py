@@ -10,11 +10,11 @@ import numpy as np
 
 from jostle.nodes.attributes import Attribute
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import Target
+from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.lower.addresses import locate, store, target_index
 from jostle.runtime.lower.env_sets import EnvSet
-from jostle.runtime.lower.item_pass import ItemPass
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
+from jostle.runtime.lower.portable_pass import ItemPass
 
 
 def clamped_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:

@@ -8,7 +8,7 @@ from jostle.graph.graph import WriteSpec
 from jostle.graph.shapes import Shapes
 from jostle.nodes.value import Array
 from jostle.runtime.lower.env_sets import AllEnvs, Subset
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
 
 
 class DelayLine(Subset):

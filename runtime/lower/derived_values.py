@@ -13,11 +13,11 @@ from jostle.errors import JostleError
 from jostle.nodes.attributes import ARRAY
 from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import check_alike
+from jostle.runtime.bind.overlapping_writes import check_alike
 from jostle.runtime.lower.addresses import locate, mark_changed, store
 from jostle.runtime.lower.env_sets import EnvSet
-from jostle.runtime.lower.item_pass import ItemPass
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
+from jostle.runtime.lower.portable_pass import ItemPass
 from jostle.runtime.views.field import Field
 
 _OF_A_BODY = ("scale", "density", "mass", "center_of_mass", "inertia")

@@ -14,7 +14,7 @@ from jostle.graph.node import Node
 from jostle.nodes.control import Filter, Phase, Timer
 from jostle.nodes.value import Array
 from jostle.runtime.lower.clock import Clock
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.random_bits import GLOBAL_EPISODE, element_salts, gate_bits, seed_key
 
 

@@ -14,7 +14,7 @@ from jostle.nodes.value import Array
 from jostle.nodes.write import BUCKET_KERNEL, OPERATIONS, bucket_tables
 from jostle.runtime.arrays.memory import aligned_copy
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.lower.passes import C_TYPES, block
+from jostle.runtime.lower.kernel_functions import C_TYPES, block
 from jostle.runtime.lower.random_bits import element_salts
 
 _Place = tuple[Distribution, tuple[tuple[Distribution, int], ...]]

@@ -8,11 +8,11 @@ from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.lower.addresses import locate, store
 from jostle.runtime.lower.env_sets import EnvSet
-from jostle.runtime.lower.item_pass import ItemPass
-from jostle.runtime.lower.passes import Pass, block
-from jostle.runtime.views.cells import Cells
+from jostle.runtime.lower.kernel_functions import Pass, block
+from jostle.runtime.lower.portable_pass import ItemPass
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.links import Link
+from jostle.runtime.views.memory_cells import Cells
 
 
 def lower_pushes(write: BoundWrite, field: Field, env_set: EnvSet) -> Iterator[ItemPass]:

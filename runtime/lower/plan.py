@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from jostle.graph.shapes import Shapes
 from jostle.nodes.control import Phase
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import Target
+from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.lower.clamps import clamped_writes, lower_clamp
 from jostle.runtime.lower.clock import Clock
 from jostle.runtime.lower.derived_values import find_changes, find_derivations
 from jostle.runtime.lower.env_sets import AllEnvs, EnvSet
 from jostle.runtime.lower.expression import DrawContext, WriteExpression
-from jostle.runtime.lower.item_pass import ItemPass
+from jostle.runtime.lower.gate_state import Timeline
+from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.links import lower_pulls, lower_pushes
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.portable_pass import ItemPass
 from jostle.runtime.lower.prologue import lower_chain_start, lower_episode_start
-from jostle.runtime.lower.timeline import Timeline
 from jostle.runtime.views.field import Field
 
 

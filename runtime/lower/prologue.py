@@ -1,11 +1,11 @@
 """The passes that come before a frame's writes."""
 
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import Target
+from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.lower.addresses import locate, target_index
 from jostle.runtime.lower.env_sets import EnvSet
-from jostle.runtime.lower.item_pass import ItemPass
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
+from jostle.runtime.lower.portable_pass import ItemPass
 from jostle.runtime.views.view import Part
 
 

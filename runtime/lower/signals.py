@@ -19,17 +19,17 @@ from jostle.nodes.value import Array
 from jostle.nodes.write import OPERATIONS
 from jostle.runtime.arrays.memory import aligned_zeros
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import Target
+from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.lower.delay import DelayLine
 from jostle.runtime.lower.env_sets import AllEnvs, EnvSet, Subset
 from jostle.runtime.lower.expression import DrawContext
-from jostle.runtime.lower.item_pass import ItemPass
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.gate_state import Timeline
+from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.plan import Plan
-from jostle.runtime.lower.timeline import Timeline
-from jostle.runtime.views.cells import CallArgument, Cells
+from jostle.runtime.lower.portable_pass import ItemPass
 from jostle.runtime.views.field import Field
-from jostle.runtime.views.registration import RegisteredPart, RegisteredView
+from jostle.runtime.views.memory_cells import CallArgument, Cells
+from jostle.runtime.views.registered_view import RegisteredPart, RegisteredView
 from jostle.runtime.views.view import Part, View
 
 INPUT, OUTPUT = CallArgument(0), CallArgument(1)

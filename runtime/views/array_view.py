@@ -11,8 +11,8 @@ from jostle.nodes.attributes import ARRAY, ARTICULATION, RIGID_PRIM, Attribute
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Reporter
-from jostle.runtime.views.cells import cells_of, checked_layout
 from jostle.runtime.views.field import Field
+from jostle.runtime.views.memory_cells import cells_of, checked_layout
 from jostle.runtime.views.table_fields import wrap_arrays
 from jostle.runtime.views.view import Part, View
 

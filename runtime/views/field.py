@@ -8,9 +8,9 @@ import numpy as np
 
 from jostle.nodes.attributes import GEOMS, Attribute
 from jostle.nodes.value import Array
-from jostle.runtime.views.cells import ALL, Cells
 from jostle.runtime.views.encodings import ENCODINGS, Encoding
 from jostle.runtime.views.links import Link
+from jostle.runtime.views.memory_cells import ALL, Cells
 
 IgnoredElement = tuple[int, int | None, str]
 """An element of each item that an engine ignores, any that it uses instead, and words for that."""

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from jostle.nodes.value import Array
-from jostle.runtime.views.cells import Cells
+from jostle.runtime.views.memory_cells import Cells
 
 
 class Link:

@@ -14,8 +14,8 @@ from jostle.nodes.parameters import Names, Option
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Reporter
 from jostle.runtime.arrays.interop import to_numpy
-from jostle.runtime.views.cells import Cells, cells_of, checked_layout
 from jostle.runtime.views.field import Field
+from jostle.runtime.views.memory_cells import Cells, cells_of, checked_layout
 
 NAME_KEYWORDS = {
     "joint": "dof_names",

@@ -9,8 +9,8 @@ import numpy as np
 from jostle.errors import JostleError, unknown
 from jostle.nodes.attributes import ATTRIBUTES
 from jostle.nodes.value import Array
-from jostle.runtime.views.cells import Cells
 from jostle.runtime.views.field import Field
+from jostle.runtime.views.memory_cells import Cells
 
 
 @dataclass(frozen=True, eq=False)

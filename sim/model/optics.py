@@ -12,8 +12,8 @@ from jostle.errors import JostleError
 from jostle.nodes.attributes import ATTRIBUTES, CAMERA, HALF_TURN, SIMULATION, Attribute
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, is_host
-from jostle.runtime.views.cells import Cells
 from jostle.runtime.views.field import Field
+from jostle.runtime.views.memory_cells import Cells
 from jostle.scene_data.discovery import find_cameras, pose_of
 from jostle.scene_data.visuals import SHARED, Cameras, Light, rows_by_value
 from jostle.sim.engine import Names, PrimPart, Selection, path_pattern

@@ -9,8 +9,8 @@ import numpy as np
 
 from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIMULATION, Attribute
 from jostle.nodes.value import Array
-from jostle.runtime.views.cells import Cells
 from jostle.runtime.views.field import Field, IgnoredElement
+from jostle.runtime.views.memory_cells import Cells
 from jostle.sim.engine import POSITION_TARGETS, Names, path_pattern
 from jostle.sim.model import places
 from jostle.sim.model.builder import BuiltModel

@@ -9,7 +9,7 @@ import warp as wp
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, quiet_warp
-from jostle.runtime.views.cells import Cells
+from jostle.runtime.views.memory_cells import Cells
 from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.geometry import body_volumes
 from jostle.sim.model.layout import Layout

@@ -9,7 +9,7 @@ from newton import ModelFlags
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, Reporter, is_host
-from jostle.runtime.views.cells import Cells
+from jostle.runtime.views.memory_cells import Cells
 from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.storage import Storage, derived_values, flat
 from jostle.sim.model.topology import Topology

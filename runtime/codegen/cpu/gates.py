@@ -7,7 +7,7 @@ import numpy as np
 from jostle.nodes.value import Array
 from jostle.runtime.lower.clock import Clock
 from jostle.runtime.lower.env_sets import EnvSet, Subset, TimerSet
-from jostle.runtime.lower.passes import Pass, block
+from jostle.runtime.lower.kernel_functions import Pass, block
 
 
 @dataclass(eq=False)

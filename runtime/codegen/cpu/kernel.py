@@ -16,13 +16,13 @@ from jostle.runtime.arrays.memory import aligned_zeros
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.cpu import thread_pool
-from jostle.runtime.codegen.cpu.schedule import Schedule
+from jostle.runtime.codegen.cpu.jobs import Schedule
 from jostle.runtime.codegen.cpu.writes import GROUP, INTERLEAVE, MOST_LANES, VECTOR, lower_loop, tile_lanes
 from jostle.runtime.codegen.kernel import Kernel, compiled
 from jostle.runtime.codegen.source import KernelForm
 from jostle.runtime.lower.clock import SCAN
 from jostle.runtime.lower.env_sets import EnvSet
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.plan import Plan
 
 _SCRATCH_ARRAYS = 7

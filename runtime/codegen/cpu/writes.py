@@ -12,7 +12,7 @@ import numpy as np
 
 from jostle.runtime.arrays.memory import aligned_copy, round_up
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import Target
+from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.codegen.cpu.gates import DueEnvs
 from jostle.runtime.lower.addresses import (
     bind_bases,
@@ -25,7 +25,7 @@ from jostle.runtime.lower.addresses import (
     target_index,
 )
 from jostle.runtime.lower.expression import WriteExpression
-from jostle.runtime.lower.passes import Pass, block
+from jostle.runtime.lower.kernel_functions import Pass, block
 from jostle.runtime.views.field import Field
 
 VECTOR, INTERLEAVE = 16, 4

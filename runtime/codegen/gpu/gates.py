@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jostle.runtime.lower.env_sets import EnvSet, ResetSet, Subset, TimerSet
-from jostle.runtime.lower.passes import Pass, block
+from jostle.runtime.lower.kernel_functions import Pass, block
 from jostle.runtime.lower.plan import Plan
 
 

@@ -19,9 +19,9 @@ from jostle.runtime.codegen.gpu.writes import lower_write
 from jostle.runtime.codegen.kernel import Kernel, compiled
 from jostle.runtime.codegen.source import KernelForm
 from jostle.runtime.lower.env_sets import EnvSet
-from jostle.runtime.lower.item_pass import ItemPass
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.plan import Plan
+from jostle.runtime.lower.portable_pass import ItemPass
 
 _FORM = KernelForm(
     "jostle.runtime.codegen.gpu",

@@ -11,9 +11,9 @@ from jostle.runtime.lower.addresses import (
     store_encoded,
     target_index,
 )
-from jostle.runtime.lower.item_pass import ItemPass
-from jostle.runtime.lower.passes import Pass, block
+from jostle.runtime.lower.kernel_functions import Pass, block
 from jostle.runtime.lower.plan import Plan
+from jostle.runtime.lower.portable_pass import ItemPass
 
 
 def lower_write(write: BoundWrite, plan: Plan, shapes: Shapes) -> ItemPass:

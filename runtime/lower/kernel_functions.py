@@ -8,7 +8,7 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror
-from jostle.runtime.views.cells import CallArgument
+from jostle.runtime.views.memory_cells import CallArgument
 
 C_TYPES = {
     np.dtype(np.float32): "float",

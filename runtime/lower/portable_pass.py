@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from jostle.nodes.value import Array
 from jostle.runtime.lower.env_sets import EnvSet
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.views.view import Part
 
 

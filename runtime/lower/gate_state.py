@@ -14,7 +14,7 @@ from jostle.nodes.schedules import LEVEL_KERNEL
 from jostle.nodes.value import Array
 from jostle.runtime.lower.clock import Clock
 from jostle.runtime.lower.env_sets import AllEnvs, EnvSet, FilterSet, ResetSet, TimerSet
-from jostle.runtime.lower.passes import Pass
+from jostle.runtime.lower.kernel_functions import Pass
 
 
 class Timeline:

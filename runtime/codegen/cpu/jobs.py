@@ -7,14 +7,14 @@ import numpy as np
 
 from jostle.graph.shapes import Shapes
 from jostle.runtime.bind.bound_write import BoundWrite
-from jostle.runtime.bind.targets import Target
+from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.codegen.cpu import gates, writes
 from jostle.runtime.codegen.cpu.gates import DueEnvs
 from jostle.runtime.lower.env_sets import EnvSet, ResetSet, Subset, TimerSet
 from jostle.runtime.lower.expression import WriteExpression
-from jostle.runtime.lower.item_pass import ItemPass
-from jostle.runtime.lower.passes import Pass, block
+from jostle.runtime.lower.kernel_functions import Pass, block
 from jostle.runtime.lower.plan import Plan
+from jostle.runtime.lower.portable_pass import ItemPass
 from jostle.runtime.views.view import Part
 
 _ALL_ROWS = 2**30

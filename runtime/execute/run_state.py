@@ -12,7 +12,7 @@ from jostle.graph.streams import assign_streams
 from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite, bind
-from jostle.runtime.bind.targets import find_targets
+from jostle.runtime.bind.overlapping_writes import find_targets
 from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.cpu.kernel import CpuKernel
 from jostle.runtime.codegen.gpu.kernel import GpuKernel
@@ -20,10 +20,10 @@ from jostle.runtime.codegen.kernel import Kernel
 from jostle.runtime.execute.adaptive_ranges import AdaptiveRanges
 from jostle.runtime.execute.write_records import fill_records, start_eager_records
 from jostle.runtime.lower.expression import DrawContext
+from jostle.runtime.lower.gate_state import Timeline
 from jostle.runtime.lower.plan import Plan, plan_frame, plan_hand_over
 from jostle.runtime.lower.signals import Signal
-from jostle.runtime.lower.timeline import Timeline
-from jostle.runtime.views.registration import RegisteredView
+from jostle.runtime.views.registered_view import RegisteredView
 
 
 class Run:
