@@ -16,7 +16,6 @@ from jostle.runtime import Randomizer
 from jostle.runtime.views.memory_cells import Cells
 
 try:
-    import jax
     import mujoco
 except ModuleNotFoundError as error:
     raise missing_package("jostle.adapters.mjx", "mujoco-mjx", None) from error
@@ -56,6 +55,11 @@ def randomization_fn(graph: GraphSource, mj_model: Any) -> Callable[[Any, Any], 
             signal, a schedule, an adaptive range, or a write of the state. Also if a write does not fit the
             model.
     """
+    try:
+        import jax
+    except ModuleNotFoundError as error:
+        raise missing_package("randomization_fn", "mujoco-mjx", None) from error
+
     graph = as_graph(graph)
     if not isinstance(mj_model, mujoco.MjModel):
         raise JostleTypeError(
@@ -148,6 +152,8 @@ def _check_joint_friction(model: Any, mj_model: Any, written: dict[str, Array]) 
 
 
 def _seed_of(rng: Any) -> int:
+    import jax
+
     try:
         words = np.asarray(jax.random.key_data(rng[0])).ravel()
     except jax.errors.TracerArrayConversionError as error:
@@ -157,6 +163,8 @@ def _seed_of(rng: Any) -> int:
 
 def _leaf(model: Any, name: str) -> str | None:
     """Where an MJX model has an array that may be batched. Each implementation has other derived ones."""
+    import jax
+
     for path in (name, f"_impl.{name}"):
         if isinstance(_value_at(model, path), jax.Array):
             return path

@@ -6,8 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from mjlab.actuator import BuiltinMotorActuator, IdealPdActuator
-from mjlab.actuator.actuator import TransmissionType
 
 from jostle.adapters.mjwarp.arrays import WarpArrays
 from jostle.adapters.mujoco.items import Items, items_with_prefix
@@ -125,6 +123,9 @@ def _items(mj: Any, name: str, entity: Any) -> Items:
 
 def _controllers(arrays: _SceneArrays, items: Items, entity: Any) -> dict[str, list[Term]]:
     """An ideal PD actuator computes its torque in torch. A motor takes a torque, within its `ctrlrange`."""
+    from mjlab.actuator import BuiltinMotorActuator, IdealPdActuator
+    from mjlab.actuator.actuator import TransmissionType
+
     terms: dict[str, list[Term]] = {"stiffness": [], "damping": [], "max_efforts": []}
     for actuator in entity.actuators:
         has_motors = isinstance(actuator, IdealPdActuator | BuiltinMotorActuator)

@@ -52,7 +52,7 @@ class Drives:
         terms = self._range("actuator_forcerange", rows, owners, weights)
         owners = np.flatnonzero(mj.jnt_actfrclimited[joints].astype(bool) & drives.any(axis=1))
         terms += self._range("jnt_actfrcrange", joints[owners], owners, 1.0 * ~are_limited[owners])
-        is_bounded = sum_of(terms, self._arrays.count, len(joints)).any(axis=0)
+        is_bounded = np.asarray(sum_of(terms, self._arrays.count, len(joints)).any(axis=0))
         terms += [term.only(is_bounded[term.owners]) for term in self._controllers.get("max_efforts", ())]
         refusal = "no actuator with a forcerange drives"
         if self._motors.any():

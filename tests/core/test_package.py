@@ -45,7 +45,7 @@ def test_the_rest_says_what_to_install():
         lambda: dr.create.render_product("/camera", (8, 8)),
         lambda: dr.mujoco_warp_view(None, None, None),
         lambda: dr.adapters.mjlab.attach(None, "dynamics.json"),
-        lambda: dr.adapters.mjx,
+        lambda: dr.adapters.mjx.randomization_fn("dynamics.json", None),
     ):
         with pytest.raises(dr.JostleImportError, match="pip install"):
             use()
