@@ -3,7 +3,7 @@
 import functools
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 from weakref import WeakSet
@@ -84,9 +84,18 @@ class Mirror:
         self.was_uploaded = True
 
 
+def capture_check(device: Any) -> Callable[[], bool]:
+    """A quick way to ask whether a graph is being captured on a device."""
+    import warp as wp
+
+    # Older releases can capture on the CPU too, but their CPU device may not say so.
+    if device.is_cpu and tuple(map(int, wp.config.version.split(".")[:2])) < (1, 20):
+        return lambda: getattr(device.runtime, "_apic_capture", None) is not None
+    return functools.partial(getattr, device, "is_capturing")
+
+
 def is_capturing(device: Any) -> bool:
-    """Warp 1.14 can capture on the CPU too, but its CPU device does not say so."""
-    return bool(device.is_capturing or (getattr(device.runtime, "_apic_capture", None) and device.is_cpu))
+    return capture_check(device)()
 
 
 def refuse_capture(device: Any, what: str) -> None:

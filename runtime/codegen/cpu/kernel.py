@@ -10,7 +10,7 @@ import numpy as np
 from jostle.errors import JostleError
 from jostle.graph.shapes import Shapes
 from jostle.nodes.value import Array
-from jostle.runtime.arrays.device import is_capturing
+from jostle.runtime.arrays.device import capture_check
 from jostle.runtime.arrays.indices import as_indices, out_of_range
 from jostle.runtime.arrays.memory import aligned_zeros
 from jostle.runtime.bind.bound_write import BoundWrite
@@ -46,7 +46,7 @@ enum {{ CHUNK_WORK = 1 << 15, THREAD_WORK = 1 << 18, PATIENCE = 1 << 17 }};
 
 class CpuKernel(Kernel):
     def __init__(self, plan: Plan, buffers: Buffers) -> None:
-        self._cpu = buffers.device
+        self._is_capturing = capture_check(buffers.device)
         self._refuse_capture()
         self._schedule = schedule = Schedule(plan)
         super().__init__(
@@ -83,7 +83,7 @@ class CpuKernel(Kernel):
         self._count, self._refused, self._given = schedule.id_count.data, schedule.refused.data, given.data
 
     def step(self, reset_inds: Any) -> None:
-        if is_capturing(self._cpu):
+        if self._is_capturing():
             self._refuse_capture()
         if reset_inds is None:
             self._count[0] = 0
@@ -118,7 +118,7 @@ class CpuKernel(Kernel):
         return self._schedule.loops[write], lower_loop(write, self._schedule.expression(write, shapes))
 
     def _refuse_capture(self) -> None:
-        if is_capturing(self._cpu):
+        if self._is_capturing():
             raise JostleError(
                 "a randomizer on the CPU cannot be captured in a graph. One on a CUDA device can"
             )
