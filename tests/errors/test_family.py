@@ -19,7 +19,9 @@ from jostle.scene_data import SceneDataBackend, Viewer
 from jostle.sim import World
 
 MAY_RAISE = {
-    ("api/__init__.py", "AttributeError"),  # `hasattr` and `from jostle import ...` expect it of a module
+    # `hasattr` and `from ... import` expect it of a module.
+    (f"{folder}/__init__.py", "AttributeError")
+    for folder in ("api", "adapters", "adapters/gymnasium")
 }
 
 
