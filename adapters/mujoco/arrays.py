@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 from weakref import WeakSet, WeakValueDictionary
 
+import mujoco
 import numpy as np
 
 from jostle.nodes.value import Array
@@ -97,3 +98,11 @@ def actuator_rows(mj: Any, name: str) -> Array:
     """Each actuator's row in an array. Since MuJoCo 4, some arrays have a row for each of its outputs."""
     count = len(mj.actuator_trntype)
     return np.arange(count) if len(getattr(mj, name)) == count else np.asarray(mj.actuator_outadr)
+
+
+def switched_off(mj: Any, constraint: str) -> str:
+    """The flag that switches off a kind of constraint, as MJCF spells it, or ""."""
+    for name in ("constraint", constraint):
+        if mj.opt.disableflags & int(getattr(mujoco.mjtDisableBit, f"mjDSBL_{name.upper()}")):
+            return f'<flag {name}="disable"/>'
+    return ""

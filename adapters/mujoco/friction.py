@@ -1,10 +1,11 @@
 """The sliding friction of geoms, and what decides whether it reaches their contacts."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from jostle.adapters.mujoco.arrays import ModelArrays
+from jostle.adapters.mujoco.arrays import ModelArrays, switched_off
 from jostle.adapters.mujoco.items import Named, name_of
 from jostle.adapters.mujoco.places import Place, Term, staged, sum_of
 from jostle.runtime.views.field import Threshold
@@ -51,8 +52,12 @@ def _thresholds(arrays: ModelArrays, geoms: Named) -> Iterator[Threshold]:
     is_fixed[geoms.ids] = False
     moves = mj.body_dofnum[mj.body_weldid[mj.geom_bodyid[geoms.ids]]] > 0
     frictions = arrays.cells("geom_friction").read([0])[0, ::3]
-    for item in np.flatnonzero(moves):
+    for item in range(len(geoms.ids)):
         geom = geoms.ids[item]
+        if reason := _why_untouched(mj, geom, moves[item]):
+            yield Threshold(3 * item, np.inf, geoms.names[item], reason)
+        if reason or not moves[item]:
+            continue
         masks = (mj.geom_contype & mj.geom_conaffinity[geom]) | (mj.geom_conaffinity & mj.geom_contype[geom])
         touches = is_fixed & (masks != 0)
         touches[mj.pair_geom1[mj.pair_geom2 == geom]] = touches[mj.pair_geom2[mj.pair_geom1 == geom]] = False
@@ -72,4 +77,18 @@ def _thresholds(arrays: ModelArrays, geoms: Named) -> Iterator[Threshold]:
                 f"a contact takes the larger friction of its geoms, and {name} has {frictions[floor]:g}. "
                 "Lower that floor's friction, or give these geoms a higher priority"
             )
-        yield Threshold(3 * int(item), float(floors[floor]), geoms.names[item], reason)
+        yield Threshold(3 * item, float(floors[floor]), geoms.names[item], reason)
+
+
+def _why_untouched(mj: Any, geom: int, moves: bool) -> str:
+    """Why a geom never has a contact, or ""."""
+    if flag := switched_off(mj, "contact"):
+        return f"the model has no contacts, by its {flag}"
+    if not moves or geom in mj.pair_geom1 or geom in mj.pair_geom2:
+        return ""
+    welds = mj.body_weldid[mj.geom_bodyid]
+    types = np.concatenate([mj.geom_contype[welds != welds[geom]], mj.flex_contype])
+    affinities = np.concatenate([mj.geom_conaffinity[welds != welds[geom]], mj.flex_conaffinity])
+    if ((types & mj.geom_conaffinity[geom]) | (affinities & mj.geom_contype[geom])).any():
+        return ""
+    return "by contype and conaffinity, nothing in the model can touch them"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jostle.adapters.mujoco import friction
-from jostle.adapters.mujoco.arrays import ModelArrays, columns_of
+from jostle.adapters.mujoco.arrays import ModelArrays, columns_of, switched_off
 from jostle.adapters.mujoco.drives import Drives
 from jostle.adapters.mujoco.items import Items
 from jostle.adapters.mujoco.places import Place, Term, staged
@@ -98,7 +98,7 @@ class Table:
         return {
             "joint_positions": partial(self._direct, "qpos", self._mj.jnt_qposadr[joints]),
             "joint_velocities": partial(self._direct, "qvel", dofs),
-            "joint_friction": partial(self._direct, "dof_frictionloss", dofs),
+            "joint_friction": partial(self._joint_friction, dofs),
             "joint_armatures": partial(self._direct, "dof_armature", dofs),
             "lower_dof_limits": partial(self._limit, "jnt", joints, 0),
             "upper_dof_limits": partial(self._limit, "jnt", joints, 1),
@@ -151,6 +151,10 @@ class Table:
         ]
         return Place(self._twist.select(columns), [own for link in links if (own := link.select(columns))])
 
+    def _joint_friction(self, dofs: Array) -> Place:
+        flag = switched_off(self._mj, "frictionloss")
+        return self._direct("dof_frictionloss", dofs, usable=not flag, refusal=f"{flag} switches it off in")
+
     def _limit(self, owner: str, ids: Array, end: int) -> Place:
         """An item with no limits has the range (0, 0), which must not bound anything."""
         is_limited = getattr(self._mj, f"{owner}_limited").astype(bool)
@@ -158,6 +162,8 @@ class Table:
         values = np.where(is_limited[ids], ranges.select(2 * ids + end).read(), (2 * end - 1) * UNLIMITED)
         staging = self.arrays.staging(f"{owner}_range {end}", len(is_limited), ids)
         place = staged(staging, [Term(ranges, 2 * ids[own] + end, own, share_of_zero=1)], values)
+        if flag := switched_off(self._mj, "limit"):
+            return place._replace(usable=False, refusal=f"{flag} switches off the limits of")
         return place._replace(usable=is_limited[ids], refusal="no range is set for")
 
     def _inertias(self) -> Place:

@@ -154,3 +154,39 @@ def test_envs_that_cannot_differ_or_do_not_match_are_refused():
             mujoco_view(*given)
     with pytest.raises(TypeError):
         copy.deepcopy(mujoco_view(models, datas))
+
+
+SLIDER = """<mujoco><option><flag {flag}/></option><worldbody><geom type="plane" size="1 1 1" {geom}/>
+  <body><joint name="j" type="slide" range="-1 1"/><geom name="ball" size="0.1" {geom}/></body>
+</worldbody></mujoco>"""
+
+
+@pytest.mark.parametrize(
+    ("flag", "geom", "message"),
+    [
+        ('contact="disable"', "", 'no contacts, by its <flag contact="disable"/>'),
+        ('constraint="disable"', "", 'no contacts, by its <flag constraint="disable"/>'),
+        ("", 'contype="0"', "nothing in the model can touch them"),
+    ],
+)
+def test_a_friction_of_a_geom_that_never_has_a_contact_warns(flag, geom, message):
+    models, datas = envs_of(SLIDER.format(flag=flag, geom=geom))
+    with pytest.warns(dr.JostleWarning, match=f"hidden on ball: .*{message}"):
+        randomizer(mujoco_view(models, datas), "direct", material_properties=[2, 2, 0])
+    mujoco.mj_forward(models[0], datas[0])
+    assert datas[0].ncon == 0
+
+
+@pytest.mark.parametrize(
+    ("flag", "attribute"),
+    [
+        ("frictionloss", "joint_friction"),
+        ("constraint", "joint_friction"),
+        ("limit", "upper_dof_limits"),
+        ("constraint", "lower_dof_limits"),
+    ],
+)
+def test_a_constraint_that_the_model_disables_is_refused(flag, attribute):
+    view = mujoco_view(*envs_of(SLIDER.format(flag=f'{flag}="disable"', geom="")))
+    with pytest.raises(dr.JostleError, match=f'{attribute} .* <flag {flag}="disable"/> switches'):
+        randomizer(view, "direct", **{attribute: 0.5})
