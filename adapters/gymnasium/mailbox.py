@@ -12,7 +12,13 @@ import gymnasium
 import numpy as np
 from numpy.lib.format import open_memmap
 
-from jostle.adapters.gymnasium.physics import checked_mujoco_env, observe, set_floor_friction, wrap_innermost
+from jostle.adapters.gymnasium.physics import (
+    checked_mujoco_env,
+    observe,
+    set_floor_friction,
+    update_poses,
+    wrap_innermost,
+)
 from jostle.adapters.mujoco.arrays import STATE, ModelArrays, array_of
 from jostle.adapters.mujoco.c_engine import check_alike
 from jostle.adapters.mujoco.constants import Constants
@@ -91,7 +97,10 @@ class Receiver(gymnasium.Wrapper):  # type: ignore[misc]
 
     def step(self, action: Any) -> Any:
         if self._written[0]:
+            positions = self.env.data.qpos.tobytes()
             self._take()
+            if positions != self.env.data.qpos.tobytes():
+                update_poses(self.env)
         result = self.env.step(action)
         self._publish()
         return result

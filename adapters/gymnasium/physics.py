@@ -39,6 +39,11 @@ def observe(bare: Any) -> Any:
     return bare._get_obs()
 
 
+def update_poses(bare: Any) -> None:
+    """After a write of positions in an episode. Ant and Humanoid measure a step's progress from these."""
+    mujoco.mj_kinematics(bare.model, bare.data)
+
+
 def set_floor_friction(model: Any, friction: float | None) -> None:
     """Of all geoms that cannot move."""
     if friction is None:

@@ -9,7 +9,13 @@ import gymnasium
 import numpy as np
 
 from jostle.adapters.graphs import GraphSource, as_graph, with_trigger
-from jostle.adapters.gymnasium.physics import checked_mujoco_env, observe, set_floor_friction, wrap_innermost
+from jostle.adapters.gymnasium.physics import (
+    checked_mujoco_env,
+    observe,
+    set_floor_friction,
+    update_poses,
+    wrap_innermost,
+)
 from jostle.adapters.gymnasium.signals import Signals
 from jostle.adapters.mujoco.c_engine import ListArrays
 from jostle.adapters.mujoco.items import pick_items
@@ -62,7 +68,7 @@ class RandomizedEnv(gymnasium.Wrapper):  # type: ignore[misc]
         score: Callable[[Array, Array], Any] | None = None,
     ) -> None:
         bare, self._graph, self._score = checked_mujoco_env(env), as_graph(graph), score
-        self._has_id = env_id is not None
+        self._bare, self._has_id = bare, env_id is not None
         number = Integer(minimum=0, maximum=_MOST_ENVS).parse("env_id", env_id if self._has_id else 0)
         self._signals = Signals(self._graph, env.observation_space, env.action_space, (observations, actions))
         frictions = bare.model.geom_friction.copy()
@@ -115,7 +121,10 @@ class RandomizedEnv(gymnasium.Wrapper):  # type: ignore[misc]
         self._return, self._length = self._return + reward, self._length + 1
         if self._score and (terminated or truncated) and self.randomizer.ranges:
             self.randomizer.report(_THE_ENV, self._score(np.array([self._return]), np.array([self._length])))
+        positions = self._bare.data.qpos.tobytes()
         self.randomizer.step()
+        if positions != self._bare.data.qpos.tobytes():
+            update_poses(self._bare)
         return self._observed(observation), reward, terminated, truncated, info
 
     def _randomizer_for(self, env_id: int) -> Randomizer:

@@ -217,3 +217,16 @@ def test_a_saved_graph_gives_the_masses_that_it_gives_everywhere(tmp_path):
 def test_what_cannot_work_is_refused_by_name(task, graph, options, message):
     with pytest.raises(dr.JostleError, match=message):
         make_vec(task, on_reset("scaling", **graph), **options)
+
+
+@pytest.mark.parametrize("task", ["Ant-v5", "Humanoid-v5"])
+def test_a_move_within_an_episode_earns_no_reward(task):
+    with dr.trigger.on_rl_frame(1) as graph, dr.gate.on_interval(2):
+        dr.physics_view.randomize_articulation_view(
+            "robot", "additive", relative_to="current", position=[5, 0, 0]
+        )
+    for env in (make_vec(task, graph), RandomizedEnv(gymnasium.make(task), graph)):
+        env.reset(seed=0)
+        infos = [env.step(np.zeros(env.action_space.shape))[4] for _ in range(4)]
+        assert infos[-1]["x_position"] > 4
+        assert np.abs([info["x_velocity"] for info in infos]).max() < 1
