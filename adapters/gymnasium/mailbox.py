@@ -73,7 +73,6 @@ class Receiver(gymnasium.Wrapper):  # type: ignore[misc]
         super().__init__(bare)
         self._rows: list[tuple[Array, Array, Array]] = []
         """The row in the mailbox, what it held when it was last taken, and the env's own array."""
-        self._state_rows: list[tuple[Array, Array, Array]] = []
         self._written = self._dirty = np.zeros(1, np.float32)
         self._constants = Constants(bare.model)
 
@@ -93,7 +92,6 @@ class Receiver(gymnasium.Wrapper):  # type: ignore[misc]
         for name, (row,) in rows.items():
             own = array_of(self.env.data if name in STATE else self.env.model, name)
             self._rows.append((row, row.copy(), own))
-            self._state_rows += self._rows[-1:] * (name in STATE)
 
     def step(self, action: Any) -> Any:
         if self._written[0]:
@@ -123,8 +121,10 @@ class Receiver(gymnasium.Wrapper):  # type: ignore[misc]
         self._written[0] = self._dirty[0] = 0
 
     def _publish(self) -> None:
-        for row, taken, own in self._state_rows:
-            row[...] = taken[...] = own
+        """The model too: if the env changed a value, a draw that repeats the last one is a change."""
+        for row, taken, own in self._rows:
+            if own.tobytes() != taken.tobytes():
+                row[...] = taken[...] = own
 
 
 def with_receiver(env: Any, floor_friction: float | None) -> Any:

@@ -230,3 +230,17 @@ def test_a_move_within_an_episode_earns_no_reward(task):
         infos = [env.step(np.zeros(env.action_space.shape))[4] for _ in range(4)]
         assert infos[-1]["x_position"] > 4
         assert np.abs([info["x_velocity"] for info in infos]).max() < 1
+
+
+@pytest.mark.parametrize("autoreset", [False, True])
+@pytest.mark.parametrize(
+    ("operation", "options", "mass"), [("direct", {}, 2), ("scaling", {"relative_to": "current"}, 18)]
+)
+def test_a_write_sees_a_value_that_the_user_has_changed(operation, options, mass, autoreset):
+    graph = on_reset(operation, bodies="torso", body_masses=2, **options)
+    envs = make_vec("Hopper-v5", graph, max_episode_steps=2)
+    (model,) = envs.unwrapped.get_attr("model")
+    envs.reset()
+    model.body_mass[1] = 9
+    rollout(envs, 3) if autoreset else envs.reset()
+    assert model.body_mass[1] == mass
