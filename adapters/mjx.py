@@ -1,13 +1,14 @@
 """A graph as the `randomization_fn` of MuJoCo Playground and Brax."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jostle.adapters.graphs import GraphSource, as_graph, with_trigger
-from jostle.errors import JostleError, JostleTypeError, located, missing_package, show
+from jostle.errors import JostleError, JostleTypeError, JostleWarning, located, missing_package, show
 from jostle.graph.gates import runs_on_a_clock
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIGNAL
@@ -54,6 +55,9 @@ def randomization_fn(graph: GraphSource, mj_model: Any) -> Callable[[Any, Any], 
         JostleError: If the graph has what needs a call in each step or episode: an interval, a period, a
             signal, a schedule, an adaptive range, or a write of the state. Also if a write does not fit the
             model.
+
+    Warns:
+        JostleWarning: If the function is given a Brax `System`, which does not say what backend will run it.
     """
     try:
         import jax
@@ -74,6 +78,12 @@ def randomization_fn(graph: GraphSource, mj_model: Any) -> Callable[[Any, Any], 
     def randomize(model: Any, rng: Any) -> tuple[Any, Any]:
         if (model.nq, model.nbody, model.ngeom) != (mj_model.nq, mj_model.nbody, mj_model.ngeom):
             raise JostleError("the MJX model and mj_model differ in size. Pass the mj_model of the same env")
+        if hasattr(model, "link"):
+            message = (
+                'of the backends of a Brax env, only backend="mjx" reads these draws. "generalized", '
+                '"spring" and "positional" have masses, gears and dampings of their own, and ignore them'
+            )
+            warnings.warn(message, JostleWarning, stacklevel=2)
         count = len(rng)
         arrays, randomizer = _bound(
             graph, mj_model, count, _seed_of(rng) if graph.seed is None else graph.seed

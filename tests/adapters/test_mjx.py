@@ -76,6 +76,18 @@ def test_playgrounds_cartpole_moves_with_each_envs_draws(impl):
         np.testing.assert_allclose(state.data.qpos[row], data.qpos, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Brax System")
+def test_an_env_of_brax_moves_with_its_draws_and_warns_of_the_other_backends():
+    from brax import envs
+
+    env = envs.get_environment("inverted_pendulum", backend="mjx")
+    randomize = randomization_fn(on_reset("scaling", motor_gears=uniform(0.2, 1)), env.sys.mj_model)
+    with pytest.warns(dr.JostleWarning, match='only backend="mjx" reads these draws'):
+        both = envs.training.wrap(env, randomization_fn=functools.partial(randomize, rng=keys(2)))
+    state = jax.jit(both.step)(jax.jit(both.reset)(keys(1).repeat(2, axis=0)), np.ones((2, 1)))
+    assert np.ptp(state.obs[:, 2]) > 0.01
+
+
 def test_a_graph_gives_the_masses_that_it_gives_everywhere():
     mj = mujoco.MjModel.from_xml_path(str(QUADRUPED))
     model, _ = randomization_fn(mass_graph(1), mj)(mjx.put_model(mj, impl="jax"), keys(4))
