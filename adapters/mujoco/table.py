@@ -188,4 +188,6 @@ def _labelled(field: Field, place: Place, labels: Sequence[str]) -> Field:
     usable = np.broadcast_to(place.usable, len(labels))
     refused = dict.fromkeys(label for label, works in zip(labels, usable, strict=True) if not works)
     refusal = f"{place.refusal} {', '.join(refused)}" if refused else None
+    if refusal and set(labels) - set(refused):
+        refusal += ". Select the others by name"
     return replace(field, labels=tuple(labels), refusal=refusal, refused_labels=frozenset(refused))

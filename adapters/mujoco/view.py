@@ -24,6 +24,7 @@ _LACKS = {
     **dict.fromkeys(["position", "orientation"], "its root has no free joint, and is no mocap body"),
     **dict.fromkeys(["linear_velocity", "angular_velocity", "velocity"], "its root has no free joint"),
     "motor_gears": "none of its joints has a motor. The strength of a servo is stiffness and max_efforts",
+    "material_properties": "none of its geoms can collide",
     "joint_max_velocities": "MuJoCo has no limit on a joint's velocity",
 }
 

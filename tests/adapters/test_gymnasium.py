@@ -207,6 +207,8 @@ def test_a_saved_graph_gives_the_masses_that_it_gives_everywhere(tmp_path):
             "no position servo drives .* These attributes work: .*motor_gears",
         ),
         ("Hopper-v5", {"max_efforts": 2}, {}, "a motor's strength is motor_gears"),
+        ("Hopper-v5", {"upper_dof_limits": 2}, {}, "no range is set for rootx, .* Select the others by name"),
+        ("Swimmer-v5", {"material_properties": 2}, {}, "none of its geoms can collide"),
         ("Hopper-v5", {"position": 2}, {}, "its root has no free joint"),
         ("Hopper-v5", {"view": "hopper", "damping": 2}, {}, "'hopper'.*robot"),
         ("Hopper-v5", {"damping": 2}, {"floor_friction": -1}, "floor_friction must be"),
