@@ -235,7 +235,10 @@ def test_states_are_written_by_name_and_a_free_body_has_a_pose():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"stiffness": 1}, "no position servo drives elbow. These attributes work"),
+        (
+            {"stiffness": 1},
+            "no position servo drives elbow. Select the others by name. These attributes work",
+        ),
         ({"lower_dof_limits": -1}, "no range is set for shoulder"),
         ({"body_centers_of_mass": 0.1, "bodies": "puck"}, 'simple="false" on puck'),
         ({"contact_offset": 0.1}, "cannot be used on the mujoco-warp engine"),
