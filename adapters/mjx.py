@@ -55,9 +55,6 @@ def randomization_fn(graph: GraphSource, mj_model: Any) -> Callable[[Any, Any], 
         JostleError: If the graph has what needs a call in each step or episode: an interval, a period, a
             signal, a schedule, an adaptive range, or a write of the state. Also if a write does not fit the
             model.
-
-    Warns:
-        JostleWarning: If the function is given a Brax `System`, which does not say what backend will run it.
     """
     try:
         import jax
@@ -78,7 +75,7 @@ def randomization_fn(graph: GraphSource, mj_model: Any) -> Callable[[Any, Any], 
     def randomize(model: Any, rng: Any) -> tuple[Any, Any]:
         if (model.nq, model.nbody, model.ngeom) != (mj_model.nq, mj_model.nbody, mj_model.ngeom):
             raise JostleError("the MJX model and mj_model differ in size. Pass the mj_model of the same env")
-        if hasattr(model, "link"):
+        if hasattr(model, "link"):  # a Brax System, which does not say what backend will run it
             message = (
                 'of the backends of a Brax env, only backend="mjx" reads these draws. "generalized", '
                 '"spring" and "positional" have masses, gears and dampings of their own, and ignore them'
