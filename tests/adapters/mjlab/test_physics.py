@@ -37,10 +37,10 @@ def motion(env, steps=25):
 def test_servos_ideal_actuators_and_rigid_bodies_move_as_built():
     with dr.trigger.on_rl_frame(1) as graph, dr.gate.on_env_reset():
         randomize_articulation_view("robot", "scaling", stiffness=0.25)
-        randomize_articulation_view("arm", "direct", stiffness=5, damping=0.2, max_efforts=20)
+        randomize_articulation_view("arm", "direct", stiffness=10, damping=0.2, max_efforts=20)
         randomize_rigid_prim_view("puck", "scaling", mass=3, material_properties=0.25)
     path = motion(started(lab(), graph))
-    built, plain = motion(started(lab(kp=20, arm=(5, 0.2, 20), grip=0.2, mass=3))), motion(started(lab()))
+    built, plain = motion(started(lab(kp=20, arm=(10, 0.2, 20), grip=0.2, mass=3))), motion(started(lab()))
     for own, wanted, other in zip(path, built, plain, strict=True):
         np.testing.assert_allclose(own, wanted, atol=1e-3)
         assert np.abs(own - other).max() > 0.03
