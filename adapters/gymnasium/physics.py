@@ -6,6 +6,7 @@ import gymnasium
 import mujoco
 
 from jostle.errors import JostleError, JostleTypeError, show
+from jostle.nodes.parameters import FLOAT32_MAX, Number
 
 
 def checked_mujoco_env(env: Any) -> Any:
@@ -48,10 +49,5 @@ def set_floor_friction(model: Any, friction: float | None) -> None:
     """Of all geoms that cannot move."""
     if friction is None:
         return
-    if (
-        isinstance(friction, bool)
-        or not isinstance(friction, int | float)
-        or not 0 <= friction < float("inf")
-    ):
-        raise JostleError(f"floor_friction must be a number of at least 0, or None, got {show(friction)}")
+    friction = Number(minimum=0, maximum=FLOAT32_MAX).parse("floor_friction", friction)
     model.geom_friction[model.body_dofnum[model.body_weldid[model.geom_bodyid]] == 0, 0] = friction

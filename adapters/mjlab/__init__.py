@@ -3,7 +3,7 @@
 This module does not import mjlab, because importing mjlab loads the packages of tasks, which import this.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from jostle.adapters.graphs import GraphSource, as_graph
@@ -17,7 +17,13 @@ __all__ = ["attach", "randomizer_of", "with_checkpoints"]
 Config = TypeVar("Config")
 
 
-def attach(env_cfg: Config, graph: GraphSource, *, score: Callable[[Any, Any], Any] | None = None) -> Config:
+def attach(
+    env_cfg: Config,
+    graph: GraphSource,
+    *,
+    entities: Mapping[str, str] | None = None,
+    score: Callable[[Any, Any], Any] | None = None,
+) -> Config:
     """Add a graph to a task's config, as three event terms. It replaces a graph that was attached before.
 
     The graph's views are the scene's entities. What they hold after mjlab's start-up events is their default.
@@ -28,6 +34,8 @@ def attach(env_cfg: Config, graph: GraphSource, *, score: Callable[[Any, Any], A
         env_cfg: A `ManagerBasedRlEnvCfg`. It is changed in place.
         graph: A graph, or the path of one. The scene's env count replaces its own. If it has no seed, it
             takes the env's.
+        entities: For views that the graph names otherwise than the scene, the entity of each, as in
+            `{"robot": "cartpole"}`.
         score: A function `(env, env_ids)` that scores the episodes that have just ended, for the adaptive
             ranges. The envs are not reset yet.
 
@@ -50,6 +58,10 @@ def attach(env_cfg: Config, graph: GraphSource, *, score: Callable[[Any, Any], A
     if score is not None and not callable(score):
         raise JostleTypeError(f"score must be a function or None, got {show(score)}")
     params = events.graph_params(as_graph(graph)) | ({"score": score} if score else {})
+    if entities is not None:
+        if not isinstance(entities, Mapping):
+            raise JostleTypeError(f"entities must map views' names to entities' names, got {show(entities)}")
+        params["entities"] = dict(entities)
     ours = {
         events.BEFORE_RESET: EventTermCfg(func=events.before_reset, mode="reset"),
         events.STARTUP: EventTermCfg(func=events.after_startup, mode="startup"),

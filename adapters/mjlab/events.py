@@ -27,6 +27,7 @@ class Randomize:
 
     def __init__(self, cfg: Any, env: Any) -> None:
         self._env, self._score = env, cfg.params.get("score")
+        self._entities = cfg.params.get("entities", {})
         self._graph = _graph_of(cfg.params["graph"], cfg.params["handle"])
         self._randomizer: Randomizer | None = None
         self.expected_step = 1
@@ -61,7 +62,7 @@ class Randomize:
             seed = (env.cfg.seed - rank) % 2**63  # mjlab's train script adds the rank
         offset = graph.env_offset or rank * env.num_envs
         graph = with_trigger(graph, num_envs=env.num_envs, env_offset=offset, seed=seed)
-        with scene_views(env, graph) as views:
+        with scene_views(env, graph, self._entities) as views:
             randomizer = Randomizer(graph, views)
         connect_signals(env, randomizer)
         if randomizer.ranges and self._score is None:

@@ -1,6 +1,6 @@
 """The entities of an mjlab scene, as views."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -12,6 +12,7 @@ from jostle.adapters.mujoco.items import Items, items_with_prefix
 from jostle.adapters.mujoco.places import Term
 from jostle.adapters.mujoco.table import Table
 from jostle.adapters.mujoco.view import GravityView, MujocoView, kind_for, written_by
+from jostle.errors import unknown
 from jostle.graph.graph import Graph
 from jostle.nodes.attributes import SIMULATION_VIEW
 from jostle.nodes.value import Array
@@ -32,12 +33,32 @@ _ROOT_STATE = {
 
 
 @contextmanager
-def scene_views(env: Any, graph: Graph) -> Iterator[list[View]]:
+def scene_views(env: Any, graph: Graph, renamed: Mapping[str, str]) -> Iterator[dict[str, View]]:
     """The views that a graph writes to. On leaving, mjlab learns which arrays have a row per env now."""
-    arrays, written = _SceneArrays(env.sim), written_by(graph, env.scene.entities)
+    for view, entity in renamed.items():
+        if view not in graph.views:
+            raise unknown("view", view, graph.views)
+        if entity not in env.scene.entities:
+            raise unknown("entity", entity, env.scene.entities)
+    arrays, written = _SceneArrays(env.sim), written_by(graph, [*env.scene.entities, *renamed])
+    has_floors = not any(
+        renamed.get(name, name) == "terrain" and "material_properties" in own for name, own in written.items()
+    )
+
+    def view_of(name: str) -> View:
+        if name == SIMULATION_VIEW:
+            return _gravity_view(env, arrays)
+        entity = renamed.get(name, name)
+        items = _items(arrays.mj, entity, env.scene.entities[entity])
+        table = Table(arrays, items, _controllers(arrays, items, env.scene.entities[entity]))
+        view = _EntityView(env, entity, table, kind_for(graph, name, table), written[name])
+        if not has_floors:
+            view.forget_floors()  # the terrain's friction as it is built says nothing then
+        return view
+
     try:
         with quiet_warp():
-            yield [_view(env, graph, name, arrays, written) for name in written]
+            yield {name: view_of(name) for name in written}
     finally:
         arrays.announce()
 
@@ -99,18 +120,10 @@ class _EntityView(MujocoView):
         return super()._default(field)
 
 
-def _view(env: Any, graph: Graph, name: str, arrays: _SceneArrays, written: dict[str, set[str]]) -> View:
-    entities = env.scene.entities
-    if name == SIMULATION_VIEW:
-        # An entity's projected gravity comes from a direction of its own.
-        links = [Direction(arrays.wrap(entity.data.gravity_vec_w)) for entity in entities.values()]
-        return GravityView(arrays, links)
-    items = _items(arrays.mj, name, entities[name])
-    table = Table(arrays, items, _controllers(arrays, items, entities[name]))
-    view = _EntityView(env, name, table, kind_for(graph, name, table), written[name])
-    if "material_properties" in written.get("terrain", ()):
-        view.forget_floors()  # the terrain's friction as it is built says nothing then
-    return view
+def _gravity_view(env: Any, arrays: _SceneArrays) -> View:
+    """An entity's projected gravity comes from a direction of its own."""
+    entities = env.scene.entities.values()
+    return GravityView(arrays, [Direction(arrays.wrap(entity.data.gravity_vec_w)) for entity in entities])
 
 
 def _items(mj: Any, name: str, entity: Any) -> Items:

@@ -23,7 +23,7 @@ from jostle.runtime.views.view import View
 _LACKS = {
     **dict.fromkeys(["position", "orientation"], "its root has no free joint, and is no mocap body"),
     **dict.fromkeys(["linear_velocity", "angular_velocity", "velocity"], "its root has no free joint"),
-    "motor_gears": "none of its joints has a motor. The strength of a servo is stiffness and max_efforts",
+    "motor_gears": "no motor drives one of its joints. A servo has stiffness. Motors on tendons are left out",
     "material_properties": "none of its geoms can collide",
     "joint_max_velocities": "MuJoCo has no limit on a joint's velocity",
 }

@@ -52,6 +52,14 @@ def test_mjlab_reads_the_masses_that_the_graph_gives_everywhere():
     assert "body_mass" in env.sim.expanded_fields
 
 
+def test_a_view_can_stand_for_an_entity_of_another_name():
+    graph = on_reset("scaling", body_masses=3)
+    env = started(attach(lab(), graph, entities={"robot": "puck"}))
+    assert env.sim.model.body_mass[1, env.sim.mj_model.body("puck/puck").id] == 3
+    with pytest.raises(dr.JostleError, match="Did you mean 'puck'"):
+        started(attach(lab(), graph, entities={"robot": "pucks"}))
+
+
 def test_gravity_reaches_the_motion_and_the_observations():
     with dr.trigger.on_rl_frame(1) as graph, dr.gate.on_env_reset():
         dr.physics_view.randomize_simulation_context(gravity=uniform([2, 0, -5], [4, 0, -3]))
