@@ -11,8 +11,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from jostle.errors import JostleTypeError, located, show
+from jostle.errors import JostleError, JostleTypeError, located, show
 from jostle.graph.node import Distribution, as_value, make_value
+from jostle.graph.shapes import Shapes
 from jostle.nodes import kind as kinds
 from jostle.nodes.custom import CustomDistribution
 
@@ -22,7 +23,9 @@ __all__ = [
     "combine",
     "log_uniform",
     "normal",
+    "per_episode",
     "register",
+    "scatter",
     "sequence",
     "truncated_normal",
     "uniform",
@@ -31,7 +34,10 @@ __all__ = [
 
 
 def uniform(
-    lower: ArrayLike, upper: ArrayLike, name: str | None = None, shared: bool = False
+    lower: ArrayLike | Distribution,
+    upper: ArrayLike | Distribution,
+    name: str | None = None,
+    shared: bool = False,
 ) -> Distribution:
     """A uniform distribution between two bounds.
 
@@ -48,10 +54,15 @@ def uniform(
         JostleError: If the bounds are out of order, not finite, or vectors of different widths.
         JostleTypeError: If a parameter is not a number or a vector of numbers.
     """
-    return _make("uniform", name, shared, lower=lower, upper=upper)
+    return _between("uniform", "blend", lower, upper, name, shared)
 
 
-def normal(mean: ArrayLike, std: ArrayLike, name: str | None = None, shared: bool = False) -> Distribution:
+def normal(
+    mean: ArrayLike | Distribution,
+    std: ArrayLike | Distribution,
+    name: str | None = None,
+    shared: bool = False,
+) -> Distribution:
     """A normal distribution.
 
     Args:
@@ -68,11 +79,19 @@ def normal(mean: ArrayLike, std: ArrayLike, name: str | None = None, shared: boo
             widths.
         JostleTypeError: If a parameter is not a number or a vector of numbers.
     """
+    if _any_drawn(mean, std):
+        with located("normal"):
+            if (least := Shapes().span(as_value(std), tails=False).low.min()) < 0:
+                raise JostleError(f"std must not be negative, and it reaches {least:g}")
+            return as_value(mean) + as_value(std) * _make("normal", name, shared, mean=0, std=1)
     return _make("normal", name, shared, mean=mean, std=std)
 
 
 def log_uniform(
-    lower: ArrayLike, upper: ArrayLike, name: str | None = None, shared: bool = False
+    lower: ArrayLike | Distribution,
+    upper: ArrayLike | Distribution,
+    name: str | None = None,
+    shared: bool = False,
 ) -> Distribution:
     """A distribution between two positive bounds, whose logarithm is uniform.
 
@@ -89,7 +108,7 @@ def log_uniform(
         JostleError: If the bounds are out of order, outside 1e-37 to 1e37, or vectors of different widths.
         JostleTypeError: If a parameter is not a number or a vector of numbers.
     """
-    return _make("log_uniform", name, shared, lower=lower, upper=upper)
+    return _between("log_uniform", "log_blend", lower, upper, name, shared)
 
 
 def truncated_normal(
@@ -169,6 +188,49 @@ def adaptive(
     """
     options = {"thresholds": thresholds, "boundary_fraction": boundary_fraction, "queue_length": queue_length}
     return _make("adaptive", name, shared, init_range=init_range, limits=limits, delta=delta, **options)
+
+
+def per_episode(distribution: Distribution) -> Distribution:
+    """Draw a distribution once for each env and episode.
+
+    The draw is the same in every step and under every gate. It can be a parameter of `uniform`, `log_uniform`
+    or `normal`, as in `normal(0, per_episode(uniform(0, 1)))`.
+
+    Args:
+        distribution: Any distribution. Its elements have draws of their own, unless it is `shared`.
+
+    Returns:
+        A distribution to pass to a write.
+
+    Raises:
+        JostleError: If the argument is no distribution, number or list of numbers.
+    """
+    with located("per_episode"):
+        value = as_value(distribution)
+    return make_value("per_episode", {}, value=[value])
+
+
+def scatter(lower: ArrayLike, upper: ArrayLike, min_distance: float, name: str | None = None) -> Distribution:
+    """Positions in a box for all of an env's objects, no two of which are closer than `min_distance`.
+
+    Objects are placed one after another, with at most 256 tries each on average. An env that runs out of
+    tries gets positions that may be too close. `Randomizer.scatter_failures` counts those, and the first one
+    warns.
+
+    Args:
+        lower: The box's lowest corner, as `[x, y, z]`.
+        upper: Its highest corner.
+        min_distance: The least distance between two positions.
+        name: Fixes the stream of random numbers, and is the key in `graph.distributions`.
+
+    Returns:
+        A distribution to write to the `position` of a view with several objects in each env.
+
+    Raises:
+        JostleError: If the corners are not three numbers each or are reversed, or the distance is negative. A
+            box with no room for the objects is refused when the graph is run.
+    """
+    return make_value("scatter", {"lower": lower, "upper": upper, "min_distance": min_distance, "name": name})
 
 
 def choice(
@@ -281,5 +343,21 @@ def register(
     return make
 
 
+def _any_drawn(*parameters: Any) -> bool:
+    return any(isinstance(parameter, Distribution) for parameter in parameters)
+
+
+def _between(plain: str, blend: str, lower: Any, upper: Any, name: str | None, shared: bool) -> Distribution:
+    if not _any_drawn(lower, upper):
+        return _make(plain, name, shared, lower=lower, upper=upper)
+    with located(plain):
+        share = _make("uniform", name, shared, lower=0, upper=1)
+        return make_value(blend, {}, lower=[as_value(lower)], upper=[as_value(upper)], share=[share])
+
+
 def _make(kind_name: str, name: str | None, shared: bool, **params: Any) -> Distribution:
+    if _any_drawn(*params.values()):
+        raise JostleTypeError(
+            f"{kind_name} takes numbers: only uniform, log_uniform and normal take drawn parameters"
+        )
     return make_value(kind_name, {**params, "name": name, "shared": shared})

@@ -16,6 +16,7 @@ from jostle.nodes.attributes import (
     ATTRIBUTES,
     CAMERA,
     DELAY,
+    LOADS,
     MOST_DELAY,
     NOISE,
     RIGID_PRIM,
@@ -135,13 +136,20 @@ def randomize_view(
             `"current"`, it is the simulator's current value.
         schedule: A schedule from `jostle.schedule`, which ramps the effect.
         **attributes: For each attribute a distribution, a number or a list. They are written in the order
-            given.
+            given. Beside a `force`, `torque` or the like, `duration` is as in `randomize_rigid_prim_view`.
 
     Raises:
         JostleError: If the call is outside a gate, names no attribute or an unknown view or attribute, or a
             value or an option does not fit.
     """
-    _randomize(ARRAY, view_name, operation, num_buckets, attributes, relative_to, schedule)
+    # An array may have any name, so "duration" is an option only beside loads.
+    given = {name for name, value in attributes.items() if value is not None}
+    registered = session.views.get(view_name) if isinstance(view_name, str) else None
+    is_array = registered is not None and "duration" in registered.parts[0].fields
+    is_option = not is_array and given - {"duration"} <= LOADS.keys() and len(given) > 1
+    is_option = is_option and not isinstance(attributes.get("duration"), Distribution)
+    duration = attributes.pop("duration", None) if is_option else None
+    _randomize(ARRAY, view_name, operation, num_buckets, attributes, relative_to, schedule, duration=duration)
 
 
 def randomize_simulation_context(
@@ -185,6 +193,8 @@ def randomize_rigid_prim_view(
     schedule: Node[Any] | None = None,
     frame: str = "world",
     recompute_inertia: bool = True,
+    duration: int | tuple[int, int] | str | None = None,
+    point: Sequence[float] | None = None,
     **attributes: Any,
 ) -> None:
     """Add writes to the attributes of a view of rigid bodies, under the open gate.
@@ -198,8 +208,12 @@ def randomize_rigid_prim_view(
         relative_to: With `"base"`, the base value is the default, or the baseline under `on_interval`. With
             `"current"`, it is the simulator's current value.
         schedule: A schedule from `jostle.schedule`, which ramps the effect.
-        frame: `"world"`, or `"env"` for a `position` that is relative to the env's origin.
+        frame: `"world"`, `"env"` for the env's origin and axes, or `"body"` for the body's own axes. It
+            applies to poses, velocities, forces and torques, and `"body"` not to a position.
         recompute_inertia: Whether the inertia follows a change of the mass.
+        duration: How long one draw of a force, a torque or an effort acts: a number of steps, a pair
+            `(lo, hi)` for a random number of them, or `"episode"`. By default it acts for one step.
+        point: Where a force acts, in the body's frame. By default it acts at the centre of mass.
         **attributes: For each attribute a distribution, a number or a list. They are written in the order
             given.
 
@@ -208,7 +222,9 @@ def randomize_rigid_prim_view(
             value or an option does not fit.
     """
     options = relative_to, schedule, frame, recompute_inertia
-    _randomize(RIGID_PRIM, view_name, operation, num_buckets, attributes, *options)
+    _randomize(
+        RIGID_PRIM, view_name, operation, num_buckets, attributes, *options, duration=duration, point=point
+    )
 
 
 def randomize_articulation_view(
@@ -220,6 +236,8 @@ def randomize_articulation_view(
     schedule: Node[Any] | None = None,
     frame: str = "world",
     recompute_inertia: bool = True,
+    duration: int | tuple[int, int] | str | None = None,
+    point: Sequence[float] | None = None,
     joints: str | Sequence[str] | None = None,
     bodies: str | Sequence[str] | None = None,
     geoms: str | Sequence[str] | None = None,
@@ -240,8 +258,12 @@ def randomize_articulation_view(
         relative_to: With `"base"`, the base value is the default, or the baseline under `on_interval`. With
             `"current"`, it is the simulator's current value.
         schedule: A schedule from `jostle.schedule`, which ramps the effect.
-        frame: `"world"`, or `"env"` for a `position` that is relative to the env's origin.
+        frame: `"world"`, `"env"` for the env's origin and axes, or `"body"` for the body's own axes. It
+            applies to poses, velocities, forces and torques, and `"body"` not to a position.
         recompute_inertia: Whether the inertia follows a change of the mass.
+        duration: How long one draw of a force, a torque or an effort acts: a number of steps, a pair
+            `(lo, hi)` for a random number of them, or `"episode"`. By default it acts for one step.
+        point: Where a force acts, in the body's frame. By default it acts at the centre of mass.
         joints: Narrows the attributes that have a value per joint.
         bodies: Narrows the attributes that have a value per body or per shape.
         geoms: Narrows the attributes that have a value per shape, in place of `bodies`.
@@ -255,7 +277,17 @@ def randomize_articulation_view(
     """
     options = relative_to, schedule, frame, recompute_inertia
     selection = {"joints": joints, "bodies": bodies, "geoms": geoms, "tendons": tendons}
-    _randomize(ARTICULATION, view_name, operation, num_buckets, attributes, *options, selection)
+    _randomize(
+        ARTICULATION,
+        view_name,
+        operation,
+        num_buckets,
+        attributes,
+        *options,
+        selection,
+        duration=duration,
+        point=point,
+    )
 
 
 def randomize_camera_view(
@@ -278,7 +310,7 @@ def randomize_camera_view(
         relative_to: With `"base"`, the base value is the default, or the baseline under `on_interval`. With
             `"current"`, it is the simulator's current value.
         schedule: A schedule from `jostle.schedule`, which ramps the effect.
-        frame: `"world"`, or `"env"` for a `position` that is relative to the env's origin.
+        frame: `"world"`, or `"env"` for a pose that is relative to the env's origin and axes.
         **attributes: A distribution, a number or a list for `position`, `orientation` or `field_of_view`.
 
     Raises:
@@ -295,6 +327,7 @@ def randomize_signal(
     delay: Any = None,
     *,
     schedule: Node[Any] | None = None,
+    monotonic: bool = False,
 ) -> None:
     """Add noise or a delay to a signal, such as observations or actions, under the open gate.
 
@@ -309,6 +342,7 @@ def randomize_signal(
         delay: The delay in steps: a number, a distribution, or a pair `(lo, hi)` for a random whole number
             from `lo` to `hi`.
         schedule: A schedule from `jostle.schedule`, which ramps the effect.
+        monotonic: Whether a delay that grows repeats the last reading, where it would hand over an older one.
 
     Raises:
         JostleError: If the call is outside a gate, gives neither noise nor a delay, uses the name of a view,
@@ -322,11 +356,13 @@ def randomize_signal(
             least, most = IntegerRange(minimum=0, maximum=MOST_DELAY).parse("delay", delay)
             delay = make_value("choice", {"choices": range(least, most + 1)})
         given = {NOISE: (operation, noise), DELAY: ("direct", delay)}
-        writes = [
+        writes: list[tuple[dict[str, Any], Distribution]] = [
             ({"view": name, "attribute": attribute, "operation": how}, as_value(value))
             for attribute, (how, value) in given.items()
             if value is not None
         ]
+        for params, _ in writes[-1:]:  # the delay, if there is one
+            params["monotonic"] = monotonic
         if not writes:
             raise JostleError("nothing to apply. Give noise, a delay or both")
     builder.add_writes(gate, writes, {name: ViewSpec(SIGNAL)}, schedule)
@@ -378,6 +414,9 @@ def _randomize(
     frame: str = "world",
     recompute_inertia: bool = True,
     selection: Mapping[str, str | Sequence[str] | None] = MappingProxyType({}),
+    *,
+    duration: Any = None,
+    point: Any = None,
 ) -> None:
     builder, gate = _open_gate(schedule)
     view = _describe_view(kind, Text().parse("view_name", view_name))
@@ -392,7 +431,9 @@ def _randomize(
     # An option goes to the attributes that it is meant for. If there are none, all get it.
     rows = ATTRIBUTES.get(view.kind, {})
     bucketed = {"material_properties"} & values.keys() or values
-    framed = {name for name in values if name in rows and rows[name].has_frame} or values
+    framed = {name for name in values if name in rows and frame in rows[name].frames} or values
+    held = LOADS.keys() & values.keys() or values
+    pointed = {name for name in values if name in LOADS and LOADS[name].torque} or values
     selectors = {name: _selector(kind, name, selection) for name in values}
     selected = {key: {name for name in values if selectors[name] == key} or values for key in selection}
     writes = []
@@ -405,13 +446,15 @@ def _randomize(
             "frame": frame if attribute in framed else None,
             "relative_to": relative_to,
             "recompute_inertia": recompute_inertia,
+            "duration": duration if attribute in held else None,
+            "point": point if attribute in pointed else None,
         }
         for selector, patterns in selection.items():
             params[selector] = patterns if attribute in selected[selector] else None
         writes.append((params, value))
         if view_name in session.views:
             with located(f"view {view_name!r}, attribute {attribute!r}"):
-                _check_fits(session.views[view_name], params, value)
+                _check_fits(session.views[view_name].per_env(builder.graph.num_envs), params, value)
     builder.add_writes(gate, writes, {view_name: view}, schedule)
 
 
@@ -438,7 +481,7 @@ def _describe_view(kind: str, name: str) -> ViewSpec:
         raise JostleError(f"{name!r} is a signal. Use randomize_signal, or give the view another name")
     if name in session.views:
         registered = session.views[name] = session.views[name].renewed()
-        registered.check_matches(kind, graph.num_envs)
+        registered.per_env(graph.num_envs).check_matches(kind, graph.num_envs)
         return ViewSpec(registered.view._kind, registered.view._prim_paths_expr)
     # With no view registered, the graph is meant for a file or a Randomizer, and is checked when bound.
     if session.views and kind == SIMULATION:

@@ -18,7 +18,7 @@ def find_difference(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str |
         if theirs["views"][name] != kind:
             return f"its view {name!r} is of kind {theirs['views'][name]}, and here of kind {kind}"
     for node_id, forms in ours["nodes"].items():
-        others = theirs["nodes"][node_id]
+        forms, others = map(_comparable, (forms, theirs["nodes"][node_id]))
         if not any(form in others for form in forms):
             own, other = forms[0], others[0]
             key = next(key for key in (*other, *own) if other.get(key) != own.get(key))
@@ -26,6 +26,18 @@ def find_difference(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str |
     if theirs["writes"] != ours["writes"]:
         return "its writes are in another order"
     return None
+
+
+def _comparable(forms: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """In descriptions of format 1, a call's frame="env" may stand on its position alone."""
+    return [
+        {
+            key: own
+            for key, own in form.items()
+            if (key, own) != ("frame", "env") or form["attribute"] == "position"
+        }
+        for form in forms
+    ]
 
 
 def changed_parameters(theirs: Mapping[str, Any], ids: Mapping[Node[Any], str]) -> dict[Distribution, Params]:

@@ -121,6 +121,11 @@ class Graph:
         return bool(self._trigger.params["enabled"])
 
     @property
+    def independent_episodes(self) -> bool:
+        """Whether a reset first returns all that the graph writes to its default."""
+        return bool(self._trigger.params["independent_episodes"])
+
+    @property
     def views(self) -> Mapping[str, ViewSpec]:
         """The `kind` and `prim_paths_expr` of each view, by name."""
         return MappingProxyType(self._views)

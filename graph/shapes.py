@@ -15,6 +15,7 @@ class Shapes:
         self._widths: dict[Distribution, Widths] = {}
         self._spans: dict[tuple[Distribution, bool], Span] = {}
         self._adapts: dict[Distribution, bool] = {}
+        self._wholes: dict[Distribution, list[Distribution]] = {}
 
     def widths(self, node: Distribution) -> Widths:
         if node not in self._widths:
@@ -38,6 +39,13 @@ class Shapes:
         if node not in self._adapts:
             self._adapts[node] = node.kind.adapts or any(map(self.adapts, node.operands))
         return self._adapts[node]
+
+    def wholes(self, node: Distribution) -> list[Distribution]:
+        """The nodes of an expression whose elements depend on each other."""
+        if node not in self._wholes:
+            below = [own for operand in node.operands for own in self.wholes(operand)]
+            self._wholes[node] = [*dict.fromkeys([*below, *[node] * bool(node.kind.whole_kernel)])]
+        return self._wholes[node]
 
     def lanes(self, node: Distribution, elements: Array) -> Lanes:
         return Lanes(elements, tuple(max(self.widths(operand), default=1) for operand in node.operands))

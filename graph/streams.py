@@ -9,9 +9,11 @@ from jostle.graph.gates import describe, lineage
 from jostle.graph.graph import WriteSpec
 from jostle.graph.node import Distribution, Node
 from jostle.nodes.control import Gate
+from jostle.nodes.parameters import EPISODE
 
 Streams = dict[tuple[str, Distribution], int]
-"""A 64-bit stream for each gate (as `WriteSpec.when`) and random node."""
+"""A 64-bit stream for each gate (as `WriteSpec.when`) and random node. What is drawn once per episode
+has `EPISODE` in place of the gate, so that it is the same under all gates."""
 
 _Scope = tuple[str, ...]
 
@@ -37,7 +39,7 @@ def assign_streams(writes: Iterable[WriteSpec]) -> Streams:
             ranks[when, scope] += 1
             labels[when, node] = min(label, labels.get((when, node), label))
         for operand in node.operands:
-            visit(operand, when, scope)
+            visit(operand, EPISODE if node.kind.holds_for_episode else when, scope)
 
     for write in writes:
         picked = [name for names in write.selection.values() for name in names]
@@ -59,6 +61,10 @@ def assign_gate_streams(writes: Iterable[WriteSpec]) -> dict[Node[Gate], int]:
         streams[gate] = _digest((gate.kind.name, name) if name else (scope, ranks[scope]))
         ranks[scope] += 1
     return streams
+
+
+def duration_stream(write: WriteSpec) -> int:
+    return _digest(("duration", write.when, write.params["duration"]))
 
 
 def _digest(label: object) -> int:

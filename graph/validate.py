@@ -15,6 +15,7 @@ from jostle.nodes.attributes import (
     ARRAY,
     ATTRIBUTES,
     DELAY,
+    LOADS,
     MOST_DELAY,
     NOISE,
     RIGID_PRIM,
@@ -68,14 +69,34 @@ def _check_write(write: Node[Write], views: Mapping[str, ViewSpec], shapes: Shap
             raise JostleError(f"{selector} does not apply to {attribute} of a view of kind {kind}{hint}")
     if len(given) > 1:
         raise JostleError(f"{' and '.join(given)} both pick the shapes of {attribute}. Keep one of them")
+    _check_load_options(write)
+    if write.params["monotonic"] and (kind, attribute) != (SIGNAL, DELAY):
+        raise JostleError(f"monotonic applies to a signal's delay only, not to {attribute}")
     if kind == SIGNAL:
         _check_signal_write(write, value, shapes)
     elif kind != ARRAY:
         row = ATTRIBUTES[kind][attribute]
-        if write.params["frame"] != "world" and not row.has_frame:
-            raise JostleError(f"frame={write.params['frame']!r} applies to position only, not to {attribute}")
+        frame = write.params["frame"]
+        if frame not in ("world", *row.frames):
+            takers = ", ".join(name for name, own in ATTRIBUTES[kind].items() if frame in own.frames)
+            raise JostleError(f"frame={frame!r} applies to {takers or 'nothing here'}, not to {attribute}")
+        if frame == "body" and row.encoding == "euler" and write.params["operation"] != "additive":
+            raise JostleError("an orientation in the body's own frame needs the operation 'additive'")
         if row.per is None:
             shapes.check_fits(value, row.item, row.item)
+
+
+def _check_load_options(write: Node[Write]) -> None:
+    params, row = write.params, LOADS.get(write.params["attribute"])
+    if params["duration"] is not None:
+        if row is None:
+            raise JostleError(f"duration applies to {', '.join(LOADS)} only, not to {params['attribute']}")
+        if phase_of(write.sources[0]) is Phase.STARTUP:
+            raise JostleError(
+                "a duration cannot begin under on_startup, since a reset ends it. Use on_env_reset"
+            )
+    if params["point"] is not None and not (row and row.torque):
+        raise JostleError(f"point applies to force and body_forces only, not to {params['attribute']}")
 
 
 def _check_signal_write(write: Node[Write], value: Distribution, shapes: Shapes) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jostle.nodes import adaptive, arithmetic, continuous, control, discrete, schedules, write
+from jostle.nodes import adaptive, arithmetic, continuous, control, dependent, discrete, schedules, write
 from jostle.nodes.kind import register
 
 __all__: list[str] = []
@@ -23,6 +23,8 @@ for _kind in (
     continuous.TruncatedNormal(),
     continuous.UniformOrientation(),
     adaptive.Adaptive(),
+    dependent.PerEpisode(),
+    dependent.Scatter(),
     discrete.Choice(),
     discrete.SequenceKind(),
     arithmetic.Constant(),
@@ -32,6 +34,8 @@ for _kind in (
     arithmetic.Binary("multiply", "*", np.multiply),
     arithmetic.Divide(),
     arithmetic.Clip(),
+    arithmetic.Blend(),
+    arithmetic.LogBlend(),
     write.Write(),
 ):
     register(_kind)

@@ -117,6 +117,46 @@ class Clip(ValueKind):
         return Span.of(-np.inf if lower is None else lower, np.inf if upper is None else upper)
 
 
+class Blend(ValueKind):
+    """The value that lies a share, from 0 to 1, of the way from lower to upper."""
+
+    name = "blend"
+    inputs = {"lower": _OPERAND, "upper": _OPERAND, "share": _OPERAND}
+    kernel = """const float value = mad(share, upper - lower, lower);
+return between(value, at_most(lower, upper), at_least(lower, upper));"""
+
+    def check_operands(self, operands: Sequence[Span]) -> None:
+        if operands[2].low.min() < 0 or operands[2].high.max() > 1:
+            raise JostleError("the share must lie between 0 and 1")
+
+    def span(self, params: Params, operands: Sequence[Span], tails: bool) -> Span:
+        width = max(len(operand.low) for operand in operands)
+        return Span.around([end for operand in operands[:2] for end in operand.repeated(width)])
+
+    def evaluate(self, params: Params, draw: Draw) -> Array:
+        lower, upper, share = draw.operands
+        return np.asarray(lower + share * (upper - lower))
+
+
+class LogBlend(Blend):
+    """The same on a logarithmic scale."""
+
+    name = "log_blend"
+    kernel = """const float low = at_least(lower, 1e-37f), high = at_least(upper, 1e-37f);
+const float start = log_two(low);
+const float value = two_to(between(mad(share, log_two(high) - start, start), -126.f, 126.f));
+return between(value, at_most(low, high), at_least(low, high));"""
+
+    def check_operands(self, operands: Sequence[Span]) -> None:
+        super().check_operands(operands)
+        if (least := min(operand.low.min() for operand in operands[:2])) <= 0:
+            raise JostleError(f"log-uniform bounds must be greater than 0, and one reaches {least:g}")
+
+    def evaluate(self, params: Params, draw: Draw) -> Array:
+        lower, upper = (np.maximum(bound, 1e-37) for bound in draw.operands[:2])
+        return np.asarray(lower * (upper / lower) ** draw.operands[2])
+
+
 class Combine(ValueKind):
     """A vector made of its parts, end to end. A scalar part fills one element."""
 

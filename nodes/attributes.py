@@ -50,6 +50,19 @@ class Attribute:
     """Whether it changes what cameras see, and no motion."""
     has_frame: bool = False
     """Whether it can be written relative to the env's origin."""
+    is_vector: bool = False
+    """Whether it is made of vectors in the world's axes."""
+    is_load: bool = False
+    """Whether it is a force, a torque or an effort, which acts for one step."""
+    torque: str | None = None
+    """For a force, the torque that it also gives if it acts beside the centre of mass."""
+
+    @property
+    def frames(self) -> tuple[str, ...]:
+        """Those in which it can be written, beside the world's."""
+        if self.is_vector or (self.encoding == "euler" and not self.is_visual):
+            return "env", "body"
+        return ("env",) if self.has_frame or self.encoding == "euler" else ()
 
 
 _LEAST_MASS = 1e-6
@@ -59,15 +72,17 @@ _OFFSET_CLEARANCE = 1e-5
 _ROOT = (
     Attribute("position", "m", item=3, has_frame=True, is_state=True),
     Attribute("orientation", "rad", item=3, encoding="euler", is_state=True),
-    Attribute("linear_velocity", "m/s", item=3, is_state=True),
-    Attribute("angular_velocity", "rad/s", item=3, is_state=True),
-    Attribute("velocity", "m/s, rad/s", item=6, is_state=True),
+    Attribute("linear_velocity", "m/s", item=3, is_state=True, is_vector=True),
+    Attribute("angular_velocity", "rad/s", item=3, is_state=True, is_vector=True),
+    Attribute("velocity", "m/s, rad/s", item=6, is_state=True, is_vector=True),
 )
 _SURFACE = (
     Attribute("material_properties", "", "shape", item=3, encoding="material", minimum=0),
     Attribute("contact_offset", "m", "shape", at_least="rest_offset", clearance=_OFFSET_CLEARANCE),
     Attribute("rest_offset", "m", "shape", at_most="contact_offset", clearance=_OFFSET_CLEARANCE),
 )
+_FORCE = Attribute("force", "N", item=3, is_state=True, is_vector=True, is_load=True, torque="torque")
+_TORQUE = Attribute("torque", "N m", item=3, is_state=True, is_vector=True, is_load=True)
 _COLOR = Attribute("color", "", item=3, encoding="color", minimum=0, is_visual=True)
 
 _ROWS = {
@@ -78,8 +93,8 @@ _ROWS = {
     ),
     RIGID_PRIM: (
         *_ROOT,
-        Attribute("force", "N", item=3, is_state=True),
-        Attribute("torque", "N m", item=3, is_state=True),
+        _FORCE,
+        _TORQUE,
         Attribute("mass", "kg", minimum=_LEAST_MASS, resizes=True),
         Attribute("inertia", "kg m^2", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
         Attribute("center_of_mass", "m", item=3),
@@ -108,7 +123,11 @@ _ROWS = {
         Attribute("joint_armatures", "kg m^2, kg", "joint", minimum=0),
         Attribute("joint_max_velocities", "rad/s, m/s", "joint", minimum=0, is_limit=True),
         Attribute("motor_gears", "N m, N", "joint", minimum=0),
-        Attribute("joint_efforts", "N m, N", "joint", is_state=True),
+        Attribute("joint_efforts", "N m, N", "joint", is_state=True, is_load=True),
+        Attribute("joint_position_targets", "rad, m", "joint", is_state=True),
+        Attribute("joint_velocity_targets", "rad/s, m/s", "joint", is_state=True),
+        replace(_FORCE, name="body_forces", per="body", torque="body_torques"),
+        replace(_TORQUE, name="body_torques", per="body"),
         Attribute("body_masses", "kg", "body", minimum=_LEAST_MASS, scales="body_inertias"),
         Attribute("body_inertias", "kg m^2", "body", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
         Attribute("body_centers_of_mass", "m", "body", item=3),
@@ -131,6 +150,9 @@ _ROWS = {
 
 ATTRIBUTES = {kind: {row.name: row for row in rows} for kind, rows in _ROWS.items()}
 """By view kind and name. An array view has no rows: its attributes are whatever arrays it wraps."""
+LOADS = {row.name: row for rows in _ROWS.values() for row in rows if row.is_load}
+DRIVE_TARGETS = ("joint_position_targets", "joint_velocity_targets")
+LIMITS = ("lower_dof_limits", "upper_dof_limits")
 
 
 def selectors_of(kind: str, attribute: str) -> tuple[str, ...]:

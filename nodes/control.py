@@ -23,6 +23,7 @@ class Trigger(Kind):
         "seed": SEED,
         "env_offset": Integer(minimum=0, maximum=2**62, default=0),
         "enabled": Flag(default=True),
+        "independent_episodes": Flag(default=False),
     }
 
 

@@ -12,6 +12,7 @@ from jostle.errors import JostleError, JostleTypeError, show, unknown
 
 Params = Mapping[str, Any]
 REQUIRED: Any = object()
+EPISODE = "episode"
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 _NUMBER = {"type": "number"}
@@ -100,6 +101,25 @@ class IntegerRange(Integer):
 
     def schema(self) -> dict[str, Any]:
         return {"anyOf": [super().schema(), _pair_of(super().schema())]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Duration(IntegerRange):
+    """A number of steps, the least and the most of them, or "episode"."""
+
+    def parse(self, name: str, given: Any) -> Any:
+        if isinstance(given, str):
+            if given != EPISODE:
+                raise JostleError(f'{name} must be steps, a pair of them or "{EPISODE}", got {show(given)}')
+            return EPISODE
+        return super().parse(name, given)
+
+    def schema(self) -> dict[str, Any]:
+        return {"anyOf": [*super().schema()["anyOf"], {"const": EPISODE}]}
+
+    def tidy(self, written: Any) -> Any:
+        is_episode = isinstance(written, str) and written.strip().lower() == EPISODE
+        return EPISODE if is_episode else super().tidy(written)
 
 
 @dataclass(frozen=True, kw_only=True)

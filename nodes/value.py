@@ -1,7 +1,7 @@
 """The contract of a node that gives numbers: a distribution, a constant or a math node."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -61,6 +61,8 @@ class Draw:
     operands: Sequence[Array]
     ranges: Array | None = None
     """For a node that adapts, each env's lower and upper bound. They are equal where it is pinned."""
+    more_bits: Callable[[Array], Array] | None = None
+    """For a node with a `whole_kernel`, the bits of any draw indices."""
 
     @property
     def unit(self) -> Array:
@@ -82,6 +84,11 @@ class ValueKind(Kind, ABC):
     follows_turn = False
     adapts = False
     """Whether the kernel sees the randomizer's `bounds` and `windows`, and the episode's `pick`."""
+    holds_for_episode = False
+    """Whether the nodes that feed it draw once per episode."""
+    whole_kernel = ""
+    """For a node whose elements depend on each other: C that fills the `count` floats of `whole`, which
+    `kernel` then sees. It has its `whole_tables` and `BITS(index)`, and returns whether it succeeded."""
     lookups: tuple[str, ...] = ()
     """The tables that the kernel sees whole, as pointers. Of the others it sees its lane's entry."""
 
@@ -102,6 +109,12 @@ class ValueKind(Kind, ABC):
     def tables(self, params: Params, lanes: Lanes) -> dict[str, Array]:
         """Kernel data. Keys and dtypes must not depend on `params`, or a new value would recompile."""
         return {}
+
+    def whole_tables(self, params: Params) -> dict[str, Array]:
+        return {}
+
+    def check_width(self, params: Params, width: int) -> None:
+        """Raise if it cannot give so many elements."""
 
     def check_operands(self, operands: Sequence[Span]) -> None:
         """Raise where the usual range of an operand would give no finite result."""

@@ -1,14 +1,15 @@
 """The write node: how a sample becomes the value of an attribute."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from jostle.errors import JostleError
+from jostle.errors import JostleError, show
 from jostle.nodes.arithmetic import Function
 from jostle.nodes.attributes import SELECTORS
 from jostle.nodes.kind import Kind, Port, PortType
-from jostle.nodes.parameters import Flag, Integer, Names, Option, Params, Text
+from jostle.nodes.parameters import EPISODE, Duration, Flag, Integer, Names, Numbers, Option, Params, Text
 from jostle.nodes.value import Array, Span
 
 
@@ -50,10 +51,13 @@ class Write(Kind):
         "attribute": Text(),
         "operation": Option(options=tuple(OPERATIONS)),
         "num_buckets": Integer(minimum=1, maximum=2**20, default=None),
-        "frame": Option(options=("world", "env"), default="world"),
+        "frame": Option(options=("world", "env", "body"), default="world"),
         "relative_to": Option(options=("base", "current"), default="base"),
         "recompute_inertia": Flag(default=True),
         **{selector: Names(default=None) for selector in SELECTORS},
+        "duration": Duration(minimum=1, maximum=2**31 - 1, default=None),
+        "point": Numbers(default=None),
+        "monotonic": Flag(default=False),
     }
 
     def check(self, params: Params) -> None:
@@ -61,6 +65,14 @@ class Write(Kind):
             raise JostleError(
                 "relative_to='current' needs the operation 'additive' or 'scaling', not 'direct'"
             )
+        if params["point"] is not None and np.shape(params["point"]) != (3,):
+            raise JostleError(f"point must be [x, y, z], got {show(params['point'])}")
+
+
+def duration_range(duration: Any) -> tuple[int, int]:
+    """The least and the most steps for which a write's draw holds."""
+    least, most = np.resize(2**32 - 1 if duration == EPISODE else duration or 1, 2).tolist()
+    return least, most
 
 
 # The nudge keeps a sample that lies on a level, but for rounding, from falling to the level below.

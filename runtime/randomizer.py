@@ -4,7 +4,7 @@ import functools
 import secrets
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,16 @@ from jostle.errors import JostleError, JostleTypeError, JostleWarning, show
 from jostle.graph.actors import resolve_actors
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution
-from jostle.nodes.parameters import Integer
+from jostle.nodes.parameters import Flag, Integer
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import is_capturing, refuse_capture
-from jostle.runtime.arrays.indices import checked_episodes, checked_scores
+from jostle.runtime.arrays.indices import checked_episodes, checked_scores, checked_strength
 from jostle.runtime.bind.range_warnings import find_range_warnings
 from jostle.runtime.execute import checkpoint, readback
+from jostle.runtime.execute.episode_warnings import find_lifetime_warnings, find_replay_warnings
 from jostle.runtime.execute.run_state import Run
 from jostle.runtime.execute.signal_io import apply_signal, pass_through
-from jostle.runtime.lower.derived_values import find_changes
+from jostle.runtime.lower.plan import Change
 from jostle.runtime.views.registered_view import Views, register_all
 from jostle.runtime.views.view import View
 
@@ -51,15 +52,10 @@ class Randomizer:
         self._graph, registered = graph, register_all(views)
         kinds = {name: entry.kind_as_actor() for name, entry in registered.items()}
         self._run = run = Run(resolve_actors(graph, kinds), registered, seed)
-        for message in dict.fromkeys(find_range_warnings(run.graph, run.targets)):
-            warnings.warn(message, JostleWarning, stacklevel=_levels_to_user())
+        _warn([*find_range_warnings(run.graph, run.targets), *find_lifetime_warnings(run)])
         run.compile()
-        self._notified: dict[tuple[View, str], list[WriteSpec]] = {}
-        changes = find_changes(list(run.targets))
-        self._refreshes = [*dict.fromkeys(own.refresh for _, f in changes for own in f.links if own.refresh)]
-        for write, field in changes:
-            if (view := write.registered.view)._on_write:
-                self._notified.setdefault((view, field.attribute.name), []).append(write.spec)
+        self._strength, self._enabled = np.ones(graph.num_envs, dtype=np.float32), True
+        self._read_plans()
         run.graph._watchers.add(self)
 
     @property
@@ -99,6 +95,38 @@ class Randomizer:
         """The bounds of the adaptive distributions, under the keys `"NAME/lower"` and `"NAME/upper"`."""
         return self._run.adaptive_ranges.ranges
 
+    @property
+    def strength(self) -> float | Array:
+        """How much of their effect all writes and signals have, from 0 to 1. Set one number, or one per env.
+
+        It scales each write as a schedule does, from the write's next draw on, and signals at once. Start-up
+        values are drawn again at an env's next reset. At 0, the next step returns an env's parameters to
+        their nominal values, and intervals, periods and loads leave it alone.
+        """
+        return float(self._strength[0]) if np.ptp(self._strength) == 0 else self._strength.copy()
+
+    @strength.setter
+    def strength(self, given: Any) -> None:
+        self._set_strength(checked_strength(given, self._run.clock.num_envs), self._enabled)
+
+    @property
+    def enabled(self) -> bool:
+        """Set it to False for a strength of 0, and to True for the `strength` from before."""
+        return self._enabled and self._graph.enabled
+
+    @enabled.setter
+    def enabled(self, given: bool) -> None:
+        enabled = Flag().parse("enabled", given)
+        if enabled and not self._graph.enabled:
+            raise JostleError("the graph's file switches it off. Load it with enable=True")
+        self._set_strength(self._strength, enabled)
+
+    @property
+    def scatter_failures(self) -> Array:
+        """For each env, how often `distribution.scatter` has run out of tries."""
+        self._run.fetch([self._run.failures.counts])
+        return self._run.failures.counts.astype(np.int64)
+
     def step(self, reset_inds: Any = None) -> None:
         """Advance by one step, and carry out the writes of the gates that fire.
 
@@ -114,18 +142,23 @@ class Randomizer:
             if play.over:
                 self._follow_world()
                 break
-        if not (self._notified or self._refreshes):
+        if self._is_plain:
             run.kernel.step(reset_inds)
             return
         if self._notified and run.device and is_capturing(run.buffers.device):
             raise JostleError("a step that calls `on_write` cannot be captured in a graph")
         run.kernel.step(reset_inds)
+        if run.late_kernel:
+            for refresh in self._pose_refreshes:
+                refresh()
+            run.late_kernel.apply(0, 0)
         self._refresh()
-        if not self._notified:
-            return
-        due = functools.cache(run.kernel.due)
-        self._notify(lambda spec: due(run.timeline.env_set_of[spec.gate]))
-        run.kernel.report()
+        if run.device is None:
+            run.failures.report(run.buffers)
+        if self._notified:
+            due = functools.cache(lambda env_set: self._kernel_of[env_set].due(env_set))
+            self._notify(lambda change: due(change.env_set))
+            run.kernel.report()
 
     def fired(self) -> dict[str, Array]:
         """Tell for which envs each write fired in the last step.
@@ -150,7 +183,8 @@ class Randomizer:
 
         Args:
             name: The name that was given to `randomize_signal`.
-            x: NumPy, torch or Warp floats of shape `(num_envs, ...)`. The first call fixes the shape.
+            x: NumPy, torch or Warp floats or uint8 of shape `(num_envs, ...)`. The first call fixes the
+                shape. uint8 is rounded, and saturates.
 
         Returns:
             A new array of the same kind and shape.
@@ -171,6 +205,7 @@ class Randomizer:
 
         Returns:
             A NumPy array of shape `(num_envs, width)`. An env that has not been written yet has its default.
+            A force, a torque or an effort is 0 where it does not act in this step.
 
         Raises:
             JostleError: If the graph does not write that attribute, or is switched off.
@@ -179,14 +214,18 @@ class Randomizer:
             raise JostleError("the graph is switched off, so it gives no values")
         return readback.last_written(self._run, view_name, attribute)
 
-    def privileged(self) -> readback.Privileged:
+    def privileged(self, *, biases: bool = True) -> readback.Privileged:
         """Read back all that the randomizer last wrote, as one matrix for a critic.
+
+        Args:
+            biases: Whether the matrix ends with the signals' biases. A signal's columns appear once its first
+                `apply` has given its width.
 
         Returns:
             The pair `(values, columns)`: a NumPy matrix with a row for each env and a column for each element
             that the graph writes, and the names of the columns.
         """
-        return readback.privileged(self._run)
+        return readback.privileged(self._run, biases)
 
     def report(self, env_ids: Any, scores: Any) -> None:
         """Give the scores of some envs' episodes to the adaptive ranges.
@@ -234,11 +273,15 @@ class Randomizer:
 
         Raises:
             JostleError: If an episode number, the step count or a range is invalid.
+
+        Warns:
+            JostleWarning: If the episode depends on more than is given, and so may differ from the original.
         """
         run = self._run
         episodes = checked_episodes(episode, run.clock.num_envs)
         taken = None if steps is None else _STEPS.parse("steps", steps)
         ends = run.adaptive_ranges.checked({} if ranges is None else ranges)
+        _warn(find_replay_warnings(run, has_steps=steps is not None, has_ranges=ranges is not None))
         run.record_all()
         run.fetch()
         run.timeline.seek(episodes, taken)
@@ -268,9 +311,14 @@ class Randomizer:
             JostleError: If the checkpoint has a different graph, env count, env offset or attribute width.
         """
         self._follow_world()
-        checkpoint.load(self._run, state)
+        try:
+            checkpoint.load(self._run, state)
+        finally:
+            self._read_plans()
+        if not np.array_equal(self._run.clock.strength, self._strength * self._enabled):
+            self._strength, self._enabled = self._run.clock.strength.copy(), True
         self._refresh()
-        self._notify(lambda spec: np.arange(self._run.clock.num_envs))
+        self._notify(lambda change: np.arange(self._run.clock.num_envs))
 
     def _read_back(self, write_id: str, envs: Array) -> Array:
         """What the elements of a write hold now, where all envs are alike. Positions are in env frames."""
@@ -282,18 +330,44 @@ class Randomizer:
         if any(play.over for play in self._run.plays):
             refuse_capture(self._run.buffers.device, "a randomizer's first step after the world stopped")
             self._run.rebind()
+            self._read_plans()
 
     def _refresh(self) -> None:
         for refresh in self._refreshes:
             refresh()
 
-    def _notify(self, envs_of: Callable[[WriteSpec], Array]) -> None:
-        for (view, attribute), specs in self._notified.items():
-            if view._on_write and len(env_ids := functools.reduce(np.union1d, map(envs_of, specs))):
+    def _notify(self, envs_of: Callable[[Change], Array]) -> None:
+        for (view, attribute), changes in self._notified.items():
+            if view._on_write and len(env_ids := functools.reduce(np.union1d, map(envs_of, changes))):
                 view._on_write(attribute, env_ids.copy())
+
+    def _read_plans(self) -> None:
+        """Find what a step must do beside its kernel. Call it after each compilation."""
+        run = self._run
+        self._notified: dict[tuple[View, str], list[Change]] = {}
+        for change in run.changes:
+            if (view := change.write.registered.view)._on_write:
+                self._notified.setdefault((view, change.field.attribute.name), []).append(change)
+        links = [link for change in run.changes for link in change.field.links]
+        self._refreshes = [*dict.fromkeys(link.refresh for link in links if link.refresh)]
+        poses = [write.field.pose for write in (run.late_kernel.plan.targets if run.late_kernel else ())]
+        self._pose_refreshes = [*dict.fromkeys(pose.refresh for pose in poses if pose and pose.refresh)]
+        self._kernel_of = {own: kernel for kernel in run.step_kernels for own in kernel.plan.env_sets}
+        self._is_plain = not (self._notified or self._refreshes or run.late_kernel or run.failures.is_watched)
+
+    def _set_strength(self, strength: Array, enabled: bool) -> None:
+        self._follow_world()
+        self._run.set_strength(strength * np.float32(enabled))
+        self._strength, self._enabled = strength, enabled
+        self._read_plans()
 
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
         return self._run.prepare_update(node)
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, JostleWarning, stacklevel=_levels_to_user())
 
 
 def _levels_to_user() -> int:

@@ -150,6 +150,22 @@ class ArticulationView(BodyView):
         """
         self._write({POSITION_TARGETS: positions}, indices, joint_indices)
 
+    def set_joint_velocity_targets(
+        self, velocities: Any, indices: Any = None, joint_indices: Any = None
+    ) -> None:
+        """Set the velocities towards which the joints' drives damp, until the next call.
+
+        Args:
+            velocities: An array that broadcasts to (rows, joints).
+            indices: The rows to set. By default, all.
+            joint_indices: The columns to set. By default, all.
+
+        Raises:
+            JostleError: If the world is stopped, an index is out of range, a value is not finite, or a joint
+                is a ball joint.
+        """
+        self._write({"joint_velocity_targets": velocities}, indices, joint_indices)
+
     def set_joint_efforts(self, efforts: Any, indices: Any = None, joint_indices: Any = None) -> None:
         """Apply torques or forces to the joints, for the next step only.
 

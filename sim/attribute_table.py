@@ -15,6 +15,7 @@ _ROOT, _FREE = "Not for child links", "Free bodies and floating bases"
 _ON_ALL_ENGINES = dict.fromkeys(["position", "orientation"], _ROOT) | dict.fromkeys(
     ["linear_velocity", "angular_velocity", "velocity"], _FREE
 )
+_ON_ALL_ENGINES["joint_velocity_targets"] = "For joints whose drive has some `damping`"
 _ON_ALL_ENGINES["motor_gears"] = "No: only in the [MuJoCo adapters](frameworks.md)"
 _ENGINES = {"Newton": newton.NOTES, "PhysX": physx.NOTES}
 

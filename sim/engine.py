@@ -2,7 +2,6 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,8 +32,6 @@ class Names(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PrimPart(Part):
-    controls: Mapping[str, Field]
-    """Fields that users set, but that are no attributes of a graph."""
     names: Names
 
 
@@ -62,8 +59,8 @@ class Engine(SceneDataBackend, ABC):
         """Take up what was written."""
 
     @abstractmethod
-    def step(self) -> None:
-        """Refresh, advance by one time step, and clear forces and efforts."""
+    def step(self, substeps: int) -> None:
+        """Refresh, advance by some time steps, and then clear forces and efforts."""
 
     def stop(self) -> None:
         """Free what only a running simulation needs."""

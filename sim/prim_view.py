@@ -7,11 +7,12 @@ import numpy as np
 
 from jostle.cloner.stage import current_record
 from jostle.errors import JostleError, located
+from jostle.nodes.attributes import RIGID_PRIM
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.indices import checked_indices
 from jostle.runtime.views.field import Field
-from jostle.runtime.views.view import Part, Play, View
+from jostle.runtime.views.view import Play, View
 from jostle.sim.arrays import as_floats, as_quaternions
 from jostle.sim.engine import Engine, PrimPart, Selection, path_pattern
 
@@ -115,9 +116,8 @@ class PrimView(View):
                 f"{held.argmin()}, but a graph needs one in each env"
             )
 
-    def _settable(self, name: str) -> Sequence[Part]:
-        controlled = [Part(part.rows, part.controls) for part in self._parts() if name in part.controls]
-        return controlled or self._having(name)
+    def _envs_of_rows(self) -> Array | None:
+        return self._selection.envs if self._kind == RIGID_PRIM else None
 
     def _out(self, values: Array) -> Any:
         return self._world._out(values)
@@ -145,7 +145,7 @@ class PrimView(View):
         self, name: str, given: Any, rows: Array, joint_indices: Any
     ) -> Iterator[tuple[Field, Array, Array]]:
         """Values for columns that a row does not have are ignored, whatever they are."""
-        parts = self._settable(name)
+        parts = self._having(name)
         width = max(len(part.fields[name].cells.columns) for part in parts)
         columns = _picked("joint_indices", joint_indices, width)
         table = as_floats(name, given, (len(rows), len(columns)), finite=False)

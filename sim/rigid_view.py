@@ -3,6 +3,7 @@
 from typing import Any
 
 from jostle.nodes.attributes import RIGID_PRIM
+from jostle.runtime.views.field import Field
 from jostle.sim.arrays import as_floats
 from jostle.sim.body_view import BodyView
 
@@ -63,5 +64,5 @@ class RigidPrimView(BodyView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
-        pending = self._read("force", indices)
+        pending = self._gathered(self._having("force"), "force", self._rows(indices), Field.read)
         self._write({"force": pending + as_floats("forces", forces, pending.shape)}, indices)

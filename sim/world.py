@@ -25,6 +25,7 @@ from jostle.sim.formats.usd import check_conventions
 from jostle.sim.overlay import PoseOverlay
 from jostle.sim.scene import Scene
 
+_SUBSTEPS = Integer(minimum=1, maximum=2**20)
 _MAX_CONTACTS = Integer(minimum=1, maximum=2**16)
 
 
@@ -213,20 +214,22 @@ class World(View):
         self.stop()
         self.play()
 
-    def step(self, render: bool = True) -> None:
+    def step(self, render: bool = True, *, substeps: int = 1) -> None:
         """Pass all writes to the solver and, unless the world is paused, advance by `physics_dt`.
 
         Args:
             render: Whether to feed the attached writers and viewers afterwards.
+            substeps: How many times to advance. Forces, torques and efforts act in all of them.
 
         Raises:
-            JostleError: If the world is stopped.
+            JostleError: If the world is stopped, or `substeps` is not a whole number of at least 1.
         """
+        count = _SUBSTEPS.parse("substeps", substeps)
         if self._paused:
             self._running().refresh()
         else:
-            self._running().step()
-            self._steps += 1
+            self._running().step(count)
+            self._steps += count
         if render and self._scene_data._consumers:
             self.render()
 

@@ -1,6 +1,8 @@
 """Seeded random graphs, views for them and reset patterns."""
 
 import itertools
+from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -10,6 +12,7 @@ from helpers import RESET, as_warp, gate
 from jostle import distribution as d
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES
 from jostle.runtime.arrays.device import Mirror
+from jostle.runtime.codegen.gpu.task_groups import TaskGroups, find_task_groups
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.memory_cells import Cells
 from jostle.runtime.views.view import Part, View
@@ -141,7 +144,7 @@ def random_graph(shape_rng, rng, view, skipped):
     return graph
 
 
-def random_training_graph(shape_rng, rng, view, skipped):
+def random_training_graph(shape_rng, rng, view, skipped, independent=False):
     """With every kind of gate, schedules, pushes, adaptive ranges and a signal of shape (4, 3)."""
     fields = {name: field for name, field in view._parts()[0].fields.items() if name != skipped}
     write = dr.physics_view.randomize_view
@@ -177,8 +180,8 @@ def random_training_graph(shape_rng, rng, view, skipped):
             ramp = None if operation == "direct" and number < 5 else ramp
             dr.physics_view.randomize_signal("s", operation, noise, delay, schedule=ramp)
 
-    names = itertools.count()
-    with dr.trigger.on_rl_frame(view.count, int(rng.integers(2**63)), int(rng.integers(2**40))) as graph:
+    names, seed, offset = itertools.count(), int(rng.integers(2**63)), int(rng.integers(2**40))
+    with dr.trigger.on_rl_frame(view.count, seed, offset, independent_episodes=independent) as graph:
         for number in shape_rng.permutation(len(gates)):
             with gates[number]():
                 add_writes(number)
@@ -197,3 +200,85 @@ def kind_of(shape_seed):
     """The maker of a graph's view, and an attribute that it leaves out."""
     skipped = "body_inertias" if shape_seed % 4 == 1 else None  # so that it follows the mass
     return (robot_view if shape_seed % 2 else array_view), skipped
+
+
+def objects_view(rng, num_envs, on_device=False, first_env=0):
+    """Two rigid bodies in each of some turned envs. An env's values go by its number, from `first_env` on."""
+
+    def values(low, high, *shape):
+        drawn = rng.uniform(low, high, (200, 2, *shape)).astype(np.float32)
+        return drawn[first_env : first_env + num_envs].copy()
+
+    def quaternions():
+        return Rotation.from_euler("xyz", values(-0.4, 0.4, 3).reshape(-1, 3)).as_quat().astype(np.float32)
+
+    arrays = {name: values(-1, 1, 3) for name in ("position", "center_of_mass")}
+    arrays |= {name: values(0, 0, 3) for name in ("force", "torque")}
+    arrays |= {"velocity": values(-1, 1, 6), "mass": values(1, 2), "inertia": values(1, 1.9, 3)}
+    arrays["orientation"] = quaternions().reshape(-1, 2, 4)
+    given = {name: as_warp(array) if on_device else array for name, array in arrays.items()}
+    view = dr.ArrayView.rigid(
+        "v", objects=2, quaternion_order="xyzw", env_origins=values(-5, 5, 3)[:, 0], **given
+    )
+    turns = quaternions()[::2].copy()
+    view._fields = {name: replace(field, turns=turns) for name, field in view._fields.items()}
+    return view, arrays
+
+
+def random_episode_graph(shape_rng, rng, num_envs, env_offset=0, independent=True):
+    """For `objects_view`: with frames, loads that last, draws per episode, scatter and a monotonic delay."""
+    gates = [
+        dr.gate.on_startup,
+        dr.gate.on_env_reset,
+        lambda: dr.gate.on_env_reset(min_interval=3),
+        lambda: dr.gate.on_period(int(rng.integers(2, 6))),
+        lambda: dr.gate.on_interval((1, int(rng.integers(2, 6)))),
+        lambda: dr.gate.on_interval((2, int(rng.integers(3, 6))), clock="global"),
+    ]
+    level = d.per_episode(d.uniform(0.05, 0.2))
+
+    def pick(*options):
+        return options[shape_rng.integers(len(options))]
+
+    def add_writes(number):
+        for name in (
+            "force",
+            *(pick("position", "orientation", "velocity", "torque", "mass") for _ in range(2)),
+        ):
+            if name in ("force", "torque") and independent and not number:
+                name = "velocity"
+            value = pick(
+                d.uniform(-0.3, 0.3), d.normal(0, level), level * d.per_episode(d.sequence([-1, 0.5, 1]))
+            )
+            options = {"operation": pick("direct", "additive"), "frame": pick("world", "env", "body")}
+            if name == "mass":
+                options, value = {"operation": "scaling"}, d.log_uniform(level + 0.5, 2)
+            elif name == "position":
+                options["frame"], value = "env", pick(value, d.scatter([0, 0, 0], [1, 1, 0], 0.5))
+            elif name == "orientation" and options["frame"] == "body":
+                options["operation"] = "additive"
+            elif name in ("force", "torque") and number:
+                options["duration"] = pick(None, 3, (1, 4), "episode")
+            if name == "force" and pick(True, False):
+                options["point"] = rng.uniform(-1, 1, 3)
+            if options["operation"] == "additive" and name != "orientation" and number and pick(0, 0, 1):
+                options["relative_to"] = "current"
+            ramp = dr.schedule.linear(9) if number and pick(0, 0, 1) else None
+            dr.physics_view.randomize_rigid_prim_view("v", schedule=ramp, **options, **{name: value})
+        if pick(True, False):
+            dr.physics_view.randomize_signal("s", noise=d.normal(0, level), delay=(0, 3), monotonic=True)
+
+    seed = int(rng.integers(2**63))
+    with dr.trigger.on_rl_frame(num_envs, seed, env_offset, independent_episodes=independent) as graph:
+        for number in shape_rng.permutation(len(gates)):
+            with gates[number](), dr.gate.with_probability(0.6) if pick(True, False) else nullcontext():
+                add_writes(number)
+        with dr.gate.on_env_reset(), dr.gate.with_probability(0.5):
+            dr.physics_view.randomize_signal("s", "scaling", noise=d.uniform(1, 2))
+    return graph
+
+
+def reversed_groups(touched):
+    tasks, starts = find_task_groups(touched)
+    groups = np.split(tasks, starts[1:-1])[::-1]
+    return TaskGroups(np.concatenate(groups), np.cumsum([0, *map(len, groups)], dtype=np.int32))

@@ -90,3 +90,18 @@ def _as_array(name: str, given: Any, count: int) -> Array:
     if is_tensor(given) or is_warp_array(given):
         return to_numpy(given)
     raise JostleTypeError(f"{name} must be {_FORMS}, got {show(given)}")
+
+
+def checked_strength(given: Any, num_envs: int) -> Array:
+    """One number or one for each env, as a float32 for each."""
+    try:
+        values = np.asarray(to_numpy(given))
+    except (TypeError, ValueError):
+        values = np.asarray(None)
+    if values.dtype.kind not in "biuf":
+        raise JostleTypeError(f"strength must be a number, or one for each env, got {show(given)}")
+    if values.shape not in ((), (num_envs,)):
+        raise JostleError(f"strength must be one number or {num_envs}, got an array of shape {values.shape}")
+    if not (is_valid := (values >= 0) & (values <= 1)).all():
+        raise JostleError(f"strength must lie between 0 and 1, got {values[~is_valid].flat[0]:g}")
+    return np.broadcast_to(values, num_envs).astype(np.float32)

@@ -12,6 +12,7 @@ from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
 from jostle.runtime.audit.range_check import Observation, RangeCheck, Step
 from jostle.runtime.bind.overlapping_writes import Target
+from jostle.runtime.lower.restores import episode_restores
 from jostle.runtime.randomizer import Randomizer
 
 _PROBE_WIDTH = 8
@@ -23,32 +24,37 @@ class Observer:
     def __init__(self, randomizer: Randomizer) -> None:
         self._randomizer, self._run, self._shapes = randomizer, randomizer._run, ValueRanges()
         self._check = RangeCheck(randomizer)
+        self._has_levers = any(write.point for write in self._run.targets)
 
     def step(self, reset_inds: Any) -> Iterator[tuple[WriteSpec, Observation]]:
-        """A write comes once for each kind of env in which it fired."""
+        """A write comes once for each kind of env in which it fired, or in which its draw still acts."""
         targets = list(dict.fromkeys(self._run.targets.values()))
         is_first = self._randomizer.steps == 0
         defaults = {target: target.default.copy() if is_first else target.default for target in targets}
         before = {t: _live(t) for t in targets if any(write.reads_current for write in t.writes)}
         with self._check.watching_limits(targets):
             self._randomizer.step(reset_inds)
-        fired = self._randomizer.fired()
-        found = [
-            pair for t in targets for pair in self._of_target(t, fired, defaults[t], before.get(t, t.default))
-        ]
+        fired, envs = self._randomizer.fired(), self._run.kernel.due(self._run.timeline.resets)
+        for own in episode_restores(self._run.targets) if self._run.graph.independent_episodes else ():
+            if own.in_view and (target := self._run.targets[own.write]) in before:
+                at = np.ix_(own.write.part.locate(envs)[1], target.columns[own.write.field])
+                before[target][at] = target.default[at]
+        found = [pair for t in targets for pair in self._of_target(t, defaults[t], before.get(t, t.default))]
         return iter([*found, *(pair for name in self._run.signals for pair in self._of_noise(name, fired))])
 
     def _of_target(
-        self, target: Target, fired: Mapping[str, Array], default: Array, before: Array
+        self, target: Target, default: Array, before: Array
     ) -> Iterator[tuple[WriteSpec, Observation]]:
         steps = {}
         for write in target.writes:
-            if len(rows := write.part.locate(fired[write.spec.id])[1]):
+            if len(rows := self._run.acting(write)):
                 origins = 0 if write.origins is None else write.origins[rows]
                 steps[write] = Step(write.spec, rows, target.columns[write.field], write.elements, origins)
         if not steps:
             return
         live, current = _live(target), before.copy()
+        if any(write.is_load for write in target.writes):  # a force at a point adds a torque of its own
+            live = target.state["written"] if self._has_levers else live
         # What a later phase has written over is still in the randomizer's own record. Where it keeps no
         # baseline, resets and intervals can only be judged together.
         stages = [([Phase.STARTUP], default, target.default)]

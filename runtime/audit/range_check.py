@@ -13,6 +13,7 @@ from jostle.nodes.attributes import DELAY, NOISE
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array, Span
 from jostle.nodes.write import OPERATIONS
+from jostle.runtime.audit import frames
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.bind.range_warnings import draws_independently
@@ -77,6 +78,9 @@ class RangeCheck:
             held = [_held(writes[index], end) for end in ends] if writes else ends
             earlier = Span(*(np.where(is_written, end, start[step.at]) - step.origins for end in held))
             result = self._result(step, earlier)
+            if writes and writes[index].axes:
+                sample = Span(*(end[step.elements % len(end)] for end in self._shapes.of_write(step.spec)))
+                result = frames.reach(writes[index], step.rows, earlier, sample)
             changes = (result.low != earlier.low) | (result.high != earlier.high)
             authors[step.at] += changes
             low[step.at], high[step.at] = (
@@ -87,7 +91,8 @@ class RangeCheck:
             value, reach = values[step.at].astype(float), Span(low[step.at], high[step.at])
             write = writes[index] if writes else None
             if write and write.field.attribute.encoding == "euler":
-                value = _nearest_angles(value, reach)
+                triples = [own.reshape(-1, 3) for own in (value, *reach)]
+                value = _nearest_angles(triples[0], Span(*triples[1:])).reshape(value.shape)
             slack = (
                 0.5
                 if step.spec.attribute == DELAY
@@ -97,10 +102,17 @@ class RangeCheck:
             inside = (reach.low - slack <= value) & (value <= reach.high + slack)
             inside &= value >= write.minimum * (1 - 1e-5) if write else True
             samples = _as_samples(step.spec.operation, value - step.origins, start[step.at] - step.origins)
+            if write and write.axes:
+                inner = frames.in_own_axes(write, step.rows, value, start[step.at].astype(float))
+                samples = _as_samples(step.spec.operation, *inner)
             yield (
                 step.spec,
                 Observation(
-                    value, samples, clamped, ~(inside | clamped), bool(authors[step.at].max(initial=0) > 1)
+                    value,
+                    samples,
+                    clamped,
+                    ~(inside | clamped),
+                    bool(authors[step.at].max(initial=0) > 1),
                 ),
             )
 

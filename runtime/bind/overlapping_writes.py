@@ -48,7 +48,7 @@ class Target:
             write for own in phases.values() if any(later.reads_base for later in own[1:]) for write in own
         }
         self.running = aligned_copy(self.default) if self.chained else None
-        self._default_moves = bool(phases[Phase.STARTUP]) and remembers
+        self.default_moves = bool(phases[Phase.STARTUP]) and remembers
 
     @property
     def state(self) -> dict[str, Array]:
@@ -70,11 +70,14 @@ class Target:
         self.default = aligned_copy(self.default)
         self.__dict__.pop("_defaults_alike", None)
 
-    def take_over(self, earlier: "Target") -> None:
-        """From the target of the same values. Start-up fires again, so it needs the first default."""
-        if not self._default_moves:
+    def take_over(self, earlier: "Target", *, starts_up: bool) -> None:
+        """From the target of the same values. If start-up fires again, it needs the first default."""
+        if not (self.default_moves and starts_up):
             self.default = earlier.default
-        self.baseline, self.written, self.recording = earlier.baseline, earlier.written, earlier.recording
+            self.__dict__.pop("_defaults_alike", None)
+        if self.baseline is not None:
+            self.baseline = aligned_copy(self.default) if earlier.baseline is None else earlier.baseline
+        self.written, self.recording = earlier.written, earlier.recording
 
     def is_whole(self, field: Field) -> bool:
         return np.array_equal(self.columns[field], np.arange(self.width))
@@ -88,7 +91,7 @@ class Target:
 
     def common_base(self, write: BoundWrite) -> Array | None:
         """The row that a write always works on, if all envs have the same one, as clones do."""
-        varies = write in self.chained or self._default_moves or self.base(write) is not self.default
+        varies = write in self.chained or self.default_moves or self.base(write) is not self.default
         if varies or not self._defaults_alike:
             return None
         return np.asarray(self.default[0, self.columns[write.field]])

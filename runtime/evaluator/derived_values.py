@@ -4,6 +4,7 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.runtime.lower.derived_values import InertiaFromMass, MassFromSize
+from jostle.runtime.views.field import Field
 
 
 def derive(derivation: MassFromSize | InertiaFromMass, envs: Array) -> None:
@@ -27,30 +28,35 @@ def _scale_inertia(derivation: InertiaFromMass, envs: Array) -> None:
 
 
 def _resize(derivation: MassFromSize, envs: Array) -> None:
+    count = len(envs) * derivation.objects
+
+    def write(field: Field, values: Array) -> None:
+        field.write_stored(values.reshape(len(envs), -1), envs)
+
     def default(name: str) -> Array:
-        return np.asarray(derivation.body.part.stored[name][envs], dtype=np.float64)
+        return np.asarray(derivation.body.part.stored[name][envs].reshape(count, -1), dtype=np.float64)
 
     def ratio(name: str) -> Array:
-        return _ratio(derivation.fields[name].read(envs), default(name))
+        return _ratio(derivation.fields[name].read(envs).reshape(count, -1), default(name))
 
     derived = {field.attribute.name: field for field in derivation.derived}
-    stretch = ratio("scale") if "scale" in derivation.fields else np.ones((len(envs), 3))
+    stretch = ratio("scale") if "scale" in derivation.fields else np.ones((count, 3))
     factor = stretch.prod(axis=1, keepdims=True) * (
         ratio("density") if "density" in derivation.written else 1
     )
     if mass := derived.get("mass"):
         least = np.minimum(default("mass"), mass.attribute.minimum)
-        mass.write_stored(np.maximum(default("mass") * factor, least), envs)
+        write(mass, np.maximum(default("mass") * factor, least))
     if centre := derived.get("center_of_mass"):
-        centre.write_stored(default("center_of_mass") * stretch, envs)
+        write(centre, default("center_of_mass") * stretch)
     if inertia := derived.get("inertia"):
-        stored = np.s_[:, :] if len(inertia.cells.columns) == 9 else np.s_[:, ::4]
-        before = np.zeros((len(envs), 9))
+        stored = np.s_[:, :] if default("inertia").shape[1] == 9 else np.s_[:, ::4]
+        before = np.zeros((count, 9))
         before[stored] = default("inertia")
         matrices = before.reshape(-1, 3, 3)
         moments = (_trace(matrices) / 2 - matrices) * stretch[:, :, None] * stretch[:, None, :]
         heavier = ratio("mass") if "mass" in derivation.fields else factor
-        inertia.write_stored((_trace(moments) - moments).reshape(-1, 9)[stored] * heavier, envs)
+        write(inertia, (_trace(moments) - moments).reshape(-1, 9)[stored] * heavier)
 
 
 def _trace(matrices: Array) -> Array:

@@ -25,6 +25,7 @@ class GateResult(NamedTuple):
 class Gates:
     def __init__(self, graph: Graph, seed: int) -> None:
         self._seed, self._ids = seed, graph.env_offset + np.arange(graph.num_envs)
+        self.forgets = graph.independent_episodes
         self._streams = assign_gate_streams(graph.writes)
         self._gates: list[Node[Any]] = list(
             dict.fromkeys(g for write in graph.writes for g in lineage(write.gate))
@@ -39,11 +40,13 @@ class Gates:
     def keys(self, episode: Array, counter: Array) -> Array:
         return env_keys(self._seed, self._ids, episode, counter)
 
-    def advance(self, reset: Array) -> dict[Node[Any], GateResult]:
-        self.steps += 1
+    def advance(self, reset: Array, starts_up: Array) -> dict[Node[Any], GateResult]:
+        self.steps, self.reset = self.steps + 1, reset
         self.counter, self.episode = np.where(reset, 0, self.counter + 1), self.episode + reset
         fired: dict[Node[Any], GateResult] = {}
         for gate in self._gates:
+            if gate.kind.phase is Phase.STARTUP:
+                self._left[gate] = np.where(starts_up, 1, self._left[gate])
             if isinstance(gate.kind, Timer):
                 fired[gate] = self._count_down(gate, reset)
                 continue
@@ -52,7 +55,7 @@ class Gates:
             outer = fired.get(gate.sources[0], GateResult(asked, self.episode, self.counter, turn))
             bits = gate_bits(self.keys(outer.episode, outer.counter), self._streams.get(gate, 0))
             due = outer.due & gate.kind.passes(gate.params, bits, self.steps - self._last[gate])
-            self._last[gate][due] = self.steps
+            self._last[gate][due] = -np.inf if self.forgets else self.steps
             fired[gate] = outer._replace(due=due)
         return fired
 

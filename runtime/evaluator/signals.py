@@ -21,6 +21,10 @@ class SignalHistory:
 
     def __init__(self, view: DelayView, writes: Sequence[WriteSpec]) -> None:
         self._view, self._seen = view, list[Array]()
+        self._is_monotonic, self._back = (
+            any(spec.params["monotonic"] for spec in writes),
+            np.zeros(view.count),
+        )
         self._noises = sorted(
             (spec for spec in writes if spec.attribute == NOISE), key=lambda spec: spec.phase
         )
@@ -31,11 +35,16 @@ class SignalHistory:
     def apply(self, x: Array, gates: Gates, values: Values, fired: Mapping[Node[Any], GateResult]) -> Array:
         width = math.prod(x.shape[1:])
         self._seen.append(x.reshape(len(x), width).astype(np.float64))
-        back = np.minimum(np.floor(self._view.delays + 0.5), np.minimum(gates.counter, len(self._seen) - 1))
+        delays = np.floor(values.strength.astype(np.float32) * self._view.delays + np.float32(0.5))
+        back = np.minimum(delays, np.minimum(gates.counter, len(self._seen) - 1))
+        self._back = back = np.minimum(back, self._back + 1) if self._is_monotonic else back
         result = np.array([self._seen[-1 - int(steps)][env] for env, steps in enumerate(back)])
         for spec in self._noises:
             operate = values.operation(spec, fired[spec.gate], np.arange(width), width)
             operations = {} if spec.phase is Phase.INTERVAL else self._lasting[spec]
+            if gates.forgets and spec.phase is Phase.RESET:
+                for env in np.flatnonzero(gates.reset).tolist():
+                    operations.pop(env, None)
             operations.update(dict.fromkeys(np.flatnonzero(fired[spec.gate].due).tolist(), operate))
             results = {own: own(result) for own in set(operations.values())}
             for env, own in operations.items():

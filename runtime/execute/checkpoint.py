@@ -37,6 +37,7 @@ def save(run: Run) -> dict[str, Any]:
         "env_offset": run.clock.env_offset,
         "seed": str(run.clock.seed),  # not all savers keep 64 bits of a number
         "graph": json.dumps(describe(run.graph._ids, run.graph.views)),
+        **({"independent_episodes": True} if run.graph.independent_episodes else {}),
         "signals": {name: list(s.shape) for name, s in run.signals.items() if s.shape is not None},
         "arrays": {name: _portable(array) for name, array in (run.state | live).items()},
     }
@@ -57,6 +58,11 @@ def load(run: Run, saved: Any) -> None:
         run.fetch()
         shapes = _signal_shapes(run, saved["signals"])
         arrays = {name: _as_array(name, array) for name, array in saved["arrays"].items()}
+        if "strength" in arrays and run.timeline.strength is None:
+            run.add_strength()
+        elif run.timeline.strength is not None and "strength" not in arrays:
+            arrays = _at_full_strength(run, arrays)
+        arrays = _with_records_of_loads(run, arrays)
         fields = dict(_parameters(run))
         _check_arrays(run, arrays, shapes, fields)
         before = {node: node.params for node in changes}
@@ -85,10 +91,33 @@ def load(run: Run, saved: Any) -> None:
     run.hand_over()
 
 
+def _with_records_of_loads(run: Run, arrays: dict[str, Array]) -> dict[str, Array]:
+    """A checkpoint may have one record for all writes to a load, where this run has two."""
+    loads = [target for target in dict.fromkeys(run.targets.values()) if target.writes[0].is_load]
+    own = {f"{t.writes[0].name}/{name}": array for t in loads for name, array in t.state.items()}
+    stems = tuple(f"{write.name}/" for target in loads for write in target.writes)
+    state = run.state
+    kept = {name: array for name, array in arrays.items() if name in state or not name.startswith(stems)}
+    return {name: np.zeros_like(array) for name, array in own.items()} | kept
+
+
+def _at_full_strength(run: Run, arrays: dict[str, Array]) -> dict[str, Array]:
+    """A checkpoint of a run whose strength was never set. This randomizer keeps its own."""
+    defaults = {name: arrays.get(name.removesuffix("baseline") + "default") for name in run.state}
+    baselines = {
+        name: own for name, own in defaults.items() if name.endswith("/baseline") and own is not None
+    }
+    return (
+        {"strength": run.clock.strength.copy(), "strength/changed": run.clock.strength != 1}
+        | baselines
+        | arrays
+    )
+
+
 def _parameters(run: Run) -> Iterator[tuple[str, Field]]:
     """The fields that the graph sets and that no physics step changes."""
     for write in run.targets:
-        if not write.field.attribute.is_state:
+        if not (write.field.attribute.is_state or write.is_load):
             yield f"{write.name}/live", write.field
     for derivation in find_derivations(list(run.targets)):
         for field in derivation.outputs:
@@ -110,6 +139,8 @@ def _check_header(run: Run, saved: Any) -> None:
     for key, kind in _KEYS.items():
         if not isinstance(saved.get(key), kind):
             raise JostleError(f"its entry {key!r} is missing or damaged")
+    if (independent := saved.get("independent_episodes", False)) is not run.graph.independent_episodes:
+        raise JostleError(f"it is of another graph: that has independent_episodes={show(independent)}")
     for key in ("num_envs", "env_offset"):
         if saved[key] != getattr(run.clock, key):
             raise JostleError(

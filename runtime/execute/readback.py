@@ -37,14 +37,15 @@ def last_written(run: Run, view_name: str, attribute: str) -> Array:
     for part in parts:
         field = part.fields[attribute]
         table[part.rows, : field.width] = field.decode(part.stored[attribute])
-        column_of = {address: column for column, address in enumerate(field.element_addresses.tolist())}
         for write in (write for write in writes if write.part is part):
-            columns = [column_of[address] for address in write.field.element_addresses.tolist()]
+            column_of = {address: column for column, address in enumerate(field.element_addresses.tolist())}
+            own = write.route.live if write.route else write.field
+            columns = [column_of[address] for address in own.element_addresses.tolist()]
             table[part.rows[:, None], columns] = _record(run, write)
     return table
 
 
-def privileged(run: Run) -> Privileged:
+def privileged(run: Run, with_biases: bool) -> Privileged:
     _fetch(run, run.targets)
     places: dict[str, int] = {}
     columns = {
@@ -54,7 +55,12 @@ def privileged(run: Run) -> Privileged:
     for write, own in columns.items():
         rows = write.part.rows
         table[slice(None) if len(rows) == len(table) else rows[:, None], own] = _record(run, write)
-    return Privileged(table, list(places))
+    names, tables = list(places), [table]
+    for signal in run.signals.values() if with_biases else ():
+        if signal.has_bias and signal.shape is not None:
+            tables.append(_bias(run, signal))
+            names += [f"{signal.name}.{NOISE}[{index}]" for index in range(tables[-1].shape[1])]
+    return Privileged(np.hstack(tables) if len(tables) > 1 else table, names)
 
 
 def _bias(run: Run, signal: Signal) -> Array:
@@ -82,7 +88,14 @@ def _fetch(run: Run, writes: Iterable[BoundWrite]) -> None:
 def _record(run: Run, write: BoundWrite) -> Array:
     target = run.targets[write]
     values = target.state["written"][:, target.columns[write.field]]
-    return np.asarray(np.floor(values + 0.5) if write.spec.view in run.signals else values)
+    if write.spec.view in run.signals:
+        return np.asarray(np.floor(run.clock.strength[:, None] * values + np.float32(0.5)))
+    if write.is_load:
+        acts = np.zeros(target.default.shape, dtype=bool)
+        for own in target.writes:
+            acts[np.ix_(run.acting(own), target.columns[own.field])] = True
+        return np.where(acts[:, target.columns[write.field]], values, np.float32(0))
+    return np.asarray(values)
 
 
 def _names(write: BoundWrite) -> list[str]:

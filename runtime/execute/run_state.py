@@ -11,6 +11,7 @@ from jostle.graph.shapes import Shapes
 from jostle.graph.streams import assign_streams
 from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.value import Array
+from jostle.runtime.arrays.device import refuse_capture
 from jostle.runtime.bind.bound_write import BoundWrite, bind
 from jostle.runtime.bind.overlapping_writes import find_targets
 from jostle.runtime.codegen.buffers import Buffers
@@ -18,11 +19,13 @@ from jostle.runtime.codegen.cpu.kernel import CpuKernel
 from jostle.runtime.codegen.gpu.kernel import GpuKernel
 from jostle.runtime.codegen.kernel import Kernel
 from jostle.runtime.execute.adaptive_ranges import AdaptiveRanges
+from jostle.runtime.execute.failures import Failures
 from jostle.runtime.execute.write_records import fill_records, start_eager_records
 from jostle.runtime.lower.expression import DrawContext
 from jostle.runtime.lower.gate_state import Timeline
-from jostle.runtime.lower.plan import Plan, plan_frame, plan_hand_over
+from jostle.runtime.lower.plan import Change, Plan
 from jostle.runtime.lower.signals import Signal
+from jostle.runtime.lower.step_plan import plan_frame, plan_hand_over, plan_late_loads
 from jostle.runtime.views.registered_view import RegisteredView
 
 
@@ -33,6 +36,7 @@ class Run:
         self.graph, self.timeline = graph, Timeline(graph, seed)
         self.clock = self.timeline.clock
         self.adaptive_ranges = AdaptiveRanges(graph, self.clock)
+        self.failures = Failures(graph, self.clock)
         self.signals = {
             name: Signal(name, [write for write in graph.writes if write.view == name], self.timeline)
             for name in dict.fromkeys(write.view for write in graph.writes)
@@ -42,7 +46,7 @@ class Run:
             node: of.tables for node, of in self.adaptive_ranges.of.items()
         }
         tables |= {schedule: {"level": level} for schedule, level in self.timeline.levels.items()}
-        self._context = DrawContext(assign_streams(graph.writes), tables)
+        self._context = DrawContext(assign_streams(graph.writes), tables, self.failures.counters)
         self.targets = find_targets(
             bind(graph, {**views, **{name: s.registered for name, s in self.signals.items()}})
         )
@@ -59,12 +63,35 @@ class Run:
     @property
     def state(self) -> dict[str, Array]:
         """By the names that checkpoints use."""
-        state = self.timeline.state | self.adaptive_ranges.state
+        state = self.timeline.state | self.adaptive_ranges.state | self.failures.state
         for signal in self.signals.values():
             state |= signal.state
         for target in dict.fromkeys(self.targets.values()):
             state |= {f"{target.writes[0].name}/{name}": array for name, array in target.state.items()}
+        loans = {
+            id(route.loan.is_open.memory): (w, route)
+            for w in self.targets
+            for route in w.routes
+            if route.loan
+        }
+        for write, route in loans.values():
+            stem = f"{write.name}/{route.live.attribute.name}"
+            state |= (
+                {f"{stem}/{name}": array for name, array in route.loan.state.items()} if route.loan else {}
+            )
         return state
+
+    @property
+    def changes(self) -> list[Change]:
+        return [change for kernel in self.step_kernels for change in kernel.plan.changes]
+
+    @property
+    def step_kernels(self) -> list[Kernel]:
+        return [self.kernel, self.late_kernel] if self.late_kernel else [self.kernel]
+
+    def acting(self, write: BoundWrite) -> Array:
+        """The rows of its part in which a write ran in the last step."""
+        return write.part.locate(self.kernel.due(self.kernel.plan.env_set_of[write]))[1]
 
     def compile(self) -> None:
         """Make new kernels, from the state on the host."""
@@ -74,6 +101,8 @@ class Run:
         self.adaptive_ranges.tables()
         buffers = Buffers(self.device)
         self.kernel = _kernel(plan_frame(self.timeline, self._context, self.targets, marks), buffers)
+        late = plan_late_loads(self.timeline, self._context, self.targets)
+        self.late_kernel = late and _kernel(late, buffers)
         self.buffers, self._signal_kernels = buffers, dict[Signal, Kernel]()
         self._bias_kernels: dict[Signal, Kernel] = {}
         self.plays = list({write.registered.play for write in self.targets if write.registered.play})
@@ -97,6 +126,7 @@ class Run:
     def fetch(self, arrays: Iterable[Array] | None = None) -> None:
         """Bring some of the state on the host up to date, or all of it."""
         self.kernel.report()
+        self.failures.report(self.buffers)
         delays = [signal.delays for signal in self.signals.values()]
         self.buffers.download(*([*self.state.values(), *delays] if arrays is None else arrays))
 
@@ -109,19 +139,42 @@ class Run:
     def rebind(self) -> None:
         """Go on in physics that stopped and plays again. Start-up and baselines start over, episodes not."""
         self.fetch()
-        before = {(write.spec, write.part): target for write, target in self.targets.items()}
-        targets = find_targets(
-            bind(self.graph, {write.spec.view: write.registered for write in self.targets})
-        )
-        for write, target in targets.items():
-            if kept := before.get((write.spec, write.part)):
-                target.take_over(kept)
-        self.targets = targets
-        start_eager_records(self.targets, self.device)
+        self._bind_again(starts_up=True)
         for timer in self.timeline.timers:
             if timer.at_startup:
                 timer.begin()
         self.compile()
+
+    def set_strength(self, strength: Array) -> None:
+        if self.timeline.strength is None:
+            if (strength == 1).all():
+                return
+            self.add_strength()
+        assert self.timeline.strength is not None
+        changed = self.timeline.strength.changed
+        self.fetch([changed])
+        changed[strength != self.clock.strength] = 1
+        self.clock.strength[:] = strength
+        self.buffers.upload(self.clock.strength, changed)
+
+    def add_strength(self) -> None:
+        """Until it is first needed, the kernels know nothing of it, so that it costs nothing."""
+        refuse_capture(self.buffers.device, "the first change of the strength")
+        self.record_all()
+        self.fetch()
+        self.timeline.add_strength()
+        self._bind_again(starts_up=False)
+        self.compile()
+
+    def _bind_again(self, *, starts_up: bool) -> None:
+        before = {(write.spec, write.part): target for write, target in self.targets.items()}
+        views = {write.spec.view: write.registered for write in self.targets}
+        self.targets = find_targets(bind(self.graph, views, has_strength=self.timeline.strength is not None))
+        for write, target in self.targets.items():
+            if kept := before.get((write.spec, write.part)):
+                target.take_over(kept, starts_up=starts_up)
+        self.timeline.hold_of.clear()
+        start_eager_records(self.targets, self.device)
 
     def prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
         shapes, fed = Shapes(), set(self.graph._downstream(node))
@@ -129,7 +182,7 @@ class Run:
             if signal.shape is not None:
                 signal.check_fits(signal.shape, shapes)
         steps: list[Callable[[], None]] = [self.record_all]
-        for kernel in (self.kernel, *self._signal_kernels.values(), *self._bias_kernels.values()):
+        for kernel in (*self.step_kernels, *self._signal_kernels.values(), *self._bias_kernels.values()):
             for write in kernel.plan.targets:
                 if write.spec.id in fed:
                     write.check_value(shapes)
@@ -151,7 +204,9 @@ def _kernel(plan: Plan, buffers: Buffers) -> Kernel:
 
 def _common_device(writes: Iterable[BoundWrite]) -> str | None:
     """None for the host."""
-    devices = {write.field.cells.device: write.spec.id for write in writes}
+    devices = {
+        (write.route.live if write.route else write.field).cells.device: write.spec.id for write in writes
+    }
     if len(devices) > 1:
         places = " and ".join(f"{name!r} on {device or 'the host'}" for device, name in devices.items())
         raise JostleError(f"a graph writes to one device, but it has {places}. Make a graph for each")

@@ -52,8 +52,8 @@ def _checked_layout(x: Any, shape: tuple[int, ...] | None, num_envs: int) -> Lay
     layout = layout_of(x)
     if layout is None:
         raise JostleTypeError(f"x must be a NumPy, torch or Warp array, got {type(x).__name__}")
-    if "float" not in layout.dtype:
-        raise JostleTypeError(f"x must hold floats, got {layout.dtype}")
+    if "float" not in layout.dtype and layout.dtype != "uint8":
+        raise JostleTypeError(f"x must hold floats or uint8, got {layout.dtype}")
     if layout.shape[:1] != (num_envs,) or 0 in layout.shape:
         raise JostleError(f"x must have shape ({num_envs}, ...) and hold values, got {layout.shape}")
     if shape not in (None, layout.shape[1:]):
@@ -103,7 +103,10 @@ def _address(array: Any) -> int:
 def _like(result: Any, x: Any) -> Any:
     if is_tensor(x):
         tensor = result if is_tensor(result) else sys.modules["torch"].from_numpy(to_numpy(result))
+        if not x.is_floating_point():
+            tensor = tensor.round().clamp(0, 255)
         return tensor.reshape(x.shape).to(x.device, x.dtype, copy=is_warp_array(result))
     given = to_numpy(x)
-    values = to_numpy(result).reshape(given.shape).astype(given.dtype)
+    values = to_numpy(result).reshape(given.shape)
+    values = (values.round().clip(0, 255) if given.dtype == np.uint8 else values).astype(given.dtype)
     return sys.modules["warp"].array(values, dtype=x.dtype, device=x.device) if is_warp_array(x) else values

@@ -28,9 +28,15 @@ def start_eager_records(targets: Mapping[BoundWrite, Target], device: str | None
         is_plain = not (
             can_skip(spec.gate) or spec.schedule or write.reads_current or shapes.adapts(spec.value)
         )
-        return spec.phase is Phase.RESET and is_plain and write.registered.view._kind != SIGNAL
+        return (
+            spec.phase is Phase.RESET
+            and is_plain
+            and not write.has_strength
+            and write.registered.view._kind != SIGNAL
+        )
 
     in_arrays = device is None and all(write.registered.view._kind in (ARRAY, SIGNAL) for write in targets)
+    in_arrays &= not any(write.is_load or shapes.wholes(write.spec.value) for write in targets)
     for write, target in targets.items():
         if not (in_arrays and can_wait(write)):
             target.start_recording()

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jostle.nodes.attributes import Attribute
+from jostle.nodes.attributes import LIMITS, Attribute
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.overlapping_writes import Target
-from jostle.runtime.lower.addresses import locate, store, target_index
+from jostle.runtime.lower.addresses import locate, mark_changed, store, target_index
 from jostle.runtime.lower.env_sets import EnvSet
-from jostle.runtime.lower.kernel_functions import Pass
+from jostle.runtime.lower.kernel_functions import Pass, block
 from jostle.runtime.lower.portable_pass import ItemPass
+from jostle.runtime.views.field import Field
 
 
 def clamped_writes(writes: Sequence[BoundWrite]) -> list[BoundWrite]:
@@ -43,3 +44,33 @@ def lower_clamp(write: BoundWrite, target: Target, env_set: EnvSet) -> ItemPass:
         lines.append(f"kept_{name}[{target_index(step, write.field, target, 'item')}] = value;")
     step.body = "\n".join(lines)
     return ItemPass(step, env_set, write.part, np.stack(touched, axis=1))
+
+
+def displaced_state(write: BoundWrite) -> list[Field]:
+    """For a write to joint limits, the positions and the velocities of those joints."""
+    if write.field.attribute.name not in LIMITS or not write.field.attribute.is_limit:
+        return []
+    positions, velocities = map(write.sibling, ("joint_positions", "joint_velocities"))
+    return [positions, *filter(None, [velocities])] if positions and not positions.refusal else []
+
+
+def lower_displacement(write: BoundWrite, env_set: EnvSet) -> ItemPass:
+    """A joint that a drawn limit has passed is put on that limit, at rest. The solver would fling it back.
+
+    A limit at its default moves nothing, since a joint that presses on a soft limit lies a little beyond it.
+    """
+    step = Pass("displace", f"{write.spec.when}: move joints inside {write.spec.id}")
+    step.reads["defaults"], fields = write.default(), displaced_state(write)
+    limit = locate(step, "limit", write.field.cells, "item", written=False)
+    position = locate(step, "state_0", fields[0].cells, "item", written=True)
+    beyond = "<" if write.field.attribute.at_most else ">"
+    moves = []
+    for index, (field, value) in enumerate(zip(fields, (f"float({limit})", "0.f"), strict=False)):
+        moves += [
+            store(step, f"state_{index}", field.cells, "item", value),
+            *mark_changed(step, field, f"changed_{index}"),
+        ]
+    is_drawn = f"float({limit}) != defaults[row * {write.field.width} + item]"
+    step.body = block(f"if ({position} {beyond} {limit} && {is_drawn})", moves)
+    touched = np.column_stack([field.element_addresses for field in (write.field, *fields)])
+    return ItemPass(step, env_set, write.part, touched)

@@ -18,6 +18,8 @@ class Clock:
         self.num_envs, self.seed, self.env_offset = graph.num_envs, seed, graph.env_offset
         self.frame = np.zeros(1, dtype=np.uint32)
         self.start, self.episodes = self.per_env(), self.per_env()
+        self.strength = self.per_env(np.float32)
+        self.strength[:] = 1
         self.state = {"frame": self.frame, "start": self.start, "episodes": self.episodes}
 
     def per_env(self, dtype: type = np.uint32) -> Array:

@@ -22,6 +22,9 @@ class DelayLine(Subset):
         super().__init__(all_envs, "the delay")
         self._delays, self._writes, self._source = delays, writes, self.clock.per_env()
         self._slot = np.zeros(1, dtype=np.uint32)
+        is_monotonic = any(spec.params["monotonic"] for spec in writes)
+        self._newest = {"newest": self.clock.per_env()} if is_monotonic else {}
+        """The frame of the reading that each env was last given."""
         self.take_width(0)
 
     @property
@@ -34,6 +37,11 @@ class DelayLine(Subset):
     def take_width(self, width: int, depth: int | None = None) -> None:
         shape = (depth or self.needed_depth(), self.clock.num_envs)
         self.state = {"frames": np.zeros(shape, np.uint32), "values": np.zeros((*shape, width), np.float32)}
+        self.state |= self._newest
+
+    def forget(self) -> None:
+        for array in (self.state["frames"], *self._newest.values()):
+            array[:] = 0
 
     def deepen(self) -> None:
         """Make room for longer delays, and keep what is there."""
@@ -50,14 +58,18 @@ class DelayLine(Subset):
     def test(self, step: Pass) -> list[str]:
         clock = self.clock
         step.reads |= {"frame": clock.frame, "start": clock.start, "delays": self._delays}
+        step.reads["strengths"] = clock.strength
+        step.writes |= self._newest
         step.reads |= {"depth": self.depth, "num_envs": clock.num_envs}
         step.writes |= {"frames": self.state["frames"], "source": self._source, "slot": self._slot}
         return [
             "const uint32_t now = *frame, counter = now - start[env], slots = uint32_t(depth);",
             "frames[now % slots * num_envs + env] = now + 1;",
-            "uint32_t back = uint32_t(between(delays[env] + .5f, 0.f, float(slots - 1)));",
+            "uint32_t back = uint32_t(between(strengths[env] * delays[env] + .5f, 0.f, float(slots - 1)));",
             "if (back > counter) back = counter;",
+            *["if (back > now - newest[env]) back = now - newest[env];"] * len(self._newest),
             "while (frames[(now - back) % slots * num_envs + env] != now - back + 1) --back;",
+            *["newest[env] = now - back;"] * len(self._newest),
             "source[env] = (now - back) % slots;",
             "if (env == 0) *slot = now % slots;",
             "const bool fires = false;",

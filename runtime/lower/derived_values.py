@@ -71,7 +71,7 @@ class InertiaFromMass:
 
 @dataclass(frozen=True)
 class MassFromSize:
-    """One rigid body per env takes the mass properties of its size and density, as far as it has them."""
+    """Each rigid body of an env takes the mass properties of its size and density, as far as it has them."""
 
     cause: BoundWrite
     body: BoundWrite
@@ -83,6 +83,10 @@ class MassFromSize:
     @property
     def fields(self) -> Mapping[str, Field]:
         return self.body.part.fields
+
+    @property
+    def objects(self) -> int:
+        return self.body.field.width // self.body.field.attribute.item
 
     @property
     def outputs(self) -> list[Field]:
@@ -103,16 +107,19 @@ class MassFromSize:
         step = Pass("resize", f"{self.cause.spec.when}: mass properties follow {self.cause.spec.id}")
         fields, derived = self.fields, [field.attribute.name for field in self.derived]
 
+        def of_object(name: str, column: str) -> str:
+            return f"item * {len(fields[name].cells.columns) // self.objects} + {column}"
+
         def default(name: str, column: str) -> str:
             step.reads[f"default_{name}"] = self.body.stored_default(fields[name])
-            return f"default_{name}[row * {len(fields[name].cells.columns)} + {column}]"
+            return f"default_{name}[row * {len(fields[name].cells.columns)} + {of_object(name, column)}]"
 
         def ratio(name: str, column: str) -> str:
-            live = locate(step, name, fields[name].cells, column, written=name in derived)
+            live = locate(step, name, fields[name].cells, of_object(name, column), written=name in derived)
             return f"({default(name, column)} > 0.f ? float({live}) / {default(name, column)} : 1.f)"
 
         def assign(name: str, column: str, value: str) -> str:
-            return store(step, name, fields[name].cells, column, value)
+            return store(step, name, fields[name].cells, of_object(name, column), value)
 
         # The scale counts even if this graph does not write it, since another randomizer may.
         stretch = ratio("scale", "a") if "scale" in fields else "1.f"
@@ -125,7 +132,7 @@ class MassFromSize:
             centre = assign("center_of_mass", "a", f"s[a] * {default('center_of_mass', 'a')}")
             lines.append(f"for (int a = 0; a < 3; ++a) {centre}")
         if "inertia" in derived:
-            is_matrix = len(fields["inertia"].cells.columns) == 9
+            is_matrix = len(fields["inertia"].cells.columns) == 9 * self.objects
             lines += [
                 f"const float ratio = {ratio('mass', '0') if 'mass' in fields else heavier};",
                 f"const float* before = &{default('inertia', '0')};",
@@ -138,10 +145,9 @@ class MassFromSize:
                 lines.append(f"for (int a = 0; a < 3; ++a) for (int b = 0; b < 3; ++b) if (a != b) {product}")
         marks = [line for name in derived for line in mark_changed(step, fields[name], f"{name}_changed")]
         step.body = "\n".join([*lines, *marks])
-        touched = np.concatenate(
-            [fields[name].cells.first_addresses for name in _OF_A_BODY if name in fields]
-        )
-        return ItemPass(step, env_set, self.cause.part, touched[None])
+        addresses = [fields[name].cells.first_addresses for name in _OF_A_BODY if name in fields]
+        touched = np.hstack([own.reshape(self.objects, -1) for own in addresses])
+        return ItemPass(step, env_set, self.cause.part, touched)
 
 
 # Stretching an axis by s multiplies the second moment along it by s squared.

@@ -4,7 +4,7 @@ Each form of the kernel puts its own loop or its own threads around that C.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,9 @@ from jostle.nodes.value import Array
 from jostle.runtime.lower.clock import Clock
 from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.random_bits import GLOBAL_EPISODE, element_salts, gate_bits, seed_key
+
+COLUMNS = ("key_low", "key_high", "turn", "pick", "pick_high", "episode_turn", "strength")
+"""What a write may need to know of an env, as 32 bits each. The picks are the key of its episode."""
 
 
 class EnvSet:
@@ -35,12 +38,18 @@ class EnvSet:
         """Which firing this is, from 0. A sequence follows it."""
         return "episode - (episode > 0)"
 
-    def columns(self, step: Pass, names: Iterable[str]) -> list[str]:
-        """Defines those of `key_low`, `key_high`, `pick` and `turn` that are named."""
+    def columns(self, step: Pass, names: Sequence[str]) -> list[str]:
+        """Defines those of `COLUMNS` that are named."""
+        if "strength" in names:
+            step.reads["strengths"] = self.clock.strength
+        of_episode = "mix64(env_key(seed_key, env_offset + env, episode, 0))"
         values = {
             "key_low": "uint32_t(key)",
             "key_high": "uint32_t(key >> 32)",
-            "pick": "uint32_t(mix64(env_key(seed_key, env_offset + env, episode, 0)))",
+            "pick": f"uint32_t({of_episode})",
+            "pick_high": f"uint32_t({of_episode} >> 32)",
+            "episode_turn": "episode - (episode > 0)",
+            "strength": "as_bits(strengths[env])",
         }
         lines = [f"const uint32_t {name} = {values.get(name) or self.turn(step)};" for name in names]
         return [self.moment(step), self._key(step, "episode, counter"), *lines] if lines else []
@@ -83,9 +92,9 @@ class Subset(EnvSet, ABC):
 
 
 class FilterSet(Subset):
-    def __init__(self, parent: EnvSet, gate: Node[Filter], stream: int | None) -> None:
+    def __init__(self, parent: EnvSet, gate: Node[Filter], stream: int | None, forgets: bool) -> None:
         super().__init__(parent, describe(gate))
-        self._gate, self._stream = gate, stream
+        self._gate, self._stream, self._forgets = gate, stream, forgets
         if gate.kind.remembers:
             self.state["last"] = self.clock.per_env()
             """The frame of the last firing. No step has frame 0."""
@@ -102,7 +111,8 @@ class FilterSet(Subset):
             lines.append(f"const bool fires = {kind.kernel};")
         if kind.remembers:
             step.reads["frame"], step.writes["last"] = self.clock.frame, self.state["last"]
-            since = "const uint64_t since = last[env] ? *frame - last[env] : ~0ull;"
+            step.reads["forgets"] = int(self._forgets)
+            since = "const uint64_t since = last[env] && !forgets ? *frame - last[env] : ~0ull;"
             lines = [since, *lines, "if (fires) last[env] = *frame;"]
         return lines
 

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from jostle.graph.gates import describe, lineage
+from jostle.graph.gates import describe, lineage, runs_on_a_clock
 from jostle.graph.graph import Graph
 from jostle.graph.node import Distribution, Node
 from jostle.graph.streams import assign_gate_streams
 from jostle.nodes.control import Timer
 from jostle.nodes.schedules import LEVEL_KERNEL
 from jostle.nodes.value import Array
+from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.lower.clock import Clock
+from jostle.runtime.lower.durations import Hold
 from jostle.runtime.lower.env_sets import AllEnvs, EnvSet, FilterSet, ResetSet, TimerSet
 from jostle.runtime.lower.kernel_functions import Pass
+from jostle.runtime.lower.strength import Strength, StrongSet
 
 
 class Timeline:
@@ -39,17 +42,48 @@ class Timeline:
                 elif key not in shared and gate.kind.can_skip(gate.params):
                     if node.kind.begins_with_all(gate.params):
                         env_set = self.env_sets.setdefault("", AllEnvs(self.clock, "all envs"))
-                    shared[key] = FilterSet(env_set, node, streams.get(gate))
+                    shared[key] = FilterSet(env_set, node, streams.get(gate), graph.independent_episodes)
                 env_set = self.env_set_of[gate] = shared.get(key, env_set)
                 if env_set is not self.resets and env_set not in self.env_sets.values():
                     self.env_sets[graph._ids[gate]] = env_set
         self.timers = [env_set for env_set in self.env_sets.values() if isinstance(env_set, TimerSet)]
+        self.independent_episodes = graph.independent_episodes
+        self.strength: Strength | None = None
+        self.hold_of: dict[BoundWrite, Hold] = {}
+        self._holds: dict[tuple[EnvSet, object], Hold] = {}
+        self._strong: dict[EnvSet, EnvSet] = {}
+        self._all_envs = AllEnvs(self.clock, "all envs")
+
+    def acting_set(self, write: BoundWrite, *, is_late: bool) -> EnvSet:
+        """The envs in which a write runs. Loads of one gate and duration begin and end together."""
+        spec, duration = write.spec, write.spec.params["duration"]
+        env_set = self.env_set_of[spec.gate]
+        if duration or is_late or any(route.loan for route in write.routes):
+            if (env_set, duration) not in self._holds:
+                hold = self._holds[env_set, duration] = Hold(self._all_envs, env_set, spec)
+                self.env_sets |= {f"{spec.id}/{name}": own for name, own in hold.env_sets.items()}
+            self.hold_of[write] = self._holds[env_set, duration]
+            env_set = self.hold_of[write].acting
+        # With no effect, such a write would still put its base in the place of the simulation's value.
+        if write.has_strength and (write.is_load or runs_on_a_clock(spec.gate)):
+            return self._strong.setdefault(env_set, StrongSet(env_set))
+        return env_set
+
+    def add_strength(self) -> None:
+        self.strength = Strength(self._all_envs, self.resets, [own for own in self.timers if own.at_startup])
+
+    def in_order(self) -> list[EnvSet]:
+        changes = [self.strength.muted, self.strength.renewed] if self.strength else []
+        everyone = [self._all_envs] if changes or self._holds else []
+        return [self.resets, *everyone, *changes, *self.env_sets.values(), *self._strong.values()]
 
     @property
     def state(self) -> dict[str, Array]:
         gates = {
             f"gate/{key}/{name}": array for key, f in self.env_sets.items() for name, array in f.state.items()
         }
+        if self.strength:
+            gates |= {"strength": self.clock.strength, "strength/changed": self.strength.changed}
         return (
             self.clock.state
             | gates

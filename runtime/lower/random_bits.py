@@ -41,7 +41,12 @@ def gate_bits(keys: Array, stream: int) -> Array:
 
 def episode_picks(keys: Array) -> Array:
     """From the keys of episodes' first steps, the 32 bits that say which bound each is pinned to."""
-    return _halves(_mix64(keys))[0]
+    return _halves(episode_keys(keys))[0]
+
+
+def episode_keys(keys: Array) -> Array:
+    """From the same, the keys of what is drawn once per episode."""
+    return _mix64(keys)
 
 
 def _halves(words: Array) -> tuple[Array, Array]:

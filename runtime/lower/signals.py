@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jostle.graph.gates import can_skip
 from jostle.graph.graph import WriteSpec
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import DELAY, NOISE, SIGNAL, Attribute
@@ -73,6 +74,11 @@ class _NoiseSet(Subset):
         stores = [f"marked_{name}[row] = {values.get(name) or env_set.turn(step)};" for name in self.state]
         step.body = "\n".join(["{ const int64_t env = row;", env_set.moment(step), *stores, "}"])
         return ItemPass(step, env_set, part, np.array([[self.state["fired"].ctypes.data]]))
+
+    def lower_forgetting(self, resets: EnvSet, part: Part) -> ItemPass:
+        step = Pass("forget", f"a reset ends the bias {self.spec.id}", body="fired[row] = pending[row] = 0;")
+        step.writes = {name: self.state[name] for name in ("fired", "pending")}
+        return ItemPass(step, resets, part, np.array([[self.state["fired"].ctypes.data]]))
 
     def test(self, step: Pass) -> list[str]:
         step.writes["pending"] = self.state["pending"]
@@ -146,6 +152,7 @@ class Signal:
         if self.line:
             slots = depth or self.line.needed_depth()
             shapes |= {f"{self.name}/frames": (slots, count), f"{self.name}/values": (slots, count, width)}
+            shapes |= {f"{self.name}/newest": (count,)} if "newest" in self.line.state else {}
         return {f"signal/{name}": own for name, own in shapes.items()}
 
     def take_shape(self, shape: tuple[int, ...] | None, depth: int | None = None) -> None:
@@ -164,7 +171,7 @@ class Signal:
             if not marks.lasts:
                 marks.state["pending"][:] = 0
         if self.line:
-            self.line.state["frames"][:] = 0
+            self.line.forget()
 
     def total_bias(self) -> Array:
         """What the biases make of 0, or of 1 if the first one scales."""
@@ -172,13 +179,19 @@ class Signal:
         total = np.full_like(self._biases[first], first.spec.operation == "scaling").reshape(count, -1)
         for marks, bias in self._biases.items():
             envs = np.flatnonzero(marks.state["fired"])
-            total[envs] = OPERATIONS[marks.spec.operation].evaluate(
-                total[envs], bias.reshape(count, -1)[envs]
-            )
+            base, level = total[envs], self._timeline.clock.strength[envs, None]
+            full = OPERATIONS[marks.spec.operation].evaluate(base, bias.reshape(count, -1)[envs])
+            total[envs] = np.where(level == 1, full, base + level * (full - base))
         return total
 
     def lower_marking(self) -> Iterator[ItemPass]:
         for marks in self._marks:
+            if (
+                self._timeline.independent_episodes
+                and marks.spec.phase is Phase.RESET
+                and can_skip(marks.spec.gate)
+            ):
+                yield marks.lower_forgetting(self._timeline.resets, self.registered.parts[0])
             yield marks.lower_marking(self._timeline.env_set_of[marks.spec.gate], self.registered.parts[0])
 
     def plan(self, context: DrawContext) -> Plan:
@@ -229,8 +242,9 @@ class Signal:
             spec = replace(spec, node=copy.copy(spec.node))
             spec.node.params = {**spec.params, "relative_to": "current"}
         stored = {NOISE: np.ascontiguousarray(neutral) if marks.lasts else neutral}
+        has_strength = self._timeline.strength is not None and not marks.lasts
         part = RegisteredPart(np.arange(count), {NOISE: field}, stored)
-        return BoundWrite(part, field, None, np.arange(width), width, spec, self.registered)
+        return BoundWrite(part, field, None, np.arange(width), width, spec, self.registered, has_strength)
 
     def _lower_output(self) -> Pass:
         assert self.shape is not None
@@ -238,9 +252,14 @@ class Signal:
         step.reads, step.writes = {"input": INPUT, "width": math.prod(self.shape)}, {"output": OUTPUT}
         lines = ["const int64_t at = row * width + item;", "float base = input[at];"]
         lines += self.line.exchange(step) if self.line else []
+        has_strength = self._timeline.strength is not None
+        if has_strength:
+            step.reads["strengths"] = self._timeline.clock.strength
+            lines.append("const float level = strengths[row];")
         for number, (marks, bias) in enumerate(self._biases.items()):
             step.reads |= {f"bias_{number}": bias, f"fired_{number}": marks.state["fired"]}
-            result = OPERATIONS[marks.spec.operation].kernel
+            operation = OPERATIONS[marks.spec.operation]
+            result = operation.ramped_kernel if has_strength else operation.kernel
             lines.append(
                 f"{{ const float sample = bias_{number}[at]; base = fired_{number}[row] ? {result} : base; }}"
             )

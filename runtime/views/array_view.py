@@ -8,7 +8,7 @@ import numpy as np
 
 from jostle.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.attributes import ARRAY, ARTICULATION, RIGID_PRIM, Attribute
-from jostle.nodes.parameters import Text
+from jostle.nodes.parameters import Integer, Text
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Reporter
 from jostle.runtime.views.field import Field
@@ -134,11 +134,12 @@ class ArrayView(FieldView):
         name: str,
         on_write: OnWrite | None = None,
         *,
+        objects: int = 1,
         quaternion_order: str = "wxyz",
         env_origins: Any = None,
         **arrays: Any,
     ) -> "ArrayView":
-        """Make a view of one rigid body in each env that behaves as a `RigidPrimView` does.
+        """Make a view of the rigid bodies in each env that behaves as a `RigidPrimView` does.
 
         Values stay within their physical range. The mass follows `scale` and `density`, and the inertia
         follows all three, as far as the view has these arrays.
@@ -147,6 +148,7 @@ class ArrayView(FieldView):
             name: The name by which a graph refers to the view.
             on_write: Called as `on_write(attribute, env_ids)` after a step, once for each attribute that
                 changed. That includes those that followed another.
+            objects: The number of bodies in each env. Arrays then have shape (num_envs, objects, ...).
             quaternion_order: "wxyz" or "xyzw", for the array given as `orientation`.
             env_origins: The origin of each env, of shape (num_envs, 3), for `frame="env"`. It is copied.
             **arrays: A float32 or float64 array for each rigid-body attribute that a graph may write, such
@@ -160,7 +162,8 @@ class ArrayView(FieldView):
             JostleError: If a keyword is no attribute of a rigid body, or an array has the wrong shape or
                 cannot be written in place.
         """
-        return cls._of_kind(RIGID_PRIM, name, on_write, arrays, {}, quaternion_order, env_origins)
+        count = Integer(minimum=1, maximum=2**20).parse("objects", objects)
+        return cls._of_kind(RIGID_PRIM, name, on_write, arrays, {}, quaternion_order, env_origins, count)
 
     @classmethod
     def _of_kind(cls, kind: str, name: str, on_write: OnWrite | None, *contents: Any) -> "ArrayView":

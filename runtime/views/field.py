@@ -1,6 +1,6 @@
 """Fields: all that the compiler knows of a simulator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -23,6 +23,21 @@ class Threshold(NamedTuple):
     value: float
     item: str
     reason: str
+
+
+class Pose(NamedTuple):
+    """The bodies on which a load acts: the quaternion (x, y, z, w) of each, and its centre of mass."""
+
+    turns: Cells
+    centres: Cells | None
+    refresh: Callable[[], None] | None = None
+    """Works the quaternions out from the state."""
+
+    def select(self, bodies: Array) -> "Pose":
+        def narrowed(cells: Cells, size: int) -> Cells:
+            return cells.select((size * bodies[:, None] + np.arange(size)).ravel())
+
+        return Pose(narrowed(self.turns, 4), self.centres and narrowed(self.centres, 3), self.refresh)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +66,11 @@ class Field:
     by_geom: "Field | None" = None
     """The same values of collision shapes, labelled with the shapes' own names."""
     thresholds: Sequence[Threshold] = ()
+    turns: Array | None = None
+    """Each env's orientation as a quaternion (x, y, z, w), if any env is turned."""
+    added: Cells | None = None
+    """For a load: values that the engine adds to the cells' in its step, and then clears with them."""
+    pose: Pose | None = None
 
     @property
     def encoding(self) -> Encoding | None:
@@ -90,6 +110,8 @@ class Field:
             labels=(),
             links=[own for link in self.links if (own := link.select(columns))],
             by_geom=None,
+            added=self.added and self.added.select(columns),
+            pose=self.pose and self.pose.select(columns[::3] // 3),
             thresholds=[
                 t._replace(column=position[t.column]) for t in self.thresholds if t.column in position
             ],
@@ -127,7 +149,15 @@ class Field:
     def read(self, envs: Any = ALL) -> Array:
         return self.decode(self.cells.read(envs))
 
+    def read_total(self, envs: Any = ALL) -> Array:
+        return self.read(envs) + self.added.read(envs) if self.added else self.read(envs)
+
     def write_stored(self, stored: Array, envs: Any = ALL) -> None:
         self.cells.write(stored, envs)
         if self.changed is not None:
             self.changed[envs] = 1
+
+
+def turned(quaternions: Array) -> Array | None:
+    """Some envs' orientations, as a field's `turns`."""
+    return np.ascontiguousarray(quaternions, dtype=np.float32) if quaternions[:, :3].any() else None

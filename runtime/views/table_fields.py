@@ -14,7 +14,7 @@ from jostle.nodes.parameters import Names, Option
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Reporter
 from jostle.runtime.arrays.interop import to_numpy
-from jostle.runtime.views.field import Field
+from jostle.runtime.views.field import Field, Pose
 from jostle.runtime.views.memory_cells import Cells, cells_of, checked_layout
 
 NAME_KEYWORDS = {
@@ -38,7 +38,12 @@ def table_field(row: Attribute, cells: Cells, **details: Any) -> Field:
 
 
 def wrap_arrays(
-    kind: str, arrays: Mapping[str, Any], names: Mapping[str, Any], quaternion_order: str, env_origins: Any
+    kind: str,
+    arrays: Mapping[str, Any],
+    names: Mapping[str, Any],
+    quaternion_order: str,
+    env_origins: Any,
+    objects: int = 1,
 ) -> dict[str, Field]:
     """`names` has the user's list, or None, for each key of `NAME_KEYWORDS`."""
     order = Option(options=tuple(_QUATERNION_COLUMNS)).parse("quaternion_order", quaternion_order)
@@ -46,10 +51,13 @@ def wrap_arrays(
     counts = {per: (len(own), NAME_KEYWORDS[per]) for per, own in labels.items()}
     if "geom" in counts and counts.setdefault("shape", counts["geom"])[0] != counts["geom"][0]:
         raise JostleError("geom_names and shape_bodies must have one entry for each collision shape")
+    if objects > 1:
+        counts[""] = objects, "objects"
     for name in arrays:
         if name not in ATTRIBUTES[kind]:
             raise unknown(f"{kind} attribute", name, ATTRIBUTES[kind])
 
+    quaternions = np.arange(4 * objects).reshape(-1, 4)[:, _QUATERNION_COLUMNS[order]].ravel()
     fields, reporters = {}, WeakSet[Reporter]()
     # Inertias come last, since their width alone does not tell the number of bodies.
     for name in sorted(arrays, key=lambda name: ATTRIBUTES[kind][name].encoding == "inertia"):
@@ -58,14 +66,20 @@ def wrap_arrays(
             cells = cells_of(arrays[name], reporters)
         fields[name] = field = table_field(
             row,
-            cells.select(_QUATERNION_COLUMNS[order]) if row.encoding == "euler" else cells,
+            cells.select(quaternions) if row.encoding == "euler" else cells,
             labels=labels.get(row.per or "", ()),
-            origins=_checked_origins(env_origins, len(cells.starts)) if row.has_frame else None,
+            origins=_checked_origins(env_origins, len(cells.starts), objects) if row.has_frame else None,
         )
         if row.per == "shape" and "geom" in labels:
             fields[name] = replace(field, by_geom=replace(field, labels=labels["geom"]))
         if row.per:
             counts.setdefault(row.per, (field.width // row.item, name))
+    if "orientation" in fields:
+        pose = Pose(
+            fields["orientation"].cells,
+            fields["center_of_mass"].cells if "center_of_mass" in fields else None,
+        )
+        fields |= {name: replace(fields[name], pose=pose) for name in ("force", "torque") if name in fields}
     return {name: fields[name] for name in arrays}
 
 
@@ -81,7 +95,7 @@ def _checked_names(per: str, given: Any) -> tuple[str, ...]:
 
 def _fitting_row(row: Attribute, shape: tuple[int, ...], counts: Mapping[str, tuple[int, str]]) -> Attribute:
     """The row, with the encoding that an array's shape means. An env's items may lie end to end."""
-    count, source = counts.get(row.per, (None, "")) if row.per else (1, "")
+    count, source = counts.get(row.per, (None, "")) if row.per else counts.get("", (1, ""))
     forms = _ITEM_SHAPES.get(row.encoding, {(row.item,): row.encoding})
     own = tuple(length for length in shape[1:] if length > 1)
     # Where the number of items is not known, the longest item that fits is meant.
@@ -92,13 +106,16 @@ def _fitting_row(row: Attribute, shape: tuple[int, ...], counts: Mapping[str, tu
         is_ambiguous = count is None and len(item) > 1 and len(shape) < 4
         if items and own in layouts and not is_ambiguous:
             return replace(row, encoding=forms[item])
-    leading = ["num_envs", *([str(count) if count is not None else f"{row.per} count"] * bool(row.per))]
+    leading = [
+        "num_envs",
+        *([str(count) if count is not None else f"{row.per} count"] * bool(row.per or source)),
+    ]
     wanted = " or ".join(f"({', '.join([*leading, *(str(n) for n in item if n > 1)])})" for item in forms)
     reason = f", since {source} has {count}" if source else ", a quaternion" * (row.encoding == "euler")
     raise JostleError(f"the array must have shape {wanted}{reason}. Got {shape}")
 
 
-def _checked_origins(given: Any, num_envs: int) -> Array | None:
+def _checked_origins(given: Any, num_envs: int, objects: int) -> Array | None:
     if given is None:
         return None
     try:
@@ -107,4 +124,4 @@ def _checked_origins(given: Any, num_envs: int) -> Array | None:
         raise JostleTypeError(f"env_origins must be an array of numbers, got {show(given)}") from error
     if origins.shape != (num_envs, 3) or not np.isfinite(origins).all():
         raise JostleError(f"env_origins must be finite and have shape ({num_envs}, 3), got {origins.shape}")
-    return origins
+    return np.tile(origins, objects)

@@ -50,6 +50,8 @@ class View(ABC):
     _prim_paths_expr: str | None = None
     _on_write: Callable[[str, Array], object] | None = None
     """Called after a step, with each attribute that changed and the envs in which it did."""
+    _resets_state = False
+    """Whether a framework gives each episode its first state and controls, before the randomizer's step."""
 
     @property
     @abstractmethod
@@ -73,7 +75,11 @@ class View(ABC):
     def _default(self, field: Field) -> Array:
         """What a registration takes for a field's default, as it is stored."""
         self._prepare_read(field)
-        return field.cells.read()
+        return np.zeros_like(field.cells.read()) if field.attribute.is_load else field.cells.read()
+
+    def _envs_of_rows(self) -> Array | None:
+        """For a view that may have several rows in one env."""
+        return None
 
     def _check_rows(self) -> None:  # noqa: B027
         """Raise if a graph would take the rows for envs that they are not."""
@@ -104,7 +110,7 @@ class View(ABC):
 
     def _values(self, attribute: str, rows: Array | None = None) -> Array:
         rows = np.arange(self.count) if rows is None else rows
-        return self._gathered(self._having(attribute), attribute, rows, Field.read)
+        return self._gathered(self._having(attribute), attribute, rows, Field.read_total)
 
     def _gathered(
         self, parts: Sequence[Part], name: str, rows: Array, read: Callable[[Field, Array], Array]

@@ -54,6 +54,8 @@ class BuiltModel:
     """The env of each world."""
     env_paths: list[str]
     origins: Array
+    turns: Array
+    """Each env's orientation, as a quaternion (x, y, z, w)."""
     neutral_shapes: Array
     """A mask of the shapes that all envs share and that have no material, such as the default ground."""
     scenery_paths: list[str]
@@ -120,6 +122,7 @@ def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
             envs=np.array(indices),
             env_paths=[env.path for env in members],
             origins=np.array([frame.p for frame in frames], dtype=np.float32),
+            turns=np.array([frame.q for frame in frames], dtype=np.float32),
             neutral_shapes=_neutral_shapes(stage, model, has_envs=plan is not None),
             scenery_paths=shared.shape_paths,
             shape_paths=shape_paths,

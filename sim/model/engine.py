@@ -21,8 +21,9 @@ class ModelEngine(Engine, Generic[_Batch]):
         self._first_env = models[0].env_paths[0]
         order = np.argsort(np.concatenate([built.envs for built in models]))
         self.origins = np.concatenate([built.origins for built in models])[order]
+        turns = np.concatenate([built.turns for built in models])[order]
         self._selections: dict[tuple[str, str], Selection] = {}
-        self._seen = ModelVisuals(batches, stage, self.origins)
+        self._seen = ModelVisuals(batches, stage, self.origins, turns)
 
     def select(self, kind: str, prim_paths_expr: str) -> Selection:
         key = kind, prim_paths_expr
@@ -68,8 +69,7 @@ class ModelEngine(Engine, Generic[_Batch]):
         order = np.argsort(envs, kind="stable")
         rows = np.split(np.argsort(order), np.cumsum([len(match.envs) for match in matches])[:-1])
         parts = [
-            PrimPart(own, m.fields, m.controls, m.names, began=m.began)
-            for own, m in zip(rows, matches, strict=True)
+            PrimPart(own, m.fields, m.names, began=m.began) for own, m in zip(rows, matches, strict=True)
         ]
         if kind == SIMULATION:
             parts.append(self._seen.sun.part())

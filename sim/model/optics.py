@@ -12,7 +12,7 @@ from jostle.errors import JostleError
 from jostle.nodes.attributes import ATTRIBUTES, CAMERA, HALF_TURN, SIMULATION, Attribute
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, is_host
-from jostle.runtime.views.field import Field
+from jostle.runtime.views.field import Field, turned
 from jostle.runtime.views.memory_cells import Cells
 from jostle.scene_data.discovery import find_cameras, pose_of
 from jostle.scene_data.visuals import SHARED, Cameras, Light, rows_by_value
@@ -60,7 +60,7 @@ class Sun:
         fields = {
             name: self.table.field(ATTRIBUTES[SIMULATION][name], first, own) for name, own in columns.items()
         }
-        return PrimPart(first, fields, {}, Names([], [], []))
+        return PrimPart(first, fields, Names([], [], []))
 
     def light(self) -> Light:
         *direction, intensity = self.table.array.numpy()[0].tolist()
@@ -71,7 +71,13 @@ class CameraRig:
     """`envs` and `bodies` give the number of each, by its path."""
 
     def __init__(
-        self, stage: Any, envs: Mapping[str, int], bodies: Mapping[str, int], origins: Array, device: str
+        self,
+        stage: Any,
+        envs: Mapping[str, int],
+        bodies: Mapping[str, int],
+        origins: Array,
+        turns: Array,
+        device: str,
     ) -> None:
         # With the overlay, a body's drawn scale would count twice for a camera on it.
         stage, cache, found = without_overlay(stage), UsdGeom.XformCache(0), []
@@ -91,7 +97,7 @@ class CameraRig:
         found.sort(key=lambda entry: (entry[2] == SHARED, entry[2]))
         lenses, paths, in_envs, on_bodies, poses = zip(*found, strict=True) if found else [()] * 5
 
-        self._origins = origins
+        self._origins, self._turns = origins, turns
         self._poses = _Table(np.reshape(poses, (-1, 7)), wp.transform, device)
         self._angles = _Table(np.radians([c.horizontalFieldOfView for c in lenses]), float, device)
         self._half_turns = _Table(np.full(len(paths), np.pi), float, device)
@@ -119,17 +125,20 @@ class CameraRig:
                 f"no camera in an env matches {expression!r}. The first env has: {', '.join(first) or 'none'}"
             )
         parts = [
-            PrimPart(own, self._fields(rows[own], is_mounted=bool(is_mounted)), {}, Names([], [], []))
+            PrimPart(own, self._fields(rows[own], is_mounted=bool(is_mounted)), Names([], [], []))
             for is_mounted, own in rows_by_value(cameras.bodies[rows] != SHARED).items()
         ]
         return Selection([cameras.paths[row] for row in rows], cameras.envs[rows], parts)
 
     def _fields(self, rows: Array, *, is_mounted: bool) -> dict[str, Field]:
         known, origins = ATTRIBUTES[CAMERA], None if is_mounted else self._origins[self.cameras.envs[rows]]
+        turns = None if is_mounted else turned(self._turns[self.cameras.envs[rows]])
         bound = self._half_turns.field(Attribute(HALF_TURN, "rad"), rows, range(1))
         return {
-            "position": replace(self._poses.field(known["position"], rows, range(3)), origins=origins),
-            "orientation": self._poses.field(known["orientation"], rows, range(3, 7)),
+            "position": replace(
+                self._poses.field(known["position"], rows, range(3)), origins=origins, turns=turns
+            ),
+            "orientation": replace(self._poses.field(known["orientation"], rows, range(3, 7)), turns=turns),
             "field_of_view": self._angles.field(known["field_of_view"], rows, range(1)),
             HALF_TURN: replace(bound, refusal="it is a constant"),
         }

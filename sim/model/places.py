@@ -78,7 +78,11 @@ def of_rigid_bodies(
 
 def of_links(topology: Topology, bodies: Array, names: Sequence[str]) -> Places:
     idle = [name for name, body in zip(names, bodies.T, strict=True) if not topology.can_move(body)]
+    wrenches = items(bodies, 6).reshape(len(bodies), -1, 2, 3)
+    forces, torques = (wrenches[:, :, half].reshape(len(bodies), -1) for half in (0, 1))
     return {
+        "body_forces": Place("body_f", forces, labels=names, idle_labels=idle),
+        "body_torques": Place("body_f", torques, labels=names, idle_labels=idle),
         "color": Place("color", items(bodies, 3), labels=names),
         "body_masses": Place("body_mass", bodies, labels=names, idle_labels=idle),
         "body_inertias": Place("body_inertia", items(bodies, 9), labels=names, idle_labels=idle),
@@ -119,6 +123,7 @@ def of_joints(topology: Topology, joints: Array, dof_names: Sequence[Sequence[st
         "lower_dof_limits": Place("joint_limit_lower", dofs, refusal, names, balls),
         "upper_dof_limits": Place("joint_limit_upper", dofs, refusal, names, balls),
         "joint_velocities": per_dof("joint_qd"),
+        "joint_velocity_targets": Place("joint_target_qd", dofs, refusal, names, balls),
         "joint_efforts": per_dof("joint_f"),
         "joint_friction": per_dof("joint_friction"),
         "joint_armatures": per_dof("joint_armature"),

@@ -46,6 +46,8 @@ def _add_idle_drives(model: Any, dofs: Array) -> None:
         unsprung = dofs & (modes == JointTargetMode.VELOCITY)
         stiffness[undriven | unsprung] = damping[undriven] = 0
         modes[undriven], modes[unsprung] = JointTargetMode.POSITION, JointTargetMode.POSITION_VELOCITY
+        with edited(model.joint_target_qd) as speeds:
+            speeds[modes != JointTargetMode.POSITION_VELOCITY] = 0
 
 
 def _absorb_actuators(model: Any) -> list[str]:

@@ -7,18 +7,17 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIMULATION, Attribute
+from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIMULATION
 from jostle.nodes.value import Array
-from jostle.runtime.views.field import Field, IgnoredElement
+from jostle.runtime.views.field import Field, IgnoredElement, Pose, turned
 from jostle.runtime.views.memory_cells import Cells
-from jostle.sim.engine import POSITION_TARGETS, Names, path_pattern
+from jostle.sim.engine import Names, path_pattern
 from jostle.sim.model import places
 from jostle.sim.model.builder import BuiltModel
-from jostle.sim.model.storage import Storage
+from jostle.sim.model.storage import ADDED, Storage
 from jostle.sim.model.topology import Topology, items, members
 
 Name = TypeVar("Name")
-_TARGETS = Attribute(POSITION_TARGETS, "rad, m", "joint")
 
 
 class Traits(NamedTuple):
@@ -37,7 +36,6 @@ class Match(NamedTuple):
     envs: Array
     paths: list[str]
     fields: dict[str, Field]
-    controls: dict[str, Field]
     names: Names
     began: Cells | None
 
@@ -52,7 +50,7 @@ class Selector:
         if kind == SIMULATION:
             worlds = self._starts["world"]
             fields = self._fields(kind, {"gravity": places.Place("gravity", items(worlds, 3))}, worlds)
-            yield Match(built.envs, list(built.env_paths), fields, {}, Names([], [], []), began(worlds))
+            yield Match(built.envs, list(built.env_paths), fields, Names([], [], []), began(worlds))
             return
         pattern, find = (
             path_pattern(expression),
@@ -67,8 +65,7 @@ class Selector:
                 worlds = np.array(list(paths))
                 found, names = find(worlds, local)
                 fields = self._fields(kind, found, worlds)
-                controls = {name: fields.pop(name) for name in {POSITION_TARGETS} & fields.keys()}
-                yield Match(built.envs[worlds], list(paths.values()), fields, controls, names, began(worlds))
+                yield Match(built.envs[worlds], list(paths.values()), fields, names, began(worlds))
 
     def aliases(self, kind: str) -> list[list[str]]:
         """For each body or articulation of an env, the paths within the env that name it."""
@@ -120,11 +117,9 @@ class Selector:
     def _fields(self, kind: str, found: places.Places, worlds: Array) -> dict[str, Field]:
         storage, fields = self._storage, {}
         marks = storage.marks.add((place.array for place in found.values()), worlds)
-        for name, row in (ATTRIBUTES[kind] | {POSITION_TARGETS: _TARGETS}).items():
+        for name, row in ATTRIBUTES[kind].items():
             if (place := found.get(name)) and place.floats.size:
-                starts = np.ascontiguousarray(place.floats[:, 0], dtype=np.int64)
-                cells = storage.cells(place.array, starts, place.floats[0] - starts[0])
-                assert (place.floats == starts[:, None] + cells.columns).all()
+                cells = self._cells(place.array, place.floats)
                 fields[name] = field = Field(
                     replace(row, encoding=place.encoding or row.encoding),
                     cells,
@@ -137,10 +132,24 @@ class Selector:
                     built=storage.built[place.array],
                     ignored_elements=self._traits.ignored_elements.get(place.array, ()),
                     startup_only=self._traits.startup_only.get(place.array),
+                    turns=turned(self._built.turns[worlds]) if row.frames else None,
+                    added=self._cells(ADDED[place.array], place.floats) if row.is_load else None,
+                    pose=self._pose(place.floats[:, ::3] // 6) if place.array == "body_f" else None,
                 )
                 if place.geom_names:
                     fields[name] = replace(field, by_geom=replace(field, labels=tuple(place.geom_names)))
         return fields
+
+    def _cells(self, array: str, floats: Array) -> Cells:
+        starts = np.ascontiguousarray(floats[:, 0], dtype=np.int64)
+        cells = self._storage.cells(array, starts, floats[0] - starts[0])
+        assert (floats == starts[:, None] + cells.columns).all()
+        return cells
+
+    def _pose(self, bodies: Array) -> Pose:
+        turns = items(bodies, 7).reshape(len(bodies), -1, 7)[..., 3:].reshape(len(bodies), -1)
+        centres = self._cells("body_com", items(bodies, 3))
+        return Pose(self._cells("body_q", turns), centres, self._storage.update_links)
 
 
 def _with_parents(name: str) -> list[str]:

@@ -17,6 +17,8 @@ from jostle.sim.model.topology import Topology
 
 LINKS = ("body_q", "body_qd")
 """They follow from the joint coordinates, and are worked out when they are read."""
+ADDED = {"body_f": "added_body_f", "joint_f": "added_joint_f"}
+"""For each array of loads, that of a graph's additions. A step sums the two."""
 
 
 class Storage:
@@ -82,6 +84,8 @@ def derived_values(model: Any, topology: Topology) -> dict[str, Array]:
         "scale": np.ones((len(volumes), 3)),
         "color": _body_colors(model),
         "volume": volumes,
+        "added_body_f": np.zeros(6 * model.body_count),
+        "added_joint_f": np.zeros(model.joint_dof_count),
         "density": _density(model.body_mass.numpy(), volumes),
     }
 

@@ -17,8 +17,8 @@ from jostle.sim.model.optics import CameraRig, Sun
 class ModelVisuals(Visuals):
     """Cameras are looked for when they are first asked for, since that walks the whole stage."""
 
-    def __init__(self, batches: Sequence[Batch], stage: Any, origins: Array) -> None:
-        self._batches, self._stage, self._origins = batches, stage, origins
+    def __init__(self, batches: Sequence[Batch], stage: Any, origins: Array, turns: Array) -> None:
+        self._batches, self._stage, self._origins, self._turns = batches, stage, origins, turns
         self.device = batches[0].model.device
         self._envs = {
             path: int(env) for b in batches for path, env in zip(b.built.env_paths, b.envs, strict=True)
@@ -44,7 +44,7 @@ class ModelVisuals(Visuals):
     @cached_property
     def rig(self) -> CameraRig:
         bodies = {path: body for body, path in enumerate(self.body_paths)}
-        return CameraRig(self._stage, self._envs, bodies, self._origins, str(self.device))
+        return CameraRig(self._stage, self._envs, bodies, self._origins, self._turns, str(self.device))
 
     @property
     def cameras(self) -> Cameras:

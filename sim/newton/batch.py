@@ -1,6 +1,7 @@
 """Steps a model of like envs with SolverMuJoCo, as one captured graph."""
 
 import warnings
+from functools import cached_property
 
 import mujoco_warp
 import numpy as np
@@ -11,9 +12,11 @@ from jostle.runtime.arrays.device import ordered_with_torch, quiet_warp
 from jostle.sim.engine import Settings
 from jostle.sim.model.batch import Batch
 from jostle.sim.model.builder import BuiltModel
+from jostle.sim.model.storage import ADDED
 from jostle.sim.model.topology import Topology
 from jostle.sim.newton.captured_graph import CapturedGraph
 from jostle.sim.newton.changes import Changes
+from jostle.sim.newton.controls import add_loads
 from jostle.sim.newton.refresh import Refresher
 from jostle.sim.newton.solver import Solver
 from jostle.sim.newton.storage import SolverStorage
@@ -34,7 +37,7 @@ class NewtonBatch(Batch):
             topology = Topology(built.model, self.solver.solid_shapes())
             super().__init__(built, topology, SolverStorage(self.solver, topology), TRAITS)
         self._changes = Changes(self.storage, self.model.shape_body)
-        self._step = CapturedGraph(settings.device, self._advance)
+        self._step = CapturedGraph(settings.device, self._advance_and_clear)
         self._refresher = Refresher(self.solver, built.like, self.storage.on_device.values())
         self._unreported = _OUT_OF_ROOM | _DIVERGED
         self.storage.reporters.add(self)
@@ -43,12 +46,14 @@ class NewtonBatch(Batch):
         if changes := self._changes.take():
             self._refresher.refresh(changes)
 
-    def step(self) -> None:
+    def step(self, substeps: int) -> None:
         on_host = not self.storage.mirrors
         if on_host and self.solver.device.is_capturing:
             raise JostleError("a World on the CPU cannot be captured in a graph. One on a CUDA device can")
         with ordered_with_torch(self.solver.device):
             self.refresh()
+            for _ in range(substeps - 1):
+                self._substep.run()
             self._step.run()
         if on_host:
             self.report()
@@ -76,7 +81,19 @@ class NewtonBatch(Batch):
                 self._unreported &= ~kind
                 warnings.warn(f"env {env} {message}", JostleWarning, stacklevel=5)
 
+    @cached_property
+    def _substep(self) -> CapturedGraph:
+        return CapturedGraph(self.solver.device, self._advance)
+
+    def _advance_and_clear(self) -> None:
+        self._advance()
+        self.storage.state.clear_forces()
+        self.storage.control.joint_f.zero_()
+
     def _advance(self) -> None:
+        arrays = self.storage.on_device
+        for name, added in ADDED.items():
+            add_loads(arrays[name].view(float).flatten(), arrays[added])
         self.solver.reset(self.storage.state, self.storage.fresh_worlds, flags=0)
         self.storage.fresh_worlds.zero_()
         self.solver.advance(self.storage.state, self.storage.control)

@@ -18,9 +18,9 @@ class NewtonEngine(ModelEngine[NewtonBatch]):
         for batch in self.batches:
             batch.refresh()
 
-    def step(self) -> None:
+    def step(self, substeps: int) -> None:
         for batch in self.batches:
-            batch.step()
+            batch.step(substeps)
 
     def restore(self) -> None:
         super().restore()

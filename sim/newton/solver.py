@@ -13,6 +13,7 @@ from jostle.sim.model.layout import Layout, has_tendons
 from jostle.sim.model.storage import built_materials
 from jostle.sim.newton import welds
 from jostle.sim.newton.contacts import ContactLaws
+from jostle.sim.newton.controls import aim_drives
 from jostle.sim.newton.limits import SpeedLimit, TendonStops, cap_efforts
 
 _LEAST_CONTACTS, _CONTACTS_PER_SHAPE, _ROWS_PER_CONTACT = 48, 4, 4
@@ -65,11 +66,9 @@ class Solver(SolverMuJoCo):  # type: ignore[misc]
         return np.asarray(of_geoms[:, solid].ravel())
 
     def advance(self, state: Any, control: Any) -> None:
-        """One step, after which forces and efforts are spent."""
+        aim_drives(self, control)
         cap_efforts(self.model, control)
         self.step(state, state, control, None, self._dt)
-        state.clear_forces()
-        control.joint_f.zero_()
 
     def _adjust_constraints(self, model: Any, data: Any) -> None:
         self._contact_laws.adjust_rows(model, data)

@@ -31,7 +31,7 @@ _TENDON = _Array(translation=translations.tendons)
 
 _ARRAYS = {
     "state": {"joint_q": _Array(), "joint_qd": _Array(), "body_f": _Array()},
-    "control": {"joint_f": _Array(), "joint_target_q": _Array()},
+    "control": {"joint_f": _Array(), "joint_target_q": _Array(), "joint_target_qd": _Array()},
     "links": {"body_q": _Array(), "body_qd": _Array()},
     "model": {
         "gravity": _Array(ModelFlags.MODEL_PROPERTIES),
@@ -65,6 +65,8 @@ _ARRAYS = {
         "damping": _FORCE._replace(translation=translations.damping),
         "scale": _Array(_SHAPE, translations.scale),
         "volume": _Array(),
+        "added_body_f": _Array(),
+        "added_joint_f": _Array(),
         "color": _Array(),
         "density": _Array(),
         "tendon_limits": _TENDON,

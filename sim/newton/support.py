@@ -25,6 +25,7 @@ NOTES = {
     "material_properties": "Uses the static friction for both frictions",
     "contact_offset": "Changes only the distance at which contacts are detected",
     "joint_positions": _NO_BALLS,
+    "joint_position_targets": _NO_BALLS,
     "lower_dof_limits": _NO_BALLS,
     "upper_dof_limits": _NO_BALLS,
 }

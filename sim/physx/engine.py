@@ -11,6 +11,7 @@ from jostle.errors import JostleError, JostleWarning
 from jostle.sim.engine import Settings
 from jostle.sim.model.builder import build_models
 from jostle.sim.model.engine import ModelEngine
+from jostle.sim.model.storage import ADDED
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.groups import Groups
 from jostle.sim.physx.isolation import Isolation
@@ -46,7 +47,18 @@ class PhysxEngine(ModelEngine[PhysxBatch]):
         self.simulation = self._updated()
         self._drop_idle_scenes(self.simulation.pool)
 
-    def step(self) -> None:
+    def step(self, substeps: int) -> None:
+        held = []
+        for storage in (batch.storage for batch in self.batches):
+            added = storage.take_additions()
+            names = [name for name in ADDED if name in added or (substeps > 1 and storage.arrays[name].any())]
+            held.append((storage, {name: storage.arrays[name] + added.get(name, 0) for name in names}))
+        for _ in range(substeps):
+            for storage, loads in held:
+                storage.set_loads(loads)
+            self._advance()
+
+    def _advance(self) -> None:
         simulation = self._updated()
         self._drop_idle_scenes(simulation.pool)
         simulation.apply_loads()

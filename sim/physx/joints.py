@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from newton import JointTargetMode
 
 from jostle.nodes.attributes import UNLIMITED
 from jostle.nodes.value import Array
@@ -34,8 +33,6 @@ class JointSetters:
         self._rests = storage.constant("joint_coord", "joint_rest_q")[self._coordinates]
         driving, own = constant("target_kd"), constant("damping")
         self._drive_shares = np.divide(driving, driving + own, out=np.ones_like(own), where=driving + own > 0)
-        aims = constant("target_mode") == JointTargetMode.POSITION_VELOCITY
-        self._speeds = np.where(aims, constant("target_qd") * self._drive_shares * self._signs, 0)
 
     def drives(self, rows: Array) -> None:
         stiffness, damping, efforts = (
@@ -61,8 +58,9 @@ class JointSetters:
             joint.set_drive_target(target)
 
     def target_speeds(self, rows: Array) -> None:
-        for row in rows[self._speeds[rows] != 0]:
-            self._objects.joints[row].set_drive_velocity_target(float(self._speeds[row]))
+        speeds = self._values("joint_target_qd", rows) * self._drive_shares[rows] * self._signs[rows]
+        for joint, speed in zip(self._objects.joints[rows], speeds.tolist(), strict=True):
+            joint.set_drive_velocity_target(speed)
 
     def limits(self, rows: Array) -> None:
         ends = np.hstack([self._tables["joint_limit_lower"][rows], self._tables["joint_limit_upper"][rows]])

@@ -3,6 +3,7 @@
 They hold all that there is to know of a simulation, so PhysX's objects can be made from them at any time.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from jostle.nodes.value import Array
 from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.layout import has_tendons
-from jostle.sim.model.storage import Storage, built_materials, derived_values, flat
+from jostle.sim.model.storage import ADDED, Storage, built_materials, derived_values, flat
 from jostle.sim.model.tendons import tendon_values
 from jostle.sim.model.topology import Topology
 from jostle.sim.physx.support import TENDON_ARRAYS
@@ -34,7 +35,13 @@ _HANDED_OVER = {
     "shape": ("materials", "contact_offset", "shape_margin"),
     "joint": ("joint_X_p",),
     "joint_coord": ("joint_q", "joint_target_q"),
-    "joint_dof": ("joint_qd", "joint_f", "damping", *(f"joint_{name}" for name in _DOF_ARRAYS)),
+    "joint_dof": (
+        "joint_qd",
+        "joint_f",
+        "joint_target_qd",
+        "damping",
+        *(f"joint_{name}" for name in _DOF_ARRAYS),
+    ),
     "tendon": TENDON_ARRAYS,
 }
 _WIDTHS = {"gravity": 3, "body_inertia": 9, "body_com": 3, "body_f": 6, "scale": 3, "materials": 3}
@@ -51,7 +58,7 @@ class PhysxStorage(Storage):
         super().__init__(model)
         owners = {
             "joint_q joint_qd body_f": self.state,
-            "joint_f joint_target_q": self.control,
+            "joint_f joint_target_q joint_target_qd": self.control,
             "body_q body_qd": self.links,
             " ".join(_OF_MODEL): model,
         }
@@ -72,6 +79,18 @@ class PhysxStorage(Storage):
         }
         self._sent = {name: table.copy() for name, table in self.tables.items()}
         self.marks = DirtyFlags(self.tables)
+        self._load_marks = self.marks.add(ADDED, np.arange(self.layout.worlds))
+
+    def take_additions(self) -> dict[str, Array]:
+        """What a graph has added to each array of loads, if anything."""
+        added = {name: self.arrays[own].copy() for name, own in ADDED.items() if self.arrays[own].any()}
+        for name in added:
+            self.arrays[ADDED[name]][:] = 0
+        return added
+
+    def set_loads(self, loads: Mapping[str, Array]) -> None:
+        for name, values in loads.items():
+            self.arrays[name][:], self._load_marks[name][:] = values, 1
 
     def of_worlds(self, entity: str, values: Array) -> Array:
         """Without the entities that all worlds share."""

@@ -159,6 +159,7 @@ class Uploader:
             **{name: [joints.limits] for name in ("joint_limit_lower", "joint_limit_upper")},
             "joint_armature": [joints.armatures],
             "joint_velocity_limit": [joints.max_velocities],
+            "joint_target_qd": [joints.target_speeds],
             "joint_friction": [joints.frictions],
         }
         return {name: [(setter, None) for setter in setters] for name, setters in plain.items()} | {

@@ -137,7 +137,7 @@ def test_arguments_replace_what_the_file_says():
         ("ball.mass", {"attribute": "mas"}, "unknown rigid_prim attribute 'mas'. Did you mean 'mass'"),
         ("ball.mass", {"view": "bal"}, "unknown view 'bal'. Did you mean 'ball'"),
         ("ball.mass", {"buckets": 3}, "unknown parameter 'buckets'"),
-        ("ball.mass", {"frame": "env"}, "applies to position only"),
+        ("ball.mass", {"frame": "env"}, "applies to position, orientation.*, not to mass"),
         ("ball.mass", {"inputs": {"value": "ball.mass/uniform"}}, "outside a gate"),
         ("ball.mass", {"inputs": {"when": "frame", "value": "ball.mass/uniform"}}, "outside a gate"),
         ("ball.mass", {"inputs": {"when": "on_env_reset", "value": "frame"}}, "must be a distribution"),

@@ -195,7 +195,7 @@ def test_bad_parameters_are_named(make, message):
     [
         lambda: d.uniform("0", 1),
         lambda: d.uniform(True, 1),
-        lambda: d.uniform(d.uniform(0, 1), 2),
+        lambda: d.truncated_normal(d.uniform(0, 1), 1, 0, 2),
         lambda: d.uniform(0, 1, name=3),
         lambda: d.uniform(0, 1, shared="yes"),
         lambda: d.choice(3),

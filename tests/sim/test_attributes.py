@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from helpers import STARTUP, assert_same_bits
 from jostle import JostleError
-from jostle.nodes.attributes import ATTRIBUTES
+from jostle.nodes.attributes import ATTRIBUTES, LOADS
 from worlds import DT, G, engine_of, period, randomizer, snapshot
 
 BRICK_MASS, BRICK_IZ = 3, 3 / 12 * (0.2**2 + 0.4**2)
@@ -237,6 +237,20 @@ ROWS = [
     ),
     Row("slider", "joint_positions", 0.5, np.pi / 3, joints, last(0), -0.25, 0.003),
     Row("slider", "joint_velocities", 1, 1, joints, reach(1), 0.5, 0.003),
+    Row("slider", "joint_position_targets", 0.5, np.pi / 2, joints, last(0), 1, 0.005),
+    Row(
+        "slider",
+        "joint_velocity_targets",
+        2,
+        0.5,
+        joint_rates,
+        last(0),
+        2,
+        0.01,
+        {"stiffness": 0, "damping": 40},
+    ),
+    Row("slider", "body_forces", [0, 0, 0, 50, 0, 0], 0.01, joint_rates, last(0), 50 / 2 * DT, 5e-5),
+    Row("floater", "body_torques", [0, 0, 0, 0, 0, 10], 0.01, joint_rates, last(0), 10 / 0.1 * DT, 5e-4),
     Row("slider", "joint_efforts", 50, 0.01, joint_rates, last(0), 50 / 2 * DT, 5e-5),
     oscillation("slider", "stiffness", 200, 2, 200, SWUNG),
     oscillation("slider", "body_masses", [1, 0.1], 0.1, 8, SWUNG),
@@ -337,7 +351,8 @@ def trace(lab, row, writes):
     world, view = lab.world, getattr(lab, row.view)
     world.reset()
     for name, value in writes.items():
-        call = ("direct", {name: value} | ({"frame": "env"} if name == "position" else {}))
+        options = {"frame": "env"} if name == "position" else {"duration": 1} if name in LOADS else {}
+        call = ("direct", {name: value} | options)
         if name.startswith("tendon_") and engine_of(world) == "physx":
             write_at_startup(view, name, value)
         else:

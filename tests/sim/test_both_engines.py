@@ -91,6 +91,7 @@ MOTIONS = {
 
 
 @pytest.mark.parametrize("motion", MOTIONS)
+@pytest.mark.filterwarnings("ignore:.* acts for one step only")
 def test_motions_agree(labs, motion):
     calls, watch = MOTIONS[motion]
     paths = []

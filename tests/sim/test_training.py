@@ -40,6 +40,7 @@ def test_startup_sets_the_default_and_does_so_again_after_a_stop(lab):
     assert moved_mass(lab) == pytest.approx(heavier.values("brick", "mass")[:, 0], rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.* acts for one step only")
 def test_a_checkpoint_brings_its_parameters_into_fresh_physics(lab):
     def spin():
         lab.brick.set_velocities([0, 0, 0, 1, 2, 3])

@@ -119,7 +119,7 @@ def test_a_view_of_the_wrong_kind_or_size_is_refused(lab):
         dr.physics_view.register_rigid_prim_view(lab.slider)
     both = lab.world.scene.add(RigidPrimView("/World/envs/*/b*", "both"))
     dr.physics_view.register_rigid_prim_view(both)
-    with dr.trigger.on_rl_frame(3), dr.gate.on_env_reset(), pytest.raises(dr.JostleError, match="has 6 envs"):
+    with dr.trigger.on_rl_frame(2), dr.gate.on_env_reset(), pytest.raises(dr.JostleError, match="has 6 envs"):
         dr.physics_view.randomize_rigid_prim_view("both", mass=1)
 
 

@@ -6,7 +6,7 @@ struct Tile {
     const int* rows;
     int64_t lanes;
     bool is_first, in_a_run;  // in a run, the rows follow each other and their lanes fill whole groups
-    uint32_t *key_low, *key_high, *turn, *pick;
+    uint32_t *key_low, *key_high, *turn, *pick, *pick_high, *episode_turn, *strength;
     float *base_scratch, *origin_scratch, *result_scratch;
     const float *base, *origin;
     float* results;
@@ -87,6 +87,7 @@ static __attribute__((noinline)) void run(const Program* program, int64_t low, i
     tile.key_low = (uint32_t*)scratch, tile.key_high = tile.key_low + lanes, tile.turn = tile.key_high + lanes;
     tile.base_scratch = scratch + 3 * lanes, tile.origin_scratch = scratch + 4 * lanes;
     tile.result_scratch = scratch + 5 * lanes, tile.pick = tile.key_low + 6 * lanes;
+    tile.pick_high = tile.pick + lanes, tile.episode_turn = tile.pick + 2 * lanes, tile.strength = tile.pick + 3 * lanes;
     SERIAL for (const Job* job = program->jobs; job < program->jobs + program->job_count; ++job) {
         const int due = *job->count;
         const int begin = low == 0 ? 0 : count_below(job->envs, due, low);

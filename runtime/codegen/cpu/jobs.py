@@ -12,6 +12,7 @@ from jostle.runtime.codegen.cpu import gates, writes
 from jostle.runtime.codegen.cpu.gates import DueEnvs
 from jostle.runtime.lower.env_sets import EnvSet, ResetSet, Subset, TimerSet
 from jostle.runtime.lower.expression import WriteExpression
+from jostle.runtime.lower.item_write import lower_write
 from jostle.runtime.lower.kernel_functions import Pass, block
 from jostle.runtime.lower.plan import Plan
 from jostle.runtime.lower.portable_pass import ItemPass
@@ -43,16 +44,26 @@ class Schedule:
         self.loops: dict[BoundWrite, Pass] = {}
 
         shapes, jobs = Shapes(), []
-        for _, entries in groupby(plan.work, type):
-            run = list(entries)
-            jobs += [self._item_job(entry) for entry in run if isinstance(entry, ItemPass)]
-            bundles = self._bundles([entry for entry in run if isinstance(entry, BoundWrite)])
-            jobs += [self._write_job(due, bundle, shapes) for due, bundle in bundles]
+        for in_tiles, entries in groupby(plan.work, lambda entry: _fits_tiles(entry, shapes)):
+            if in_tiles:
+                bundles = self._bundles([entry for entry in entries if isinstance(entry, BoundWrite)])
+                jobs += [self._write_job(due, bundle, shapes) for due, bundle in bundles]
+                continue
+            for entry in entries:
+                jobs.append(self._item_job(entry, shapes))
+                if isinstance(entry, BoundWrite):
+                    self.loops[entry] = jobs[-1].stages[0]
         keyed = dict.fromkeys(job.due for job in jobs if job.due.columns)
         self.jobs = [*(Job(due, [gates.lower_keys(due)], _KEY_COST) for due in keyed), *jobs]
 
     def expression(self, write: BoundWrite, shapes: Shapes) -> WriteExpression:
         return self._plan.expression(write, shapes, writes.table_lanes(write.field.width))
+
+    def lower_again(self, write: BoundWrite, shapes: Shapes) -> Pass:
+        """Its entry of `loops`, with today's parameters."""
+        if _fits_tiles(write, shapes):
+            return writes.lower_loop(write, self.expression(write, shapes))
+        return self._item_job(write, shapes).stages[0]
 
     def _lower_env_set(self, env_set: EnvSet) -> Pass | None:
         due = self.due[env_set]
@@ -110,15 +121,28 @@ class Schedule:
         rows = writes.run_rows(width), writes.scattered_rows(width, own_bases)
         return Job(due, [*filter(None, stages)], width * len(bundle), width, rows)
 
-    def _item_job(self, work: ItemPass) -> Job:
-        items = len(work.touched)
+    def _item_job(self, entry: ItemPass | BoundWrite, shapes: Shapes) -> Job:
+        is_write = isinstance(entry, BoundWrite)
+        work = (
+            entry
+            if isinstance(entry, ItemPass)
+            else lower_write(entry, self._plan, shapes, marks_changes=True)
+        )
+        items, due = len(work.touched), self._due_in(work.env_set, work.part)
         each_item = block(
             f"{'VECTORS' if work.is_dense else 'SERIAL'} for (int item = 0; item < int(items); ++item)",
             [work.step.body],
         )
         head = "SERIAL for (int r = 0, count = tile.count; r < count; ++r)"
-        body = block(head, ["const int64_t row = tile.rows[r];", each_item])
-        step = replace(work.step, reads=work.step.reads | {"items": items}, body=body)
-        return Job(
-            self._due_in(work.env_set, work.part), [step], items * (1 if work.is_dense else _ITEM_COST)
-        )
+        env = ["const int64_t env = due_envs[tile.first + r];"]
+        body = block(head, ["const int64_t row = tile.rows[r];", *env * is_write, each_item])
+        reads = work.step.reads | {"items": items} | ({"due_envs": due.envs} if is_write else {})
+        cost = work.touched.size * _ITEM_COST if is_write else items * (1 if work.is_dense else _ITEM_COST)
+        return Job(due, [replace(work.step, reads=reads, body=body)], cost)
+
+
+def _fits_tiles(entry: ItemPass | BoundWrite, shapes: Shapes) -> bool:
+    """A tile's lanes know nothing of each other."""
+    return isinstance(entry, BoundWrite) and not (
+        entry.axes or entry.point or shapes.wholes(entry.spec.value)
+    )

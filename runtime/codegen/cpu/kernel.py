@@ -17,15 +17,15 @@ from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.cpu import thread_pool
 from jostle.runtime.codegen.cpu.jobs import Schedule
-from jostle.runtime.codegen.cpu.writes import GROUP, INTERLEAVE, MOST_LANES, VECTOR, lower_loop, tile_lanes
+from jostle.runtime.codegen.cpu.writes import GROUP, INTERLEAVE, MOST_LANES, VECTOR, tile_lanes
 from jostle.runtime.codegen.kernel import Kernel, compiled
 from jostle.runtime.codegen.source import KernelForm
 from jostle.runtime.lower.clock import SCAN
-from jostle.runtime.lower.env_sets import EnvSet
+from jostle.runtime.lower.env_sets import COLUMNS, EnvSet
 from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.plan import Plan
 
-_SCRATCH_ARRAYS = 7
+_SCRATCH_ARRAYS = 3 + len(COLUMNS)
 _FORM = KernelForm(
     "jostle.runtime.codegen.cpu",
     {"tile": "Tile&"},
@@ -115,7 +115,7 @@ class CpuKernel(Kernel):
         return [array for due in self._schedule.due.values() for array in (due.count, due.envs)]
 
     def _lower_again(self, write: BoundWrite, shapes: Shapes) -> tuple[Pass, Pass]:
-        return self._schedule.loops[write], lower_loop(write, self._schedule.expression(write, shapes))
+        return self._schedule.loops[write], self._schedule.lower_again(write, shapes)
 
     def _refuse_capture(self) -> None:
         if self._is_capturing():

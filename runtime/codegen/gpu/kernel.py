@@ -15,10 +15,10 @@ from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.gpu.gates import GatePasses
 from jostle.runtime.codegen.gpu.task_groups import find_task_groups
-from jostle.runtime.codegen.gpu.writes import lower_write
 from jostle.runtime.codegen.kernel import Kernel, compiled
 from jostle.runtime.codegen.source import KernelForm
 from jostle.runtime.lower.env_sets import EnvSet
+from jostle.runtime.lower.item_write import lower_write
 from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.plan import Plan
 from jostle.runtime.lower.portable_pass import ItemPass

@@ -230,9 +230,11 @@ def test_every_kind_of_value_compiles_for_cuda(compile_for_cuda):
         value
         + d.combine([d.sequence([1, 2]), 2, own(1)])
         + d.uniform_orientation()
+        + d.per_episode(d.uniform(0, d.log_uniform(1, d.uniform(2, 3))))
+        + d.scatter([0, 0, 0], [1, 1, 1], 0.1)
         + d.adaptive((0, 1), (0, 2), 1, "a")
     ).clip(0, 1)
-    randomizer = randomizer_of([(2, "scaling", {"x": value, "num_buckets": 4})], x=torch.ones(3, 3))
+    randomizer = randomizer_of([(2, "scaling", {"x": value, "num_buckets": 4})], x=torch.ones(3, 2, 3))
     built_in = [
         name
         for name, kind in KINDS.items()

@@ -9,9 +9,8 @@ import torch
 import jostle as dr
 from helpers import assert_same_bits
 from jostle.runtime.codegen.gpu import kernel as grid
-from jostle.runtime.codegen.gpu.task_groups import TaskGroups, find_task_groups
 from jostle.runtime.evaluator import Evaluator
-from random_graphs import kind_of, random_graph, random_resets, random_training_graph
+from random_graphs import kind_of, random_graph, random_resets, random_training_graph, reversed_groups
 
 GRAPHS, RUNS_PER_GRAPH, STEPS = 8, 4, 25
 
@@ -98,12 +97,6 @@ def test_training_graphs_in_both_forms(shape_seed, cpu_as_device, monkeypatch, t
             np.testing.assert_allclose(tiles.apply("s", x), evaluator.apply("s", x), rtol=1e-4, atol=1e-4)
             assert_same_bits(threads.apply("s", torch.from_numpy(x)), tiles.apply("s", x))
             assert_same_bits(threads.privileged().values, tiles.privileged().values)
-
-
-def reversed_groups(touched):
-    tasks, starts = find_task_groups(touched)
-    groups = np.split(tasks, starts[1:-1])[::-1]
-    return TaskGroups(np.concatenate(groups), np.cumsum([0, *map(len, groups)], dtype=np.int32))
 
 
 @pytest.mark.parametrize("shape_seed", range(GRAPHS))

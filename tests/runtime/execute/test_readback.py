@@ -31,6 +31,7 @@ def test_values_are_those_written_whatever_the_simulator_did_since(first_read):
     assert randomizer.episodes.tolist() == [2, 3, 1, 0, 0, 0]
 
 
+@pytest.mark.filterwarnings("ignore:this episode may not replay")
 def test_a_new_parameter_or_a_seek_does_not_change_what_was_written():
     for change in (
         lambda _, spread: dr.utils.set_distribution_params(spread, {"upper": 90}),

@@ -12,6 +12,7 @@ from helpers import RESET, ROOT, assert_same_bits, full, randomizer_of, under
 from training import SAVED_AT, STEPS, SYNC_EVERY, Training
 
 
+@pytest.mark.filterwarnings("ignore:this episode may not replay")
 def test_one_env_relives_episode_40_of_env_17():
     crowd, rng, lived = Training(4096), np.random.default_rng(0), []
     while True:
@@ -29,6 +30,7 @@ def test_one_env_relives_episode_40_of_env_17():
     assert not np.array_equal(lived[-9:], lived[-18:-9])
 
 
+@pytest.mark.filterwarnings("ignore:this episode may not replay")
 def test_each_env_can_seek_an_episode_of_its_own():
     run = Training(3)
     lived = [run.step(range(3))[:, :3] for _ in range(4)]

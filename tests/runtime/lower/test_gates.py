@@ -82,6 +82,7 @@ def test_a_reset_begins_a_new_wait():
 
 @pytest.mark.parametrize("outer", [on_env_reset, lambda: on_interval(1, clock="global")])
 @pytest.mark.parametrize("probability", [0, 0.3, 1])
+@pytest.mark.filterwarnings("ignore:.* piles up")
 def test_a_probability_holds_for_each_env_and_step_alone(outer, probability):
     fired = firings([outer(), with_probability(probability)], [range(1000)] * 20, 1000)
     assert fired.mean() == pytest.approx(probability, abs=0.012 if 0 < probability < 1 else 0)
@@ -94,6 +95,7 @@ def test_nested_probabilities_multiply():
     assert fired.mean(axis=1) == pytest.approx([0.25, 0], abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.* piles up")
 def test_writes_of_one_gate_fire_together_and_those_of_two_gates_apart():
     x, y, z = (full(4000, value=0) for _ in range(3))
     gates = [([on_env_reset(), with_probability(0.5)], "direct", own) for own in ({"x": 1, "y": 1}, {"z": 1})]
