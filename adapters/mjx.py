@@ -129,7 +129,9 @@ class _StackedArrays(ModelArrays):
 def _bound(graph: Graph, mj_model: Any, count: int, seed: int) -> tuple[_StackedArrays, Randomizer]:
     arrays = _StackedArrays(mj_model, count)
     views = robot_views(graph, Table(arrays, pick_items(mj_model)))
-    return arrays, Randomizer(with_trigger(graph, num_envs=count, seed=seed), views)
+    return arrays, Randomizer(
+        with_trigger(graph, num_envs=count, seed=seed, independent_episodes=True), views
+    )
 
 
 def _check_is_drawn_once(graph: Graph, write: WriteSpec) -> None:

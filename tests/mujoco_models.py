@@ -9,6 +9,7 @@ from jostle.distribution import log_uniform, uniform
 
 QUADRUPED = ROOT / "sim/assets/quadruped.xml"
 STEPS = 120
+THRUST, POINT = [5.0, 0, 30], [0, 0.02, 0]
 MODEL = """<mujoco><compiler angle="radian"/>
 <option gravity="0 0 {gravity}" timestep="0.004" integrator="implicitfast"/>
 <worldbody>
@@ -89,6 +90,32 @@ def on_reset(operation, count=1, view="robot", **keywords):
 
 def randomizer(view, operation, **keywords):
     return dr.Randomizer(on_reset(operation, view.count, view.name, **keywords), [view])
+
+
+def pushes(count):
+    """A thrust beside the puck's centre in its own frame, and an effort on top of the elbow's."""
+    write = dr.physics_view.randomize_articulation_view
+    with dr.trigger.on_rl_frame(count, independent_episodes=True) as graph, dr.gate.on_env_reset():
+        write("robot", bodies="puck", body_forces=THRUST, frame="body", point=POINT, duration=40)
+        write("robot", "additive", joints="elbow", joint_efforts=2, duration=60)
+    return graph
+
+
+def pushed_in_c():
+    """The motion under `pushes` and a policy's effort of 0.5, with MuJoCo's own force at a point."""
+    mj, path = built(), []
+    data, puck = mujoco.MjData(mj), mj.body("puck").id
+    for step in range(STEPS):
+        data.qfrc_applied[:] = 0
+        data.qfrc_applied[1] = 0.5 + 2 * (step < 60)
+        if step < 40:
+            mujoco.mj_forward(mj, data)
+            axes = data.xmat[puck].reshape(3, 3)
+            point = data.xpos[puck] + axes @ POINT
+            mujoco.mj_applyFT(mj, data, axes @ THRUST, np.zeros(3), point, puck, data.qfrc_applied)
+        mujoco.mj_step(mj, data)
+        path.append(data.qpos.copy())
+    return np.array(path)
 
 
 def mass_graph(count):

@@ -35,6 +35,7 @@ class Mailbox(ModelArrays):
     """`envs` has a copy of each env's model, and of its state by name."""
 
     engine = "MuJoCo"
+    is_in_framework = True
 
     def __init__(self, envs: Sequence[tuple[Any, dict[str, Array]]], folder: Path) -> None:
         check_alike([model for model, _ in envs])

@@ -88,9 +88,11 @@ def make_vec(
 class _MujocoVectorEnv(RandomizedVectorEnv):
     def __init__(self, env: Any, randomizer: Randomizer, **options: Any) -> None:
         super().__init__(env, randomizer, **options)
+        changes = [
+            own for own in randomizer._run.changes if own.write.spec.view not in randomizer._run.signals
+        ]
         needs_the_step = any(
-            write.field.attribute.is_state or runs_on_a_clock(write.spec.gate)
-            for write in randomizer._run.viewed_writes
+            own.field.attribute.is_state or runs_on_a_clock(own.write.spec.gate) for own in changes
         )
         self._draws_ahead = self._mode is AutoresetMode.NEXT_STEP and not needs_the_step
 

@@ -16,7 +16,7 @@ from jostle.adapters.gymnasium.physics import (
     update_poses,
     wrap_innermost,
 )
-from jostle.adapters.gymnasium.signals import Signals
+from jostle.adapters.gymnasium.signals import Signals, map_arrays
 from jostle.adapters.mujoco.c_engine import ListArrays
 from jostle.adapters.mujoco.items import pick_items
 from jostle.adapters.mujoco.table import Table
@@ -74,7 +74,9 @@ class RandomizedEnv(gymnasium.Wrapper):  # type: ignore[misc]
         frictions = bare.model.geom_friction.copy()
         try:
             set_floor_friction(bare.model, floor_friction)
-            table = Table(ListArrays([bare.model], [bare.data]), pick_items(bare.model))
+            arrays = ListArrays([bare.model], [bare.data])
+            arrays.is_in_framework = True
+            table = Table(arrays, pick_items(bare.model))
             self._views = register_all(robot_views(self._graph, table))
             self.randomizer = self._randomizer_for(number)
         except BaseException:
@@ -116,7 +118,9 @@ class RandomizedEnv(gymnasium.Wrapper):  # type: ignore[misc]
             The observation with its signal applied, the reward, `terminated`, `truncated` and the info.
         """
         if self._signals.actions:
-            action = self._signals.disturbed(self.randomizer, np.asarray(action)[None])[0]
+            action = _as_a_batch(
+                self._signals.disturbed, self.randomizer, self._signals.actions.space, action
+            )
         observation, reward, terminated, truncated, info = self.env.step(action)
         self._return, self._length = self._return + reward, self._length + 1
         if self._score and (terminated or truncated) and self.randomizer.ranges:
@@ -138,7 +142,16 @@ class RandomizedEnv(gymnasium.Wrapper):  # type: ignore[misc]
     def _observed(self, observation: Any) -> Any:
         if not self._signals.observations:
             return observation
-        return self._signals.observed(self.randomizer, np.asarray(observation)[None])[0]
+        return _as_a_batch(
+            self._signals.observed, self.randomizer, self._signals.observations.space, observation
+        )
+
+
+def _as_a_batch(
+    apply: Callable[[Randomizer, Any], Any], randomizer: Randomizer, space: Any, values: Any
+) -> Any:
+    batch = apply(randomizer, map_arrays(space, lambda _, x: np.asarray(x)[None], values))
+    return map_arrays(space, lambda _, x: x[0], batch)
 
 
 class _AfterReset(gymnasium.Wrapper):  # type: ignore[misc]

@@ -1,5 +1,7 @@
 """A randomizer around a Gymnasium vector env."""
 
+import copy
+import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from jostle.adapters.gymnasium.signals import Signals
+from jostle.adapters.gymnasium.signals import Signals, array_at, map_arrays
 from jostle.errors import JostleError, JostleTypeError, JostleWarning, show
 from jostle.nodes.attributes import DELAY
 from jostle.nodes.control import Phase
@@ -141,23 +143,36 @@ class RandomizedVectorEnv(VectorWrapper):  # type: ignore[misc]
             self._returns[resets], self._lengths[resets] = 0, 0
         if not self._signals.observations:
             return observations
-        self._clean = _copy(observations)
+        self._clean = self._copied(observations)
         return self._signals.observed(self.randomizer, observations)
 
     def _final(self, given: Any, envs: Array) -> Any:
         """An episode's last observations get no frame of their own, so they share the one before."""
-        batch, final = _copy(self._clean), _copy(given)
+        space, final = self._signals.observations.space, _copy(given)
+
+        def with_finals(path: tuple[Any, ...], batch: Any) -> Any:
+            for env in envs:
+                batch[env] = array_at(given[env], path)
+            return batch
+
+        noisy = self._signals.observed(
+            self.randomizer, map_arrays(space, with_finals, self._copied(self._clean))
+        )
         for env in envs:
-            batch[env] = given[env]
-        noisy = self._signals.observed(self.randomizer, batch)
-        for env in envs:
-            final[env] = noisy[env]
+            final[env] = map_arrays(space, functools.partial(_row, env), noisy)
         return final
+
+    def _copied(self, observations: Any) -> Any:
+        return map_arrays(self._signals.observations.space, lambda _, x: _copy(x), observations)
 
     def _goes_by_frames(self) -> bool:
         graph = self.randomizer.graph
         return graph.enabled and any(w.attribute == DELAY or w.phase is Phase.INTERVAL for w in graph.writes)
 
 
+def _row(env: int, _: Any, batch: Any) -> Any:
+    return batch[env]
+
+
 def _copy(x: Any) -> Any:
-    return x.clone() if is_tensor(x) else x.copy()
+    return x.clone() if is_tensor(x) else copy.copy(x)

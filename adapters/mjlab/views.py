@@ -65,6 +65,7 @@ def scene_views(env: Any, graph: Graph, renamed: Mapping[str, str]) -> Iterator[
 
 class _SceneArrays(WarpArrays):
     engine = "mjlab"
+    is_in_framework = True
 
     def __init__(self, sim: Any) -> None:
         super().__init__(sim.mj_model, sim.wp_model, sim.wp_data, views_overlap=False)

@@ -1,13 +1,17 @@
 """The arrays of a mujoco-warp model, with a row for each world."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
+import mujoco_warp
 import numpy as np
 import warp as wp
 
 from jostle.adapters.mjwarp.constants import Constants
 from jostle.adapters.mujoco.arrays import DERIVED, STATE, ModelArrays
 from jostle.errors import JostleError
+from jostle.runtime.arrays.device import ordered_with_torch, quiet_warp
 from jostle.runtime.views.memory_cells import Cells
 
 
@@ -31,6 +35,14 @@ class WarpArrays(ModelArrays):
             shape = (self.count, *array.shape[1:])
             setattr(owner, field, wp.array(values, dtype=array.dtype, shape=shape, device=array.device))
         return getattr(owner, field)
+
+    @cached_property
+    def orientations(self) -> tuple[Cells, Callable[[], None]]:
+        def refresh() -> None:
+            with quiet_warp(), wp.ScopedDevice(self.device), ordered_with_torch(self.device):
+                mujoco_warp.kinematics(self.model, self.data)
+
+        return self.wrap(self.data.xquat), refresh
 
     def refresh(self) -> None:
         self._constants.refresh()

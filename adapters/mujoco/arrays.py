@@ -1,7 +1,8 @@
 """What the table of attributes needs from one way of running MuJoCo."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 from weakref import WeakSet, WeakValueDictionary
 
@@ -13,7 +14,7 @@ from jostle.runtime.arrays.device import Reporter
 from jostle.runtime.views.links import DirtyFlag, Link
 from jostle.runtime.views.memory_cells import Cells, cells_of
 
-STATE = ("qpos", "qvel", "mocap_pos", "mocap_quat")
+STATE = ("qpos", "qvel", "mocap_pos", "mocap_quat", "ctrl", "qfrc_applied", "xfrc_applied")
 """The arrays of `MjData` that the table uses. All others belong to `MjModel`."""
 DERIVED = ("body_subtreemass", "body_invweight0", "dof_invweight0", "tendon_invweight0", "actuator_acc0")
 """The constants that MuJoCo computes from masses, inertias, armatures and gears."""
@@ -30,6 +31,8 @@ class ModelArrays(ABC):
 
     engine: str
     has_state = True
+    is_in_framework = False
+    """Whether a framework resets the state, and sets the controls in each step."""
 
     def __init__(self, mj: Any, count: int, owner: object = None) -> None:
         self.mj, self.count, self._owner = mj, count, owner
@@ -62,6 +65,23 @@ class ModelArrays(ABC):
             self._dirty = self._dirty_flags()
             self._cells["dirty"] = self.wrap(self._dirty)
         return DirtyFlag(width, self._cells["dirty"], self.refresh)
+
+    @cached_property
+    def orientations(self) -> tuple[Cells, Callable[[], None]]:
+        """Each body's quaternion, and the function that works those out from the state."""
+        names = [name for name in ("qpos", "mocap_quat") if self.mj.nmocap or name == "qpos"]
+        state, scratch = {name: self.cells(name) for name in names}, mujoco.MjData(self.mj)
+        turns = np.zeros((self.count, self.mj.nbody, 4), dtype=np.float32)
+
+        def refresh() -> None:
+            values = {name: cells.read() for name, cells in state.items()}
+            for env in range(self.count):
+                for name, rows in values.items():
+                    getattr(scratch, name).flat = rows[env]
+                mujoco.mj_kinematics(self.mj, scratch)
+                turns[env] = scratch.xquat
+
+        return self.wrap(turns), refresh
 
     def further_links(self, width: int) -> Sequence[Link]:
         """Links that every field gets."""

@@ -9,6 +9,7 @@ from jostle.adapters.mujoco.arrays import ModelArrays, actuator_rows
 from jostle.adapters.mujoco.items import Named
 from jostle.adapters.mujoco.places import Place, Term, staged, sum_of
 from jostle.nodes.value import Array
+from jostle.runtime.views.links import Share
 
 _ON_JOINTS = (int(mujoco.mjtTrn.mjTRN_JOINT), int(mujoco.mjtTrn.mjTRN_JOINTINPARENT))
 
@@ -70,6 +71,21 @@ class Drives:
         staging = self._arrays.staging("motor_gears", mj.njnt, self._joints.ids[has_motor])
         place = staged(staging, [Term(self._arrays.cells("actuator_gear"), columns, owners, signs, 1)])
         return place._replace(labels=[self._joints.names[joint] for joint in np.flatnonzero(has_motor)])
+
+    def targets(self, what: str) -> Place | None:
+        """The control of each joint's `position` or `velocity` servos, at the joint."""
+        mj, is_spring = self._arrays.mj, self._has_bias(1)
+        servos = self._servos & (is_spring if what == "position" else self._has_bias(2) & ~is_spring)
+        if self._arrays.is_in_framework or not servos.any():
+            return None
+        owners, actuators = np.nonzero(servos)
+        controls = self._arrays.cells("ctrl").select(
+            getattr(mj, "actuator_ctrladr", np.arange(mj.nu))[actuators]
+        )
+        is_first, gears = np.diff(owners, prepend=-1) != 0, self._gears[actuators]
+        link = Share(owners, controls, gears, is_first / gears, is_first)
+        staging = self._arrays.staging(f"{what} targets", mj.njnt, self._joints.ids)
+        return Place(staging, [link], servos.any(axis=1), f"no {what} servo drives")
 
     def _has_bias(self, term: int) -> Array:
         if not self._servos.any():

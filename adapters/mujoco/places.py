@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.nodes.value import Array
-from jostle.runtime.views.field import Threshold
+from jostle.runtime.views.field import Pose, Threshold
 from jostle.runtime.views.links import Link, Share
 from jostle.runtime.views.memory_cells import Cells
 
@@ -22,6 +22,7 @@ class Place(NamedTuple):
     labels: Sequence[str] | None = None
     """The items, if they are not all of the view's."""
     thresholds: Sequence[Threshold] = ()
+    pose: Pose | None = None
 
 
 class Term(NamedTuple):

@@ -15,12 +15,13 @@ from jostle.adapters.mujoco.items import Items
 from jostle.adapters.mujoco.places import Place, Term, staged
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, OF_LINKS, UNLIMITED, Attribute
 from jostle.nodes.value import Array
-from jostle.runtime.views.field import Field
+from jostle.runtime.views.field import Field, Pose
 from jostle.runtime.views.links import BodyFrame, PrincipalAxes, Share, inertia_matrices
 from jostle.runtime.views.memory_cells import Cells
 from jostle.runtime.views.table_fields import table_field
 
 _INERTIAL = ("body_masses", "body_inertias", "body_centers_of_mass", "joint_armatures", "motor_gears")
+_OF_A_BODY = OF_LINKS | {"force": "body_forces", "torque": "body_torques"}
 _XYZW = np.array([1, 2, 3, 0])
 _Makers = dict[str, Callable[[], Place | None]]
 
@@ -49,11 +50,11 @@ class Table:
     def attributes(self, kind: str) -> list[str]:
         """Those that a view of this kind may have."""
         rows = [row for row in ATTRIBUTES[kind].values() if self.arrays.has_state or not row.is_state]
-        return [row.name for row in rows if OF_LINKS.get(row.name, row.name) in self._makers]
+        return [row.name for row in rows if _OF_A_BODY.get(row.name, row.name) in self._makers]
 
     def field(self, row: Attribute) -> Field | None:
         """The row is one of an articulation or of a rigid body."""
-        name, items = OF_LINKS.get(row.name, row.name), self.items
+        name, items = _OF_A_BODY.get(row.name, row.name), self.items
         place = self._makers[name]()
         if place is None:
             return None
@@ -61,7 +62,7 @@ class Table:
         links = [*place.links, *self.arrays.further_links(width)]
         if name in _INERTIAL:
             links.append(self.arrays.dirty_link(width))
-        field = table_field(row, place.cells, links=links, thresholds=place.thresholds)
+        field = table_field(row, place.cells, links=links, thresholds=place.thresholds, pose=place.pose)
         if per == "shape":
             field = replace(field, ignored_elements=friction.IGNORED)
             by_geom = _labelled(field, place, items.geoms.names)
@@ -106,6 +107,9 @@ class Table:
             "damping": drives.damping,
             "max_efforts": drives.max_efforts,
             "motor_gears": drives.motor_gears,
+            "joint_efforts": partial(self._direct, "qfrc_applied", dofs),
+            "joint_position_targets": partial(drives.targets, "position"),
+            "joint_velocity_targets": partial(drives.targets, "velocity"),
         }
 
     def _of_bodies(self) -> _Makers:
@@ -115,6 +119,8 @@ class Table:
         return {
             "body_masses": partial(self._direct, "body_mass", bodies),
             "body_inertias": self._inertias,
+            "body_forces": partial(self._wrench, 0),
+            "body_torques": partial(self._wrench, 1),
             "body_centers_of_mass": partial(
                 self._direct, "body_ipos", columns_of(bodies, 3), usable=is_general, refusal=simple
             ),
@@ -165,6 +171,12 @@ class Table:
         if flag := switched_off(self._mj, "limit"):
             return place._replace(usable=False, refusal=f"{flag} switches off the limits of")
         return place._replace(usable=is_limited[ids], refusal="no range is set for")
+
+    def _wrench(self, half: int) -> Place:
+        bodies, (turns, refresh) = self.items.bodies.ids, self.arrays.orientations
+        centres = self.arrays.cells("body_ipos").select(columns_of(bodies, 3))
+        pose = Pose(turns.select((4 * bodies[:, None] + _XYZW).ravel()), centres, refresh)
+        return self._direct("xfrc_applied", columns_of(2 * bodies + half, 3), pose=pose)
 
     def _inertias(self) -> Place:
         bodies = self.items.bodies.ids

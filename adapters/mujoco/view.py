@@ -9,6 +9,8 @@ from jostle.graph.graph import Graph
 from jostle.nodes.attributes import (
     ARTICULATION,
     ATTRIBUTES,
+    DRIVE_TARGETS,
+    LIMITS,
     OF_LINKS,
     RIGID_PRIM,
     SIGNAL,
@@ -36,7 +38,7 @@ class MujocoView(FieldView):
         self, name: str, table: Table, kind: str = ARTICULATION, written: Collection[str] | None = None
     ) -> None:
         """With `written`, it has only the fields that writes to those attributes need."""
-        items, self._table = table.items, table
+        items, self._table, self._resets_state = table.items, table, table.arrays.is_in_framework
         self.dof_names, self.body_names = items.joints.names, items.bodies.names
         self.geom_names, self.tendon_names = items.geoms.names, items.tendons.names
         self._asked = [
@@ -49,6 +51,9 @@ class MujocoView(FieldView):
         return self._table.arrays.engine
 
     def _lack(self, attribute: str) -> str:
+        if attribute in DRIVE_TARGETS:
+            is_set = self._resets_state
+            return "the policy's action sets the controls in each step" if is_set else "it has no such servos"
         return _LACKS.get(attribute, "the view has no such values")
 
     def _usable(self) -> list[str]:
@@ -114,8 +119,7 @@ def _needed(kind: str, written: Collection[str]) -> set[str | None]:
     """The written attributes, and those that bound or follow them. An actor's go by a rigid body's names."""
     names = {*written, *(OF_LINKS[name] for name in written if name in OF_LINKS)}
     rows = [row for name, row in ATTRIBUTES[kind].items() if name in names]
-    return {
-        name
-        for row in rows
-        for name in (row.name, row.at_least, row.at_most, row.scales, "inertia" if row.resizes else None)
-    }
+    needed = {name for row in rows for name in (row.name, row.at_least, row.at_most, row.scales, row.torque)}
+    needed |= {"inertia" for row in rows if row.resizes}
+    needed |= {"orientation" for row in rows if row.is_vector and not row.is_load}
+    return needed | ({"joint_positions", "joint_velocities"} if names.intersection(LIMITS) else set())

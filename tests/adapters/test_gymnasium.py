@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import gymnasium
+import mujoco
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
@@ -131,6 +132,25 @@ def test_a_single_env_runs_as_it_does_among_others(mode):
     envs.close()
 
 
+@pytest.mark.parametrize("mode", MODES)
+def test_a_push_lasts_its_duration_and_an_independent_episode_keeps_the_envs_own_reset(mode):
+    write = dr.physics_view.randomize_articulation_view
+    with dr.trigger.on_rl_frame(1, independent_episodes=True) as graph:
+        with dr.gate.on_env_reset():
+            write("robot", "additive", bodies="torso", body_forces=[0, 0, 300], frame="body", duration=4)
+        with dr.gate.on_interval(11):
+            write("robot", "scaling", body_masses=5, joint_velocities=0, relative_to="current")
+    envs, twin = make_vec("Hopper-v5", graph, 1, mode), gymnasium.make("Hopper-v5")
+    data, action = twin.unwrapped.data, np.full(3, 0.2)
+    for seed in range(2):
+        np.testing.assert_array_equal(envs.reset(seed=seed)[0][0], twin.reset(seed=seed)[0])
+        for step in range(11):
+            mujoco.mj_kinematics(twin.unwrapped.model, data)
+            data.xfrc_applied[1, :3] = data.xmat[1].reshape(3, 3)[:, 2] * 300 * (step < 4)
+            np.testing.assert_allclose(envs.step(action[None])[0][0], twin.step(action)[0], atol=1e-5)
+    envs.close()
+
+
 def test_a_value_that_the_graph_does_not_write_stays_as_the_user_set_it():
     envs = make_vec("Hopper-v5", on_reset("scaling", bodies="torso", body_masses=uniform(2, 3)))
     (model,) = envs.unwrapped.get_attr("model")
@@ -209,6 +229,7 @@ def test_a_saved_graph_gives_the_masses_that_it_gives_everywhere(tmp_path):
         ("Hopper-v5", {"max_efforts": 2}, {}, "a motor's strength is motor_gears"),
         ("Hopper-v5", {"upper_dof_limits": 2}, {}, "no range is set for rootx, .* Select the others by name"),
         ("Swimmer-v5", {"material_properties": 2}, {}, "none of its geoms can collide"),
+        ("Hopper-v5", {"joint_position_targets": 2}, {}, "the policy's action sets the controls"),
         ("Hopper-v5", {"position": 2}, {}, "its root has no free joint"),
         ("Hopper-v5", {"view": "hopper", "damping": 2}, {}, "'hopper'.*robot"),
         ("Hopper-v5", {"damping": 2}, {"floor_friction": -1}, "floor_friction must be"),

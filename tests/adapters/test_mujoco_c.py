@@ -10,7 +10,20 @@ import jostle as dr
 from helpers import assert_same_bits
 from jostle.adapters.mujoco import mujoco_view
 from jostle.distribution import uniform
-from mujoco_models import BUILT, MODEL, ROWS, STEPS, UPPER, built, expected, in_c, on_reset, randomizer
+from mujoco_models import (
+    BUILT,
+    MODEL,
+    ROWS,
+    STEPS,
+    UPPER,
+    built,
+    expected,
+    in_c,
+    on_reset,
+    pushed_in_c,
+    pushes,
+    randomizer,
+)
 
 COUNT = len(ROWS) + 2
 
@@ -47,6 +60,38 @@ def test_each_attribute_changes_the_motion_in_a_batch():
     write_each_row(mujoco_view(batch))
     batch.qvel[:, 2], batch.ctrl = 2, 0.2
     assert_each_moves_as_built(np.stack([batch.step() or batch.qpos.copy() for _ in range(STEPS)], axis=1))
+
+
+def test_loads_last_add_to_the_users_and_end():
+    models, datas = envs_of(built())
+    own, path = dr.Randomizer(pushes(2), [mujoco_view(models, datas)]), []
+    datas[1].qfrc_applied[1] = 0.5
+    for step in range(STEPS):
+        own.step(None if step else [1])
+        mujoco.mj_step(models[1], datas[1])
+        path.append(datas[1].qpos.copy())
+    assert path[-1][4] > 0.5
+    np.testing.assert_allclose(path, pushed_in_c(), atol=1e-5)
+    assert not datas[0].xfrc_applied.any()
+
+
+def test_a_servos_target_is_at_the_joint_and_a_reset_of_independent_episodes_ends_it():
+    models, datas = envs_of(built(gravity=0, kp=50, kv=2, force=100))
+    view = mujoco_view(models, datas)
+    with dr.trigger.on_rl_frame(2, independent_episodes=True) as graph, dr.gate.on_interval(1):
+        dr.physics_view.randomize_articulation_view("robot", joints="shoulder", joint_position_targets=0.5)
+    own = dr.Randomizer(graph, [view])
+    own.step(), own.step([0])
+    for model, data in zip(models, datas, strict=True):
+        mujoco.mj_step(model, data, 500)
+    np.testing.assert_allclose(view.get("joint_positions")[:, 0], [0, 0.5], atol=0.01)
+
+
+def test_a_limit_that_is_drawn_past_a_joint_does_not_fling_it():
+    models, datas = envs_of(built(gravity=0))
+    randomizer(mujoco_view(models, datas), "direct", joints="elbow", upper_dof_limits=-0.4).step([1])
+    mujoco.mj_step(models[1], datas[1], 5)
+    assert (datas[1].qpos[1], datas[1].qvel[1]) == pytest.approx((-0.4, 0), abs=0.03)
 
 
 def test_factors_of_one_change_no_bit_and_the_state_is_left_alone():

@@ -14,7 +14,19 @@ from helpers import assert_same_bits
 from jostle.adapters.mjwarp import inverse_weights
 from jostle.adapters.mujoco.arrays import DERIVED
 from jostle.distribution import uniform
-from mujoco_models import BUILT, MODEL, ROWS, STEPS, UPPER, built, expected, in_c, randomizer
+from mujoco_models import (
+    BUILT,
+    MODEL,
+    ROWS,
+    STEPS,
+    UPPER,
+    built,
+    expected,
+    in_c,
+    pushed_in_c,
+    pushes,
+    randomizer,
+)
 
 WORLDS = 40
 
@@ -169,6 +181,20 @@ def test_derived_constants_are_mujocos_for_each_kind_of_joint_and_tendon(spatial
         for name in DERIVED:
             own = getattr(model, name).numpy()[world]
             np.testing.assert_allclose(own, getattr(mj, name), rtol=1e-3 if spatial else 1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("on_device", [False, True])
+def test_loads_last_add_to_the_users_and_end(on_device, request):
+    if on_device:
+        request.getfixturevalue("cpu_as_device")
+    mj, model, data = build(2)
+    own, path = dr.Randomizer(pushes(2), [dr.mujoco_warp_view(mj, model, data)]), []
+    data.qfrc_applied.numpy()[:, 1] = 0.5
+    for step in range(STEPS):
+        own.step(None if step else [1])
+        mujoco_warp.step(model, data)
+        path.append(data.qpos.numpy()[1].copy())
+    np.testing.assert_allclose(path, pushed_in_c(), atol=2e-3)
 
 
 def test_a_write_leaves_what_the_user_wrote_to_other_items():

@@ -165,7 +165,7 @@ def test_what_cannot_work_is_named():
 
     with pytest.raises(dr.JostleError, match="Only a delay applies"):
         wrapped(make("CartPole-v1"), noise("actions"))
-    with pytest.raises(dr.JostleError, match="Flatten them"):
+    with pytest.raises(dr.JostleError, match=r"at observations/0 are int64\. Only a delay"):
         wrapped(make("Blackjack-v1"), noise("observations"))
     with pytest.raises(dr.JostleError, match="Did you mean 'obs'"):
         wrapped(make("CartPole-v1"), noise("obs"), observations="ob")
@@ -182,3 +182,38 @@ def test_a_signal_that_is_left_out_warns_though_another_applies():
         wrapped(
             make("Pendulum-v1"), lambda: [pv.randomize_signal(own, noise=1) for own in ("obs", "actions")]
         )
+
+
+def nested_env():
+    """Pendulum, with a picture, and with its state twice in a tuple."""
+    env, spaces = gymnasium.make("Pendulum-v1", max_episode_steps=2), gymnasium.spaces
+    states = spaces.Tuple([env.observation_space] * 2)
+    space = spaces.Dict(picture=spaces.Box(0, 255, (2, 2), np.uint8), states=states)
+    return gymnasium.wrappers.TransformObservation(
+        env, lambda state: {"picture": np.full((2, 2), 250, np.uint8), "states": (state, state)}, space
+    )
+
+
+def nested(**noises):
+    with dr.trigger.on_rl_frame(3, seed=0) as graph, dr.gate.on_env_reset():
+        for name, noise in noises.items():
+            dr.physics_view.randomize_signal(name, noise=noise)
+    envs = [gymnasium.vector.SyncVectorEnv([nested_env] * 3, autoreset_mode="SameStep") for _ in range(2)]
+    return RandomizedVectorEnv(envs[0], dr.Randomizer(graph, [])), envs[1]
+
+
+def test_a_signal_applies_to_all_arrays_of_nested_spaces_or_to_those_of_its_key():
+    noisy, clean = nested(**{"observations": 10, "observations/states/1": 100})
+    noisy.reset(seed=0), clean.reset(seed=0)
+    for _ in range(2):
+        (seen, *_, info), (plain, *_, plain_info) = (env.step(np.zeros((3, 1))) for env in (noisy, clean))
+    assert seen in noisy.observation_space
+    for own, wanted in ((seen, plain), (info["final_obs"][1], plain_info["final_obs"][1])):
+        assert (own["picture"].dtype, np.unique(own["picture"]).tolist()) == (np.uint8, [255])
+        for state, clean_state, noise in zip(own["states"], wanted["states"], (10, 110), strict=True):
+            np.testing.assert_allclose(state, clean_state + noise, rtol=1e-6)
+
+
+def test_a_key_that_the_space_lacks_is_named():
+    with pytest.raises(dr.JostleError, match="Did you mean 'observations/picture'"):
+        nested(**{"observations/pictures": 1})

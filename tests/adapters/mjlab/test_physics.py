@@ -60,6 +60,23 @@ def test_a_view_can_stand_for_an_entity_of_another_name():
         started(attach(lab(), graph, entities={"robot": "pucks"}))
 
 
+def test_a_thrust_lasts_its_duration_and_no_strength_gives_the_nominal_world():
+    with dr.trigger.on_rl_frame(1, independent_episodes=True) as graph, dr.gate.on_env_reset():
+        randomize_rigid_prim_view("puck", "additive", position=[0, 0, 3], orientation=[0, 0, np.pi / 2])
+        randomize_rigid_prim_view("puck", "scaling", mass=2)
+        randomize_rigid_prim_view("puck", "additive", force=[50, 0, 0], frame="body", duration=3)
+        randomize_articulation_view("arm", "additive", joint_efforts=-5, duration="episode")
+    env = started(lab(), graph)
+    _, arm, puck = motion(env, 5)
+    np.testing.assert_allclose(puck[:, 1], 25 * env.step_dt * np.array([1, 2, 3, 3, 3]), atol=1e-4)
+    randomizer_of(env).strength = 0
+    env.reset()
+    nominal, plain = motion(env, 5), motion(started(lab()), 5)
+    assert arm[-1] < plain[1][-1] - 0.02
+    for own, wanted in zip(nominal, plain, strict=True):
+        np.testing.assert_allclose(own, wanted, atol=1e-6)
+
+
 def test_gravity_reaches_the_motion_and_the_observations():
     with dr.trigger.on_rl_frame(1) as graph, dr.gate.on_env_reset():
         dr.physics_view.randomize_simulation_context(gravity=uniform([2, 0, -5], [4, 0, -3]))
