@@ -105,7 +105,7 @@ class AdaptiveRanges:
             raise JostleError("the graph has no adaptive distribution, so scores would change nothing")
         clock = self._clock
         envs, first = np.unique(envs, return_index=True)
-        fresh = self._reported[envs] != clock.episodes[envs]
+        fresh = (self._reported[envs] != clock.episodes[envs]) & (clock.strength[envs] > 0)
         envs, scores = envs[fresh], scores[first][fresh]
         self._reported[envs] = clock.episodes[envs]
         picks, ages = (
@@ -118,6 +118,11 @@ class AdaptiveRanges:
                 of.note(side, scores[pinned])
             if not ranks.process_group():
                 of.take_in(of.news[None], int(clock.frame[0]))
+
+    def disregard(self, envs: Array) -> None:
+        """The episodes that are under way give no score, in the envs of this mask."""
+        if self.of:
+            self._reported[envs] = self._clock.episodes[envs]
 
     def sync(self) -> None:
         if not ranks.process_group():

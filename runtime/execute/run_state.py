@@ -152,7 +152,8 @@ class Run:
             self.add_strength()
         assert self.timeline.strength is not None
         changed = self.timeline.strength.changed
-        self.fetch([changed])
+        self.fetch([changed, self.clock.episodes])
+        self.adaptive_ranges.disregard((self.clock.strength == 0) & (strength > 0))
         changed[strength != self.clock.strength] = 1
         self.clock.strength[:] = strength
         self.buffers.upload(self.clock.strength, changed)

@@ -350,3 +350,16 @@ def test_privileged_values_end_with_the_biases():
     assert columns == ["s.delay", "s.noise[0]", "s.noise[1]"]
     assert_same_bits(values[:, 1:], bias)
     assert randomizer.privileged(biases=False).columns == ["s.delay"]
+
+
+def test_an_episode_with_no_strength_moves_no_adaptive_range():
+    factor = d.adaptive((0.9, 1.1), limits=(0.1, 3), delta=0.1, name="m", queue_length=2)
+    randomizer, _ = scaled(on_env_reset(), value=factor)
+    before, randomizer.enabled = randomizer.ranges, False
+    randomizer.step(ALL), randomizer.report(ALL, 1)
+    randomizer.step(ALL)
+    randomizer.enabled = True
+    randomizer.report(ALL, 1)
+    assert randomizer.ranges == before
+    randomizer.step(ALL), randomizer.report(ALL, 1)
+    assert randomizer.ranges == pytest.approx({"m/lower": 0.8, "m/upper": 1.2})
