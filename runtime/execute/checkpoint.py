@@ -74,6 +74,7 @@ def load(run: Run, saved: Any) -> None:
             update_parameters(before)
             raise
 
+    _take_back_loads(run)
     run.clock.seed = seed
     for name, signal in run.signals.items():
         signal.take_shape(shapes.get(name), _depth(arrays, name))
@@ -89,6 +90,16 @@ def load(run: Run, saved: Any) -> None:
             signal.line.deepen()
     run.compile()
     run.hand_over()
+
+
+def _take_back_loads(run: Run) -> None:
+    """What this run has added to a simulator's loads would stay for good, once its record is replaced."""
+    for route in (route for write in run.targets for route in write.routes):
+        if loan := route.loan:
+            live = route.live.cells.read()
+            is_lent = (loan.is_open.read() != 0) & (live.astype(np.float32) == loan.after.read())
+            route.live.write_stored(np.where(is_lent, loan.before.read(), live))
+            loan.is_open.write(np.zeros(1))
 
 
 def _with_records_of_loads(run: Run, arrays: dict[str, Array]) -> dict[str, Array]:

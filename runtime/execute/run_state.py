@@ -102,7 +102,7 @@ class Run:
         buffers = Buffers(self.device)
         self.kernel = _kernel(plan_frame(self.timeline, self._context, self.targets, marks), buffers)
         late = plan_late_loads(self.timeline, self._context, self.targets)
-        self.late_kernel = late and _kernel(late, buffers)
+        self.late_kernel = _kernel(late, buffers) if late else None
         self.buffers, self._signal_kernels = buffers, dict[Signal, Kernel]()
         self._bias_kernels: dict[Signal, Kernel] = {}
         self.plays = list({write.registered.play for write in self.targets if write.registered.play})

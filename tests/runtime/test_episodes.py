@@ -363,3 +363,21 @@ def test_an_episode_with_no_strength_moves_no_adaptive_range():
     assert randomizer.ranges == before
     randomizer.step(ALL), randomizer.report(ALL, 1)
     assert randomizer.ranges == pytest.approx({"m/lower": 0.8, "m/upper": 1.2})
+
+
+@pytest.mark.parametrize("restored", ["never", "before", "after"])
+def test_a_checkpoint_that_is_loaded_while_an_effort_acts_leaves_none_behind(restored):
+    randomizer, efforts = loaded(
+        (on_env_reset(), "additive", {"joint_efforts": d.uniform(1, 2), "duration": 2})
+    )
+    efforts[:] = 5
+    randomizer.step(ALL)
+    saved, first = randomizer.state_dict(), efforts.copy()
+    randomizer.step(ALL)
+    np.copyto(efforts, first, where=restored == "before")
+    randomizer.load_state_dict(saved)
+    np.copyto(efforts, first, where=restored == "after")
+    randomizer.step()
+    assert_same_bits(efforts, first)
+    randomizer.step()
+    assert (efforts == 5).all()
