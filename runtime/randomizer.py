@@ -297,7 +297,7 @@ class Randomizer:
             A dict of numbers, text and tensors for `load_state_dict`. Without torch it holds NumPy arrays.
         """
         self._follow_world()
-        return checkpoint.save(self._run)
+        return checkpoint.save(self._run, None if self._enabled else self._strength)
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         """Resume from a checkpoint, and write its physical parameters to the views.
@@ -312,10 +312,12 @@ class Randomizer:
         """
         self._follow_world()
         try:
-            checkpoint.load(self._run, state)
+            paused = checkpoint.load(self._run, state)
         finally:
             self._read_plans()
-        if not np.array_equal(self._run.clock.strength, self._strength * self._enabled):
+        if paused is not None:
+            self._strength, self._enabled = paused, False
+        elif not np.array_equal(self._run.clock.strength, self._strength * self._enabled):
             self._strength, self._enabled = self._run.clock.strength.copy(), True
         self._refresh()
         self._notify(lambda change: np.arange(self._run.clock.num_envs))

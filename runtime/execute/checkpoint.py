@@ -15,6 +15,7 @@ from jostle.graph.shapes import Shapes
 from jostle.nodes.control import SEED
 from jostle.nodes.parameters import Integer
 from jostle.nodes.value import Array
+from jostle.runtime.arrays.indices import checked_strength
 from jostle.runtime.arrays.interop import to_numpy
 from jostle.runtime.execute.run_state import Run
 from jostle.runtime.lower.derived_values import find_derivations
@@ -26,7 +27,8 @@ _KEYS = {"num_envs": int, "env_offset": int, "seed": str, "graph": str, "signals
 _SIZE = Integer(minimum=1, maximum=2**31)
 
 
-def save(run: Run) -> dict[str, Any]:
+def save(run: Run, paused: Array | None) -> dict[str, Any]:
+    """`paused` is the strength to which a randomizer that is not enabled will return."""
     run.record_all()
     run.fetch()
     live = {name: field.cells.read() for name, field in _parameters(run)}
@@ -38,15 +40,21 @@ def save(run: Run) -> dict[str, Any]:
         "seed": str(run.clock.seed),  # not all savers keep 64 bits of a number
         "graph": json.dumps(describe(run.graph._ids, run.graph.views)),
         **({"independent_episodes": True} if run.graph.independent_episodes else {}),
+        **({} if paused is None else {"paused_strength": _portable(paused)}),
         "signals": {name: list(s.shape) for name, s in run.signals.items() if s.shape is not None},
         "arrays": {name: _portable(array) for name, array in (run.state | live).items()},
     }
 
 
-def load(run: Run, saved: Any) -> None:
-    """All of it, or nothing."""
+def load(run: Run, saved: Any) -> Array | None:
+    """All of it, or nothing. It gives the `paused` that was saved."""
     with located("checkpoint"):
         _check_header(run, saved)
+        paused = None
+        if "paused_strength" in saved:
+            paused = checked_strength(
+                _as_array("paused_strength", saved["paused_strength"]), run.clock.num_envs
+            )
         seed = SEED.parse("seed", SEED.tidy(saved["seed"]))
         try:
             graph, own = json.loads(saved["graph"]), describe(run.graph._ids, run.graph.views)
@@ -90,6 +98,7 @@ def load(run: Run, saved: Any) -> None:
             signal.line.deepen()
     run.compile()
     run.hand_over()
+    return paused
 
 
 def _take_back_loads(run: Run) -> None:

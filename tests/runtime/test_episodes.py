@@ -381,3 +381,15 @@ def test_a_checkpoint_that_is_loaded_while_an_effort_acts_leaves_none_behind(res
     assert_same_bits(efforts, first)
     randomizer.step()
     assert (efforts == 5).all()
+
+
+def test_a_checkpoint_that_is_saved_during_an_evaluation_can_be_enabled_again():
+    (saved, mass), (loading, loaded_mass) = scaled(on_env_reset()), scaled(on_env_reset())
+    saved.strength, saved.enabled = 0.5, False
+    loading.load_state_dict(saved.state_dict())
+    assert (loading.strength, loading.enabled) == (0.5, False)
+    for randomizer in (saved, loading):
+        randomizer.enabled = True
+        randomizer.step(ALL)
+    assert loaded_mass.min() >= 1.5
+    assert_same_bits(loaded_mass, mass)
