@@ -168,7 +168,7 @@ class Randomizer:
         """
         run = self._run
         run.kernel.report()
-        due, rows = functools.cache(run.kernel.due), dict[WriteSpec, list[Array]]()
+        due, rows = functools.cache(run.due), dict[WriteSpec, list[Array]]()
         for write in run.targets:
             rows.setdefault(write.spec, []).append(write.part.rows)
         fired = {spec.id: np.zeros(0, dtype=np.int32) for spec in self._graph.writes}
@@ -285,6 +285,7 @@ class Randomizer:
         run.record_all()
         run.fetch()
         run.timeline.seek(episodes, taken)
+        run.last_step = None  # the frame may come to have its number again
         run.adaptive_ranges.seek(ends)
         for signal in run.signals.values() if taken is not None else ():
             signal.forget_recent()

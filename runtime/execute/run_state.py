@@ -2,10 +2,10 @@
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from jostle.errors import JostleError
-from jostle.graph.graph import Graph
+from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
 from jostle.graph.streams import assign_streams
@@ -21,12 +21,19 @@ from jostle.runtime.codegen.kernel import Kernel
 from jostle.runtime.execute.adaptive_ranges import AdaptiveRanges
 from jostle.runtime.execute.failures import Failures
 from jostle.runtime.execute.write_records import fill_records, start_eager_records
+from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.expression import DrawContext
 from jostle.runtime.lower.gate_state import Timeline
 from jostle.runtime.lower.plan import Change, Plan
 from jostle.runtime.lower.signals import Signal
 from jostle.runtime.lower.step_plan import plan_frame, plan_hand_over, plan_late_loads
-from jostle.runtime.views.registered_view import RegisteredView
+from jostle.runtime.views.registered_view import RegisteredPart, RegisteredView
+
+
+class _LastStep(NamedTuple):
+    frame: int
+    due: dict[EnvSet, Array]
+    acting: dict[tuple[WriteSpec, RegisteredPart], Array]
 
 
 class Run:
@@ -37,6 +44,7 @@ class Run:
         self.clock = self.timeline.clock
         self.adaptive_ranges = AdaptiveRanges(graph, self.clock)
         self.failures = Failures(graph, self.clock)
+        self.last_step: _LastStep | None = None
         self.signals = {
             name: Signal(name, [write for write in graph.writes if write.view == name], self.timeline)
             for name in dict.fromkeys(write.view for write in graph.writes)
@@ -91,7 +99,21 @@ class Run:
 
     def acting(self, write: BoundWrite) -> Array:
         """The rows of its part in which a write ran in the last step."""
+        if earlier := self._earlier_step():
+            return earlier.acting[write.spec, write.part]
         return write.part.locate(self.kernel.due(self.kernel.plan.env_set_of[write]))[1]
+
+    def due(self, env_set: EnvSet) -> Array:
+        """The envs for which a gate fired in the last step."""
+        return earlier.due[env_set] if (earlier := self._earlier_step()) else self.kernel.due(env_set)
+
+    def _earlier_step(self) -> _LastStep | None:
+        """The last step, if the kernel that took it has been replaced."""
+        if self.last_step:
+            self.buffers.download(self.clock.frame)
+            if self.clock.frame[0] != self.last_step.frame:
+                self.last_step = None
+        return self.last_step
 
     def compile(self) -> None:
         """Make new kernels, from the state on the host."""
@@ -105,6 +127,7 @@ class Run:
         self.late_kernel = _kernel(late, buffers) if late else None
         self.buffers, self._signal_kernels = buffers, dict[Signal, Kernel]()
         self._bias_kernels: dict[Signal, Kernel] = {}
+        self.last_step = None
         self.plays = list({write.registered.play for write in self.targets if write.registered.play})
 
     def hand_over(self) -> None:
@@ -163,9 +186,16 @@ class Run:
         refuse_capture(self.buffers.device, "the first change of the strength")
         self.record_all()
         self.fetch()
+        gates = {self.timeline.env_set_of[spec.gate] for spec in self.graph.writes}
+        last_step = _LastStep(
+            int(self.clock.frame[0]),
+            {env_set: self.due(env_set) for env_set in gates},
+            {(write.spec, write.part): self.acting(write) for write in self.targets},
+        )
         self.timeline.add_strength()
         self._bind_again(starts_up=False)
         self.compile()
+        self.last_step = last_step
 
     def _bind_again(self, *, starts_up: bool) -> None:
         before = {(write.spec, write.part): target for write, target in self.targets.items()}

@@ -393,3 +393,13 @@ def test_a_checkpoint_that_is_saved_during_an_evaluation_can_be_enabled_again():
         randomizer.step(ALL)
     assert loaded_mass.min() >= 1.5
     assert_same_bits(loaded_mass, mass)
+
+
+def test_the_first_change_of_the_strength_keeps_what_is_known_of_the_last_step():
+    randomizer, _ = loaded((on_env_reset(), "additive", {"joint_efforts": 4, "duration": 2}))
+    randomizer.step([1])
+    randomizer.strength = 0.5
+    for fired, effort in (([1], 4), ([], 2), ([], 0)):
+        assert randomizer.fired()["v.joint_efforts"].tolist() == fired
+        assert randomizer.values("v", "joint_efforts")[:2, 0].tolist() == [0, effort]
+        randomizer.step()
