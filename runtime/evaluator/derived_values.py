@@ -31,7 +31,12 @@ def _resize(derivation: MassFromSize, envs: Array) -> None:
     count = len(envs) * derivation.objects
 
     def write(field: Field, values: Array) -> None:
-        field.write_stored(values.reshape(len(envs), -1), envs)
+        picked, stored = (
+            list(derivation.picked),
+            field.cells.read(envs).reshape(len(envs), derivation.objects, -1),
+        )
+        stored[:, picked] = values.reshape(stored.shape)[:, picked]
+        field.write_stored(stored.reshape(len(envs), -1), envs)
 
     def default(name: str) -> Array:
         return np.asarray(derivation.body.part.stored[name][envs].reshape(count, -1), dtype=np.float64)

@@ -79,6 +79,8 @@ class MassFromSize:
     written: frozenset[str]
     """The body's attributes that the graph writes."""
     moves_inertia: bool
+    picked: tuple[int, ...]
+    """Which of the objects of `body`. Another view may write to some of them only."""
 
     @property
     def fields(self) -> Mapping[str, Field]:
@@ -86,7 +88,7 @@ class MassFromSize:
 
     @property
     def objects(self) -> int:
-        return self.body.field.width // self.body.field.attribute.item
+        return _objects(self.body)
 
     @property
     def outputs(self) -> list[Field]:
@@ -106,9 +108,12 @@ class MassFromSize:
     def lower(self, env_set: EnvSet) -> ItemPass:
         step = Pass("resize", f"{self.cause.spec.when}: mass properties follow {self.cause.spec.id}")
         fields, derived = self.fields, [field.attribute.name for field in self.derived]
+        index = "item"
+        if len(self.picked) < self.objects:
+            step.reads["picked"], index = np.array(self.picked), "picked[item]"
 
         def of_object(name: str, column: str) -> str:
-            return f"item * {len(fields[name].cells.columns) // self.objects} + {column}"
+            return f"{index} * {len(fields[name].cells.columns) // self.objects} + {column}"
 
         def default(name: str, column: str) -> str:
             step.reads[f"default_{name}"] = self.body.stored_default(fields[name])
@@ -147,7 +152,7 @@ class MassFromSize:
         step.body = "\n".join([*lines, *marks])
         addresses = [fields[name].cells.first_addresses for name in _OF_A_BODY if name in fields]
         touched = np.hstack([own.reshape(self.objects, -1) for own in addresses])
-        return ItemPass(step, env_set, self.cause.part, touched)
+        return ItemPass(step, env_set, self.cause.part, touched[list(self.picked)])
 
 
 # Stretching an axis by s multiplies the second moment along it by s squared.
@@ -165,11 +170,12 @@ def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | Mas
             for address in write.field.element_addresses.tolist():
                 writers.setdefault(address, []).append(write)
 
-    resized = {_body_address(write): write for write in writes if write.field.attribute.resizes}
-    derivations: list[InertiaFromMass | MassFromSize] = []
-    for body in resized.values():
-        fields = body.part.fields
-        addresses = {name: _address(fields[name]) for name in _OF_A_BODY if name in fields}
+    indices = {write: _body_indices(write) for write in writes if write.field.attribute.resizes}
+    resized = {address: write for write, own in indices.items() for address in own}
+    alike: dict[tuple[BoundWrite, BoundWrite, frozenset[str], bool], list[int]] = {}
+    for address, body in resized.items():
+        index = indices[body][address]
+        addresses = {name: _address(body, name, index) for name in _OF_A_BODY if name in body.part.fields}
         by_name = {name: writers[at] for name, at in addresses.items() if at in writers}
         if "mass" in by_name and "density" in by_name:
             ids = " and ".join(repr(by_name[name][0].spec.id) for name in ("mass", "density"))
@@ -177,8 +183,13 @@ def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | Mas
         causes = [write for name in _OF_A_BODY[:3] for write in by_name.get(name, ())]
         check_alike(causes)
         moves_inertia = "inertia" not in by_name and all(w.spec.params["recompute_inertia"] for w in causes)
-        derivations += [MassFromSize(cause, body, frozenset(by_name), moves_inertia) for cause in causes]
+        for cause in causes:
+            own = cause if len(indices.get(cause, ())) > 1 else body
+            key = cause, own, frozenset(by_name), moves_inertia
+            alike.setdefault(key, []).append(indices[own][address])
 
+    derivations: list[InertiaFromMass | MassFromSize] = []
+    derivations += [MassFromSize(*key, tuple(sorted(picked))) for key, picked in alike.items()]
     for write in writes:
         inertia = write.sibling(write.field.attribute.scales)
         if inertia is not None and write.spec.params["recompute_inertia"]:
@@ -195,10 +206,16 @@ def find_changes(writes: Sequence[BoundWrite]) -> list[tuple[BoundWrite, Field]]
     return [*((write, write.field) for write in writes), *derived]
 
 
-def _body_address(write: BoundWrite) -> int:
-    fields = write.part.fields
-    return _address(next(fields[name] for name in reversed(_OF_A_BODY[:3]) if name in fields))
+def _objects(write: BoundWrite) -> int:
+    return write.field.width // write.field.attribute.item
 
 
-def _address(field: Field) -> int:
-    return int(field.element_addresses[0])
+def _body_indices(write: BoundWrite) -> dict[int, int]:
+    """The place of each of an env's objects in a write, by the address of that body."""
+    name = next(name for name in reversed(_OF_A_BODY[:3]) if name in write.part.fields)
+    return {_address(write, name, index): index for index in range(_objects(write))}
+
+
+def _address(write: BoundWrite, name: str, index: int) -> int:
+    field = write.part.fields[name]
+    return int(field.element_addresses[index * field.width // _objects(write)])

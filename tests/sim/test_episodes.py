@@ -164,6 +164,8 @@ def _table(engine):
     envs = cloner.generate_paths("/World/envs/env", 3)
     cloner.clone(ENV, envs, orientation_offsets=[(1, 0, 0, 0)] + [(HALF, 0, 0, HALF)] * 2)
     keep_apart(world, envs)
+    for number in range(2):
+        world.scene.add(RigidPrimView(f"/World/envs/*/cube_{number}", f"cube_{number}"))
     return world, world.scene.add(RigidPrimView("/World/envs/*/cube_.*", "cubes"))
 
 
@@ -227,3 +229,16 @@ def test_the_report_finds_no_fault_in_the_new_kinds_of_write(table):
             seen.add(spec)
         world.step()
     assert len(seen) == 5
+
+
+@pytest.mark.parametrize("number", [0, 1])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_mass_written_to_one_object_holds_while_all_are_scaled(table, number, order):
+    world, cubes = table
+    one = world.scene.get_object(f"cube_{number}")
+    calls = [(cubes, "scaling", {"scale": 2}), (one, "direct", {"mass": 5})][::order]
+    loads = (cubes, "direct", {"force": [6, 0, 0], "torque": [0, 0, 0.01], "duration": 1})
+    run(world, dr.Randomizer(graph_for(3, *calls, loads), [cubes, one]), 1)
+    masses = np.where(np.arange(3) == number, 5, [8, 16, 24])
+    rates = np.column_stack([6 / masses, 0.01 / (masses * 0.2**2 / 6)]) * DT
+    np.testing.assert_allclose(cubes.get_velocities()[3:6, [0, 5]], rates, rtol=1e-3)
