@@ -12,6 +12,7 @@ from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.indices import NONE, checked_indices
 from jostle.runtime.bind.bound_write import BoundWrite, bind
+from jostle.runtime.bind.overlapping_writes import find_targets
 from jostle.runtime.evaluator import frames, loads
 from jostle.runtime.evaluator.derived_values import derive
 from jostle.runtime.evaluator.gates import GateResult, Gates
@@ -19,7 +20,7 @@ from jostle.runtime.evaluator.signals import SignalHistory
 from jostle.runtime.evaluator.values import Values
 from jostle.runtime.lower.clamps import clamped_writes, displaced_state
 from jostle.runtime.lower.derived_values import find_derivations
-from jostle.runtime.lower.restores import drive_targets
+from jostle.runtime.lower.restores import drive_targets, episode_restores, moves_joints
 from jostle.runtime.lower.signals import DelayView
 from jostle.runtime.lower.step_plan import orientations_first
 from jostle.runtime.views.registered_view import RegisteredView, Views, register_all
@@ -101,7 +102,7 @@ class Evaluator:
         for write in clamped_writes(list(due)):
             self._bound(write, due[write])
         for write in filter(displaced_state, due):
-            _displace(write, due[write])
+            _displace(write, due[write], write.field.read(due[write]), write.default()[due[write]])
         self._derive(due)
 
     def _derive(self, due: dict[BoundWrite, Array]) -> None:
@@ -130,6 +131,7 @@ class Evaluator:
 
     def _restore_for_strength(self, muted: Array, renewed: Array) -> None:
         starting = {at for w in self._writes if w.spec.phase is Phase.STARTUP for at in _addresses(w)}
+        self._move_joints_inside(self._writes, muted, self._first)
         due = {}
         for write in (write for write in self._writes if write.registered.view._kind != SIGNAL):
             mask = muted | (renewed & (not starting.isdisjoint(_addresses(write))))
@@ -141,7 +143,16 @@ class Evaluator:
         due = {write: np.flatnonzero(reset[write.part.rows]) for write in self._writes}
         for write, field in drive_targets(self._writes):
             field.write_stored(write.part.stored[field.attribute.name][due[write]], due[write])
+        ending = [own.write for own in episode_restores(find_targets(self._writes))]
+        self._move_joints_inside(ending, reset, self._default)
         self._restore(due, with_state=True)
+
+    def _move_joints_inside(self, writes: list[BoundWrite], mask: Array, limits: _Columns) -> None:
+        for write in filter(moves_joints, writes):
+            if len(envs := np.flatnonzero(mask[write.part.rows])):
+                _displace(
+                    write, envs, _gather(limits, write, envs).astype(np.float32), write.field.read(envs)
+                )
 
     def _restore(self, due: dict[BoundWrite, Array], *, with_state: bool) -> None:
         restored = {}
@@ -207,11 +218,11 @@ def _store(write: BoundWrite, envs: Array, values: Array) -> Array:
     return values
 
 
-def _displace(write: BoundWrite, envs: Array) -> None:
-    limits, state = write.field.read(envs), displaced_state(write)
+def _displace(write: BoundWrite, envs: Array, limits: Array, former: Array) -> None:
+    state = displaced_state(write)
     positions = state[0].read(envs)
     is_beyond = positions < limits if write.field.attribute.at_most else positions > limits
-    moves = is_beyond & (limits != write.default()[envs])
+    moves = is_beyond & (limits != former)
     moved = moves.any(axis=1)
     for field, value in zip(state, (limits, 0 * limits), strict=False):
         field.write_stored(np.where(moves, value, field.read(envs))[moved], envs[moved])

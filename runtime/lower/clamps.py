@@ -60,8 +60,22 @@ def lower_displacement(write: BoundWrite, env_set: EnvSet) -> ItemPass:
     A limit at its default moves nothing, since a joint that presses on a soft limit lies a little beyond it.
     """
     step = Pass("displace", f"{write.spec.when}: move joints inside {write.spec.id}")
-    step.reads["defaults"], fields = write.default(), displaced_state(write)
+    step.reads["defaults"] = write.default()
     limit = locate(step, "limit", write.field.cells, "item", written=False)
+    return _displacement(step, write, env_set, limit, f"defaults[row * {write.field.width} + item]")
+
+
+def lower_return_displacement(write: BoundWrite, target: Target | None, env_set: EnvSet) -> ItemPass:
+    """The same, just before a limit returns to the target's default, or without one to the view's."""
+    step = Pass("displace", f"move joints inside the default of {write.spec.id}, under {env_set.label}")
+    step.reads["defaults"] = target.default if target else write.default()
+    at = target_index(step, write.field, target, "item") if target else f"row * {write.field.width} + item"
+    limit = locate(step, "limit", write.field.cells, "item", written=False)
+    return _displacement(step, write, env_set, f"defaults[{at}]", f"float({limit})")
+
+
+def _displacement(step: Pass, write: BoundWrite, env_set: EnvSet, limit: str, former: str) -> ItemPass:
+    fields = displaced_state(write)
     position = locate(step, "state_0", fields[0].cells, "item", written=True)
     beyond = "<" if write.field.attribute.at_most else ">"
     moves = []
@@ -70,7 +84,6 @@ def lower_displacement(write: BoundWrite, env_set: EnvSet) -> ItemPass:
             store(step, f"state_{index}", field.cells, "item", value),
             *mark_changed(step, field, f"changed_{index}"),
         ]
-    is_drawn = f"float({limit}) != defaults[row * {write.field.width} + item]"
-    step.body = block(f"if ({position} {beyond} {limit} && {is_drawn})", moves)
+    step.body = block(f"if ({position} {beyond} {limit} && float({limit}) != {former})", moves)
     touched = np.column_stack([field.element_addresses for field in (write.field, *fields)])
     return ItemPass(step, env_set, write.part, touched)

@@ -9,6 +9,7 @@ from jostle.nodes.control import Phase
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.lower.addresses import mark_changed, store, store_encoded, target_index
+from jostle.runtime.lower.clamps import displaced_state
 from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.portable_pass import ItemPass
@@ -60,6 +61,11 @@ def strength_restores(targets: Mapping[BoundWrite, Target], *, of_startup: bool)
         for write, target in targets.items()
         if write.registered.view._kind != SIGNAL and (target.default_moves or not of_startup)
     ]
+
+
+def moves_joints(write: BoundWrite) -> bool:
+    """Whether its return to the default takes joints along. A framework may reset them past a limit."""
+    return bool(displaced_state(write)) and not write.registered.view._resets_state
 
 
 def drive_targets(writes: Sequence[BoundWrite]) -> list[tuple[BoundWrite, Field]]:

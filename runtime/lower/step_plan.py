@@ -6,7 +6,13 @@ from jostle.nodes.control import Phase
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.overlapping_writes import Target
 from jostle.runtime.lower import loads, restores
-from jostle.runtime.lower.clamps import clamped_writes, displaced_state, lower_clamp, lower_displacement
+from jostle.runtime.lower.clamps import (
+    clamped_writes,
+    displaced_state,
+    lower_clamp,
+    lower_displacement,
+    lower_return_displacement,
+)
 from jostle.runtime.lower.clock import Clock
 from jostle.runtime.lower.derived_values import find_changes, find_derivations
 from jostle.runtime.lower.durations import StillActing
@@ -38,12 +44,16 @@ def plan_frame(
         if hold := timeline.hold_of.get(write):
             step.end_load(write, target, hold.spent)
     if strength := timeline.strength:
-        step.restore(restores.strength_restores(targets, of_startup=False), targets, strength.muted)
+        muting = restores.strength_restores(targets, of_startup=False)
+        step.move_joints_inside(muting, targets, strength.muted)
+        step.restore(muting, targets, strength.muted)
         step.restore(restores.strength_restores(targets, of_startup=True), targets, strength.renewed)
     step.write(Phase.STARTUP)
     if timeline.independent_episodes:
         step.restore_drive_targets(list(targets), timeline.resets)
-        step.restore(restores.episode_restores(targets), targets, timeline.resets)
+        ending = restores.episode_restores(targets)
+        step.move_joints_inside(ending, targets, timeline.resets)
+        step.restore(ending, targets, timeline.resets)
     step.write(Phase.RESET)
     step.write(Phase.INTERVAL)
     step.deliver_loads()
@@ -112,6 +122,16 @@ class _Step:
         for write in clamped_writes([write for write in writes if write.field.attribute.is_state]):
             self.work.append(lower_clamp(write, targets[write], env_set))
         self._follow(dict.fromkeys(writes, env_set))
+
+    def move_joints_inside(
+        self, wanted: Sequence[restores.Restore], targets: _Targets, env_set: EnvSet
+    ) -> None:
+        for write, _, undoes_startup in (own for own in wanted if restores.moves_joints(own.write)):
+            self.work.append(
+                lower_return_displacement(write, None if undoes_startup else targets[write], env_set)
+            )
+            for field in displaced_state(write):
+                self._changed(write, field, env_set)
 
     def restore_drive_targets(self, writes: Sequence[BoundWrite], resets: EnvSet) -> None:
         for write, field in restores.drive_targets(writes):

@@ -242,3 +242,18 @@ def test_a_mass_written_to_one_object_holds_while_all_are_scaled(table, number, 
     masses = np.where(np.arange(3) == number, 5, [8, 16, 24])
     rates = np.column_stack([6 / masses, 0.01 / (masses * 0.2**2 / 6)]) * DT
     np.testing.assert_allclose(cubes.get_velocities()[3:6, [0, 5]], rates, rtol=1e-3)
+
+
+@pytest.mark.parametrize("is_reset", [True, False])
+def test_a_limit_that_returns_to_its_default_takes_a_joint_along_at_rest(lab, is_reset):
+    with dr.trigger.on_rl_frame(3, independent_episodes=True) as graph, dr.gate.on_interval(2):
+        dr.physics_view.randomize_articulation_view("slider", "additive", upper_dof_limits=0.5)
+    widening = dr.Randomizer(graph, [lab.slider])
+    run(lab.world, widening, 3, resets=range(3))
+    lab.slider.set_joint_positions(1.4)
+    if not is_reset:
+        widening.strength = [1, 0, 1]
+    widening.step([1] if is_reset else None)
+    step(lab.world, 10)
+    assert lab.slider.get_joint_positions()[:, 0] == pytest.approx([1.4, 1, 1.4], abs=0.01)
+    assert abs(lab.slider.get_joint_velocities()[1, 0]) < 0.2
