@@ -31,7 +31,7 @@ def read_graph(
         if is_task(file, text):
             from jostle.graph.isaac import import_task
 
-            graph = import_task(text, source, task_envs, enable=enable, strict=strict)
+            graph = import_task(text, file, source, task_envs, enable=enable, strict=strict)
         else:
             graph = graph_from_json(text)
     graph._override(enabled=enable or graph.enabled, **{k: v for k, v in overrides.items() if v is not None})

@@ -1,5 +1,7 @@
 """Reads the randomization block of an OmniIsaacGymEnvs or IsaacGymEnvs task file."""
 
+from pathlib import Path
+
 from jostle.graph.graph import Graph
 from jostle.graph.isaac import tree
 from jostle.graph.isaac.block import MIN_FREQUENCY, PARAMS, SWITCH, find_block
@@ -11,8 +13,8 @@ from jostle.nodes.parameters import Flag
 __all__: list[str] = []
 
 
-def import_task(text: str, source: str, num_envs: int, *, enable: bool, strict: bool) -> Graph:
-    """`source` names the file in warnings."""
+def import_task(text: str, file: Path, source: str, num_envs: int, *, enable: bool, strict: bool) -> Graph:
+    """`text` is what `file` holds. `source` names it in warnings."""
     block, draft = find_block(tree.parse(text)), Draft()
     is_on = enable or not block.switch or block.switch.parse(Flag())
     for stray in block.strays:
