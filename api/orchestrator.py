@@ -6,7 +6,7 @@ from jostle._session import session
 from jostle.atomic_files import file_path
 from jostle.errors import JostleError
 from jostle.graph.graph import Graph
-from jostle.graph.loader import TASK_ENVS, read_graph
+from jostle.graph.loader import read_graph
 from jostle.nodes.control import SEED
 from jostle.nodes.parameters import Flag
 from jostle.runtime import Randomizer
@@ -68,7 +68,7 @@ def load_graph(
         enable=Flag().parse("enable", enable),
         strict=Flag().parse("strict", strict),
         task_envs=next(
-            (1 + max(int(part.rows[-1]) for part in view.parts) for view in session.views.values()), TASK_ENVS
+            (1 + max(int(part.rows[-1]) for part in view.parts) for view in session.views.values()), None
         ),
     )
     session.make_current(graph)

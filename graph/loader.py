@@ -21,7 +21,7 @@ def read_graph(
     *,
     enable: bool = False,
     strict: bool = True,
-    task_envs: int = TASK_ENVS,
+    task_envs: int | None = None,
 ) -> Graph:
     """Overrides that are not None replace the trigger's parameters."""
     source = os.fspath(path)
@@ -30,8 +30,15 @@ def read_graph(
         text = files.read_text(file)
         if is_task(file, text):
             from jostle.graph.isaac import import_task
+            from jostle.graph.lab import import_config
+            from jostle.graph.lab.config import Config
 
-            graph = import_task(text, file, source, task_envs, enable=enable, strict=strict)
+            if config := Config.find(text):
+                graph = import_config(
+                    config, source, task_envs or config.num_envs() or TASK_ENVS, strict=strict
+                )
+            else:
+                graph = import_task(text, file, source, task_envs or TASK_ENVS, enable=enable, strict=strict)
         else:
             graph = graph_from_json(text)
     graph._override(enabled=enable or graph.enabled, **{k: v for k, v in overrides.items() if v is not None})
@@ -48,6 +55,7 @@ def is_task(file: Path, text: str) -> bool:
         return False
     return (
         "randomization_params" in text
+        or '"decimation"' in text
         or suffix in (".yaml", ".yml")
         or not (has_brackets or suffix == ".json")
     )

@@ -1,0 +1,160 @@
+"""One event term: its gate, its parameters, the items that it picks, and the writes that it becomes."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from jostle.errors import show
+from jostle.graph.isaac.draft import STARTUP, STEPS, Draw, Gate
+from jostle.graph.isaac.entries import Entry
+from jostle.graph.lab.config import Config, Function, Unsupported, given, names_of, needed, text_of
+from jostle.graph.node import Distribution
+from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, RIGID_PRIM, selectors_of
+from jostle.nodes.parameters import Flag, Numbers, Params
+
+Range = tuple[Any, Any]
+"""Two bounds, or a mean and a standard deviation. Each is a number or a vector."""
+
+OPERATIONS = {"add": "additive", "scale": "scaling", "abs": "direct"}
+XYZ, ANGLES = ("x", "y", "z"), ("roll", "pitch", "yaw")
+
+_DISTRIBUTIONS = {
+    "uniform": ("uniform", "lower", "upper"),
+    "log_uniform": ("log_uniform", "lower", "upper"),
+    "gaussian": ("normal", "mean", "std"),
+}
+_ITEMS = {"joints": ["joint"], "bodies": ["body"], "geoms": ["geom"], "tendons": ["fixed_tendon", "tendon"]}
+
+
+class EventWrite(NamedTuple):
+    params: Params
+    """With the attribute under the name that an articulation has for it."""
+    draw: Draw
+    shape: Callable[[Distribution], Distribution] | None
+
+
+class Event:
+    def __init__(self, entry: Entry, config: Config) -> None:
+        self.entry, self.config = entry, config
+        entry.mapping()
+        self.function = Function.of(needed(entry, "func"))
+        self.writes: list[EventWrite] = []
+        self.remarks: list[str] = []
+        params = given(entry, "params")
+        self._params = params.mapping() if params else {}
+        self._read: set[str] = set()
+
+    def param(self, key: str) -> Entry | None:
+        self._read.add(key)
+        return None if key not in self._params or self._params[key].is_null() else self._params[key]
+
+    def needed(self, key: str) -> Entry:
+        if (found := self.param(key)) is None:
+            raise self.entry.fault(f"the parameter {key!r} is missing")
+        return found
+
+    def flag(self, key: str, default: bool = False) -> bool:
+        return bool(entry.parse(Flag())) if (entry := self.param(key)) else default
+
+    def check_all_read(self) -> None:
+        """A parameter of another version may change what the whole term means."""
+        for key, entry in self._params.items():
+            if key not in self._read and not entry.is_null():
+                raise Unsupported(
+                    entry, f"{self.function.name} is read with: {', '.join(sorted(self._read))}"
+                )
+
+    def gate(self) -> Gate:
+        mode = needed(self.entry, "mode")
+        if (name := text_of(mode)) in ("startup", "prestartup"):
+            return STARTUP
+        if name == "reset":
+            entry = given(self.entry, "min_step_count_between_reset")
+            least = entry.parse(STEPS) if entry else 0
+            return ("on_env_reset", (("min_interval", least * (least > 1)),))
+        if name != "interval":
+            raise Unsupported(mode, f"the mode {show(name)} is none of startup, reset, interval")
+        seconds, is_global = needed(self.entry, "interval_range_s"), given(self.entry, "is_global_time")
+        shortest, longest = read_range(seconds)
+        if not (isinstance(shortest, float | int) and isinstance(longest, float | int)):
+            raise seconds.fault("expected two numbers of seconds")
+        if not 0 <= shortest <= longest:
+            raise seconds.fault(f"expected the shortest and the longest wait, got {shortest} and {longest}")
+        least, most = (self.config.steps(end, seconds) for end in (shortest, longest))
+        clock = ("clock", "global" if is_global and is_global.parse(Flag()) else "env")
+        if least == most:
+            return ("on_interval", (("interval", least), clock))
+        # The name gives each term waits of its own.
+        return ("on_interval", (("interval", (least, most)), clock, ("name", self.entry.key)))
+
+    def asset(self) -> str:
+        return text_of(needed(selection, "name")) if (selection := self.param("asset_cfg")) else "robot"
+
+    def picked(self, *items: str) -> tuple[str, ...] | None:
+        """The names of the bodies, joints or other items that the term picks. None stands for all."""
+        selection = self.param("asset_cfg")
+        for item in items if selection else ():
+            assert selection
+            if names := given(selection, f"{item}_names"):
+                return None if ".*" in (patterns := names_of(names)) else patterns
+            ids = given(selection, f"{item}_ids")
+            if ids and (ids.value.text or not all(end.is_null() for end in ids.children())):
+                raise Unsupported(ids, f"indices differ between simulators. Give {item}_names")
+        return None
+
+    def operation(self, default: str | None = None) -> str:
+        return OPERATIONS[self._option("operation", tuple(OPERATIONS), default)]
+
+    def distribution(self) -> str:
+        return self._option("distribution", tuple(_DISTRIBUTIONS), "uniform")
+
+    def _option(self, key: str, options: Sequence[str], default: str | None) -> str:
+        entry = self.param(key) if default else self.needed(key)
+        if entry is None:
+            return str(default)
+        entry = given(entry, "name") or entry  # mjlab saves an object as its fields
+        if (name := text_of(entry)) not in options:
+            raise Unsupported(entry, f"{show(name)} is none of {', '.join(options)}")
+        return name
+
+    def write(
+        self,
+        attribute: str,
+        operation: str,
+        draw: Draw,
+        shape: Callable[[Distribution], Distribution] | None = None,
+        **options: Any,
+    ) -> None:
+        """The term's selection applies, unless `options` has one."""
+        selectors = selectors_of(ARTICULATION, attribute)
+        is_rigid = attribute != "gravity" and self.config.kind(self.asset()) == RIGID_PRIM
+        if selectors and not is_rigid and options.keys().isdisjoint(selectors):
+            picks = [(name, names) for name in selectors if (names := self.picked(*_ITEMS[name]))]
+            options |= picks[-1:]
+        if is_rigid and selectors and ATTRIBUTES[ARTICULATION][attribute].per in ("joint", "tendon"):
+            raise self.entry.fault(f"{show(self.asset())} is a rigid object, which has no {attribute}")
+        self.writes.append(
+            EventWrite({"attribute": attribute, "operation": operation, **options}, draw, shape)
+        )
+
+
+def draw_of(entry: Entry, ends: Range, distribution: str = "uniform", *, shared: bool = False) -> Draw:
+    kind, *names = _DISTRIBUTIONS[distribution]
+    return Draw(entry, kind, dict(zip(names, ends, strict=True)) | {"shared": shared})
+
+
+def read_range(entry: Entry) -> Range:
+    own = entry.followed()
+    ends = [] if own.value.is_mapping else list(own.children())
+    if len(ends) != 2:
+        raise entry.fault("expected two values, such as [0.5, 1.5], with decimal points and not commas")
+    return ends[0].parse(Numbers()), ends[1].parse(Numbers())
+
+
+def read_axes(entry: Entry | None, axes: Sequence[str], others: Sequence[str] = ()) -> Range:
+    """Ranges by axis, as two vectors. An axis that is not named stays at 0. `others` may be named too."""
+    named = entry.mapping() if entry else {}
+    for key, own in named.items():
+        if key not in (*axes, *others):
+            raise Unsupported(own, f"valid: {', '.join((*axes, *others))}")
+    ranges = [read_range(named[axis]) if axis in named else (0.0, 0.0) for axis in axes]
+    return [low for low, _ in ranges], [high for _, high in ranges]
