@@ -46,8 +46,9 @@ def load_graph(
     """Load a graph, and make it the current one.
 
     Args:
-        path: A saved graph, the name of a built-in graph, or an Isaac task file.
-        num_envs: Replaces the file's env count. By default, a task file has as many envs as the registered
+        path: A saved graph, the name of a built-in graph, an Isaac task file, or the `params/env.yaml` of
+            an Isaac Lab or mjlab run.
+        num_envs: Replaces the file's env count. By default, a YAML file has as many envs as the registered
             views.
         seed: Replaces the file's seed.
         env_offset: Replaces the file's global id of the first env.

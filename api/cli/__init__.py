@@ -73,12 +73,12 @@ def _parser() -> argparse.ArgumentParser:
         own.add_argument(
             "graph",
             metavar="FILE",
-            help="a graph, an Isaac task file, or a built-in graph such as franka_sphere.json",
+            help="a graph, an Isaac task file, a run's env.yaml, or a built-in graph such as dynamics.json",
         )
         own.add_argument(
             "--enable", action="store_true", help="switch on a file that says `randomize: False`"
         )
-        own.add_argument("--lenient", action="store_true", help="only warn of a task file's unknown keys")
+        own.add_argument("--lenient", action="store_true", help="only warn of unknown keys and terms")
         own.add_argument("--num-envs", type=_positive, metavar="N", help="default: as the graph says, or 16")
         own.add_argument("--seed", type=int, metavar="S", help="default: the graph's, or else a fresh one")
         return own
