@@ -9,6 +9,7 @@ from jostle.graph.isaac.entries import Entry
 from jostle.graph.isaac.tree import Value
 
 PARAMS, SWITCH, MIN_FREQUENCY = "randomization_params", "randomize", "min_frequency"
+ADR = "adr"
 SIGNALS = ("observations", "actions")
 OMNI_SECTIONS = ("simulation", "rigid_prim_views", "articulation_views")
 GYM_SECTIONS = ("sim_params", "actor_params")
@@ -27,10 +28,14 @@ class Block(NamedTuple):
     """Parts of the parameters that stand outside them, as after a slip of the indentation."""
     unread: tuple[Entry, ...] = ()
     """Other blocks, in unusual places."""
+    adr: Entry | None = None
 
     def is_gym(self) -> bool:
         entries = self.params.mapping()
         keys = [*entries, *(key for name in SIGNALS if name in entries for key in entries[name].mapping())]
+        if "observations" in entries:  # DeXtreme has a term for each of their keys
+            terms = [own for own in entries["observations"].children() if not own.key.startswith("on_")]
+            keys += [child.key for term in terms for child in term.children() if child.key == "range"]
         gym = sum(key in (*GYM_SECTIONS, "frequency", "range", "range_correlated") for key in keys)
         return gym > sum(key in OMNI_SECTIONS or key.startswith("on_") for key in keys)
 
@@ -48,15 +53,13 @@ def find_block(documents: list[Value]) -> Block:
     holder = found[0].parent
     assert holder
     slipped = tuple(_slipped(found[0]))
-    taken = (PARAMS, SWITCH, MIN_FREQUENCY, *(entry.key for entry in slipped))
+    taken = (PARAMS, SWITCH, MIN_FREQUENCY, ADR, *(entry.key for entry in slipped))
     beside = (child for child in holder.children() if child.key not in taken)
-    strays = [
-        child for child in beside if holder.key == _SECTION or child.key == "adr" or _is_near(child.key)
-    ]
+    strays = [child for child in beside if holder.key == _SECTION or _is_near(child.key)]
     read = found[0].followed().value
     unread = tuple(entry for entry in blocks if entry.value.items and entry.value is not read)
     switch = holder.get(SWITCH) or _distant_switch(holder, everything)
-    return Block(found[0], switch, holder.get(MIN_FREQUENCY), tuple(strays), slipped, unread)
+    return Block(found[0], switch, holder.get(MIN_FREQUENCY), tuple(strays), slipped, unread, holder.get(ADR))
 
 
 def _distant_switch(holder: Entry, everything: list[Entry]) -> Entry | None:

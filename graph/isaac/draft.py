@@ -1,6 +1,7 @@
 """What both dialects share: the writes found so far, and the keys that were not understood."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ Gate = tuple[str, tuple[tuple[str, Any], ...]]
 STEPS = Integer(minimum=0, maximum=2**31 - 1)
 STARTUP: Gate = ("on_startup", ())
 EVERY_STEP: Gate = ("on_interval", (("interval", 1), ("clock", "global")))
-NO_ROBOT_SCALE = "a robot cannot be scaled"
+NO_ROBOT_SCALE = "a robot cannot be scaled, so its scale is left out"
 
 _DISTRIBUTIONS = {
     "gaussian": ("normal", "mean", "std"),
@@ -44,6 +45,9 @@ class _Range(Numbers):
         return [Numbers().parse("a parameter", end) for end in given]
 
 
+RANGE = _Range()
+
+
 class Draw(NamedTuple):
     entry: Entry
     kind: str
@@ -64,6 +68,8 @@ class Write(NamedTuple):
     shape: Callable[[Distribution], Distribution] | None = None
     """Makes the value of the draw, where it fills part of an item."""
     schedule: tuple[str, int] | None = None
+    probability: float = 1
+    """That the write happens for an env when its gate fires."""
 
 
 class Draft:
@@ -72,7 +78,17 @@ class Draft:
         self._strays: list[str] = []
         self._empty: list[str] = []
         self._faults: list[JostleError] = []
+        self._notes: dict[str, list[str]] = {}
         self.remarks: list[str] = []
+
+    @property
+    def shortfall(self) -> str:
+        """Why it does not stand on its own, or nothing."""
+        return str(self._faults[0]) if self._faults else "the file has no terms" * (not self._writes)
+
+    def note(self, entry: Entry, remark: str) -> None:
+        """One warning lists all the entries that have the same remark."""
+        self._notes.setdefault(remark, []).append(entry.where)
 
     def add(self, write: Write) -> None:
         self._writes.append(write)
@@ -88,7 +104,9 @@ class Draft:
 
     def known(self, entry: Entry, valid: Collection[str]) -> dict[str, Entry]:
         """Those of a mapping's entries that have a valid key and a value."""
-        entries = entry.mapping()
+        return self.known_among(entry.mapping(), valid)
+
+    def known_among(self, entries: Mapping[str, Entry], valid: Collection[str]) -> dict[str, Entry]:
         for key, own in entries.items():
             if key not in valid:
                 self.stray(own, valid)
@@ -104,7 +122,7 @@ class Draft:
         return entries
 
     def _note_if_empty(self, entry: Entry) -> None:
-        if entry.is_null():
+        if entry.is_null() and not entry.value.clears:
             self._empty.append(entry.where)
 
     @contextmanager
@@ -113,7 +131,7 @@ class Draft:
         try:
             yield
         except JostleError as error:
-            if not str(error).startswith("line "):  # a limit
+            if not re.match(r"(.*: )?line \d", str(error)):  # a limit
                 raise
             self._faults.append(error)
 
@@ -125,6 +143,7 @@ class Draft:
         if listed and strict:
             raise JostleError(f"{strays}. With strict=False (--lenient) such keys are left out:{listed}")
         graph = self._graph(trigger)
+        self.remarks += ["\n  ".join([f"{remark}:", *places]) for remark, places in self._notes.items()]
         if empty := "".join(f"\n  {where}" for where in self._empty):
             self.remarks.append(f"a key with no value is left out. Is the file cut off?{empty}")
         for remark in [*[f"{strays}, and left out:{listed}"] * bool(listed), *self.remarks]:
@@ -135,7 +154,7 @@ class Draft:
         builder = GraphBuilder(trigger)
         gates: dict[Gate, Node[Any]] = {}
         schedules: dict[Any, Node[Any] | None] = {None: None}
-        for entry, gate, (name, kind), params, draw, shape, schedule in self._writes:
+        for entry, gate, (name, kind), params, draw, shape, schedule, probability in self._writes:
             value = draw.node()
             with entry.located():
                 if builder.graph.views.get(name, ViewSpec(kind)).kind != kind:
@@ -145,7 +164,10 @@ class Draft:
                 if schedule and schedule not in schedules:
                     schedules[schedule] = make_node(schedule[0], {"steps": schedule[1]}, {})
                 write = ({"view": name, **params}, shape(value) if shape else value)
-                builder.add_writes(gates[gate], [write], {name: ViewSpec(kind)}, schedules[schedule])
+                when = gates[gate]
+                if probability < 1:
+                    when = builder.add_gate("with_probability", {"probability": probability}, when)
+                builder.add_writes(when, [write], {name: ViewSpec(kind)}, schedules[schedule])
         return builder.graph
 
 
@@ -161,7 +183,7 @@ def read_draw(holder: Entry, entries: Mapping[str, Entry], key: str, *, shared: 
         required(holder, entries, "distribution").parse(Option(options=tuple(_DISTRIBUTIONS)))
     ]
     ends = required(holder, entries, key)
-    return Draw(ends, kind, dict(zip(names, ends.parse(_Range()), strict=True)) | {"shared": shared})
+    return Draw(ends, kind, dict(zip(names, ends.parse(RANGE), strict=True)) | {"shared": shared})
 
 
 def read_params(

@@ -28,8 +28,10 @@ class _Unread:
 class Entry:
     """What it holds is looked at only when asked for, so the rest of a file may hold anything."""
 
-    def __init__(self, value: Value, parent: "Entry | None" = None, key: str = "", line: int = 1) -> None:
-        self.value, self.parent, self.key, self.line = value, parent, key, line
+    def __init__(
+        self, value: Value, parent: "Entry | None" = None, key: str = "", line: int = 1, file: str = ""
+    ) -> None:
+        self.value, self.parent, self.key, self.line, self.file = value, parent, key, line, file
         self._visits: Iterator[int] = parent._visits if parent else count()
         self._chain: list[Value] = parent._chain if parent else []
         """The references that are being followed."""
@@ -41,7 +43,7 @@ class Entry:
 
     @property
     def where(self) -> str:
-        return f"line {self.line}, {self.path}".removesuffix(", ")
+        return f"{self.file}: " * bool(self.file) + f"line {self.line}, {self.path}".removesuffix(", ")
 
     def located(self) -> AbstractContextManager[None]:
         return located(self.where)
@@ -57,24 +59,26 @@ class Entry:
         """As they are written, with repeated keys and before merged ones."""
         items = self.value.items or []
         if not self.value.is_mapping:
-            yield from (Entry(item, self, str(index), item.line) for index, item in enumerate(items))
+            yield from (
+                Entry(item, self, str(index), item.line, item.file) for index, item in enumerate(items)
+            )
             return
         merged = []
         for key, value in zip(items[::2], items[1::2], strict=True):
             if key.text == _MERGE:
                 merged += [value] if value.is_mapping else value.items or [value]
             else:
-                yield Entry(value, self, (key.text or "").strip(), key.line)
+                yield Entry(value, self, (key.text or "").strip(), key.line, key.file)
         taken = {(key.text or "").strip() for key in items[::2]}
         for source in merged:
             if not source.is_mapping:
-                yield Entry(source, self, _MERGE, source.line)
+                yield Entry(source, self, _MERGE, source.line, source.file)
                 continue
             own = [
                 child for child in Entry(source, self.parent, self.key).children() if child.key not in taken
             ]
             taken.update(child.key for child in own)
-            yield from (Entry(child.value, self, child.key, child.line) for child in own)
+            yield from (Entry(child.value, self, child.key, child.line, child.file) for child in own)
 
     def get(self, key: str) -> "Entry | None":
         found = [child for child in self.followed()._counted_children() if child.key == key]

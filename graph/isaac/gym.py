@@ -1,11 +1,10 @@
 """The dialect of IsaacGymEnvs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
-from jostle.errors import show
+from jostle.graph.isaac.adr import Adr
 from jostle.graph.isaac.block import GYM_SECTIONS, SIGNALS, Block
 from jostle.graph.isaac.draft import (
-    EVERY_STEP,
     NO_ROBOT_SCALE,
     STARTUP,
     STEPS,
@@ -15,12 +14,13 @@ from jostle.graph.isaac.draft import (
     Write,
     read_draw,
     read_params,
-    required,
 )
 from jostle.graph.isaac.entries import Entry
+from jostle.graph.isaac.gym_noise import is_per_key, read_noise
+from jostle.graph.isaac.gym_terms import NEUTRAL, TERM, read_schedule
 from jostle.graph.node import Distribution, as_value, make_value
-from jostle.nodes.attributes import ACTOR, ARTICULATION, NOISE, OF_LINKS, SIGNAL, SIMULATION, SIMULATION_VIEW
-from jostle.nodes.parameters import Flag, Text
+from jostle.nodes.attributes import ACTOR, ARTICULATION, OF_LINKS, SIMULATION, SIMULATION_VIEW
+from jostle.nodes.parameters import Flag
 
 _OF_ANY_ACTOR = {
     "rigid_body_properties": {"mass": "mass"},
@@ -53,30 +53,45 @@ _OF_ROBOTS = {
 }
 _PROPERTIES = _OF_ANY_ACTOR | _OF_ROBOTS
 _IN_A_MATERIAL = {"friction": (True, True, False), "restitution": (False, False, True)}
-_NEUTRAL = {"additive": 0, "scaling": 1}
-_SCHEDULES = {"linear": "linear_schedule", "constant": "step_schedule"}
-_TERM = ("range", "operation", "distribution", "schedule", "schedule_steps")
+_IDLE_SCHEDULE = (
+    "a term with setup_only is drawn once, when its schedule is still at 0, so it randomizes nothing, "
+    "as in IsaacGymEnvs. Remove either the schedule or setup_only"
+)
+_STRAY_GRAVITY = "gravity is left out, as in IsaacGymEnvs, which reads it only under sim_params. Indent it"
 
 
 def read_gym(block: Block, draft: Draft) -> None:
-    sections = draft.known(block.params, ("frequency", *SIGNALS, *GYM_SECTIONS))
+    sections, adr = _sections(draft, block.params), Adr(block, draft)
     if block.min_frequency:
         draft.stray(block.min_frequency, reason="this dialect has 'frequency', among the parameters")
     frequency = max(1, sections.pop("frequency").parse(STEPS)) if "frequency" in sections else 1
     period: Gate = ("on_period", (("period", frequency),))
     reset: Gate = ("on_env_reset", (("min_interval", frequency), ("all_at_first", True)))
+    if adr.is_on:  # each episode is drawn anew, so that its score says something about its draws
+        reset = ("on_env_reset", ())
+    is_dextreme = "observations" in sections and is_per_key(sections["observations"])
     for key, section in sections.items():
         if key in SIGNALS:
-            _read_noise(draft, section, period)
+            read_noise(draft, section, period, is_dextreme=is_dextreme, has_adr=adr.is_on)
         elif key == "sim_params":
             for term in draft.known(section, ["gravity"]).values():
                 _read_term(draft, term, (SIMULATION_VIEW, SIMULATION), "gravity", period)
         else:
             for name, actor in draft.named(section).items():
-                _read_actor(draft, actor, name, reset)
+                _read_actor(draft, actor, name, reset, adr)
+    adr.name_the_unused()
 
 
-def _read_actor(draft: Draft, actor: Entry, name: str, reset: Gate) -> None:
+def _sections(draft: Draft, params: Entry) -> dict[str, Entry]:
+    entries = params.mapping()
+    if "gravity" in entries:
+        draft.note(entries.pop("gravity"), _STRAY_GRAVITY)
+        if "sim_params" in entries and entries["sim_params"].is_null():  # the same slip left it empty
+            del entries["sim_params"]
+    return draft.known_among(entries, ("frequency", *SIGNALS, *GYM_SECTIONS))
+
+
+def _read_actor(draft: Draft, actor: Entry, name: str, reset: Gate, adr: Adr) -> None:
     groups = draft.known(actor, ("color", "scale", *_PROPERTIES))
     is_robot = not groups.keys().isdisjoint(_OF_ROBOTS)
     view = (name, ARTICULATION if is_robot else ACTOR)
@@ -86,54 +101,36 @@ def _read_actor(draft: Draft, actor: Entry, name: str, reset: Gate) -> None:
                 anything = Draw(group, "uniform", {"lower": 0, "upper": 1})
                 draft.add(Write(group, reset, view, {"attribute": "color", "operation": "direct"}, anything))
         elif key == "scale" and is_robot:
-            draft.stray(group, reason=NO_ROBOT_SCALE)
+            draft.note(group, NO_ROBOT_SCALE)
         elif key == "scale":
-            _read_term(draft, group, view, "scale", reset)
+            _read_term(draft, group, view, "scale", reset, adr.parameter(name, key))
         else:
             for own, term in draft.known(group, _PROPERTIES[key]).items():
                 attribute = _PROPERTIES[key][own]
-                _read_term(
-                    draft, term, view, OF_LINKS.get(attribute, attribute) if is_robot else attribute, reset
-                )
+                attribute = OF_LINKS.get(attribute, attribute) if is_robot else attribute
+                _read_term(draft, term, view, attribute, reset, adr.parameter(name, key, own))
 
 
-def _read_term(draft: Draft, term: Entry, view: tuple[str, str], attribute: str, gate: Gate) -> None:
+def _read_term(
+    draft: Draft,
+    term: Entry,
+    view: tuple[str, str],
+    attribute: str,
+    gate: Gate,
+    adapt: Callable[[Draw, bool], Draw] | None = None,
+) -> None:
     with draft.one_term():
-        entries = draft.known(term, (*_TERM, "num_buckets", "setup_only"))
+        entries = draft.known(term, (*TERM, "num_buckets", "setup_only"))
         is_once = "setup_only" in entries and entries["setup_only"].parse(Flag())
-        params = read_params(term, entries, attribute, tuple(_NEUTRAL))
+        params = read_params(term, entries, attribute, tuple(NEUTRAL))
         draw = read_draw(term, entries, "range", shared=attribute == "scale")
+        draw = adapt(draw, is_once) if adapt else draw
         in_material = attribute == "material_properties"
-        shape = _material(_IN_A_MATERIAL[term.key], _NEUTRAL[params["operation"]]) if in_material else None
-        schedule = _read_schedule(draft, term, entries)
+        shape = _material(_IN_A_MATERIAL[term.key], NEUTRAL[params["operation"]]) if in_material else None
+        schedule = read_schedule(draft, term, entries)
+        if is_once and schedule:
+            draft.note(term, _IDLE_SCHEDULE)
         draft.add(Write(term, STARTUP if is_once else gate, view, params, draw, shape, schedule))
-
-
-def _read_noise(draft: Draft, term: Entry, period: Gate) -> None:
-    with draft.one_term():
-        entries = draft.known(term, (*_TERM, "range_correlated"))
-        params, schedule = (
-            read_params(term, entries, NOISE, tuple(_NEUTRAL)),
-            _read_schedule(draft, term, entries),
-        )
-        gates = {"range_correlated": period} if "range_correlated" in entries else {}
-        for key, gate in (gates | {"range": EVERY_STEP}).items():
-            draft.add(
-                Write(term, gate, (term.key, SIGNAL), params, read_draw(term, entries, key), None, schedule)
-            )
-
-
-def _read_schedule(draft: Draft, term: Entry, entries: Mapping[str, Entry]) -> tuple[str, int] | None:
-    name = entries["schedule"].parse(Text()).lower() if "schedule" in entries else "none"
-    if name == "none":
-        if "schedule_steps" in entries:
-            draft.remarks.append(f"{entries['schedule_steps'].where} has no effect without a schedule")
-        return None
-    if name not in _SCHEDULES:
-        draft.stray(entries["schedule"], reason=f"{show(name)} is none of {', '.join(_SCHEDULES)}")
-        return None
-    steps = required(term, entries, "schedule_steps").parse(STEPS)
-    return (_SCHEDULES[name], steps) if steps else None
 
 
 def _material(drawn: tuple[bool, ...], neutral: float) -> Callable[[Distribution], Distribution]:

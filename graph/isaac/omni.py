@@ -31,6 +31,8 @@ _KEYS_UNDER = {"on_startup": _TERM, "on_reset": _TERM, "on_interval": (*_TERM, "
 
 
 def read_omni(block: Block, draft: Draft) -> None:
+    if block.adr:
+        draft.stray(block.adr, reason="only the dialect of IsaacGymEnvs has it")
     least = (
         block.min_frequency.parse(STEPS) if block.min_frequency and not block.min_frequency.is_null() else 0
     )
@@ -41,7 +43,7 @@ def read_omni(block: Block, draft: Draft) -> None:
             if attribute in ATTRIBUTES[kind]:
                 _read_gates(draft, gates, (name, kind), attribute, least)
             else:
-                draft.stray(gates, reason=NO_ROBOT_SCALE)
+                draft.note(gates, NO_ROBOT_SCALE)
 
     for key, section in draft.known(block.params, (*SIGNALS, *OMNI_SECTIONS)).items():
         if key in SIGNALS:

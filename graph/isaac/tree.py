@@ -26,15 +26,27 @@ class Value:
     size: int = 0
     depth: int = 0
     """These three count what aliases stand for."""
+    file: str = ""
+    """The base that it comes from. Empty in the file that is being loaded."""
+    clears: bool = False
+    """A null that takes back what a base has."""
+
+
+@dataclass
+class Tally:
+    """What has been read so far, of all the files that make up a task."""
+
+    count: int = 0
+    size: int = 0
 
 
 @dataclass
 class _Composer:
+    file: str
+    tally: Tally
     documents: list[Value] = field(default_factory=list)
     open: list[tuple[Value, str | None]] = field(default_factory=list)
     anchors: dict[str, Value] = field(default_factory=dict)
-    count: int = 0
-    size: int = 0
 
     def take(self, event: yaml.Event) -> None:
         if isinstance(event, yaml.CollectionEndEvent):
@@ -47,7 +59,7 @@ class _Composer:
             self._count(self.anchors[event.anchor])
             self._place(self.anchors[event.anchor], None)
         elif isinstance(event, yaml.ScalarEvent | yaml.CollectionStartEvent):
-            value = Value(_line(event))
+            value = Value(_line(event), file=self.file)
             if event.tag and not _STANDARD_TAG.fullmatch(event.tag):
                 value.odd_tag = event.tag
             if isinstance(event, yaml.ScalarEvent):
@@ -61,10 +73,10 @@ class _Composer:
                 self.open.append((value, event.anchor))
 
     def _count(self, value: Value) -> None:
-        self.count += value.count
-        self.size += value.size
-        check_value_count(self.count)
-        check_size(self.size)
+        self.tally.count += value.count
+        self.tally.size += value.size
+        check_value_count(self.tally.count)
+        check_size(self.tally.size)
         check_nesting(len(self.open) + value.depth)
 
     def _place(self, value: Value, anchor: str | None) -> None:
@@ -81,9 +93,9 @@ class _Composer:
         parent.depth = max(parent.depth, value.depth + 1)
 
 
-def parse(text: str) -> list[Value]:
+def parse(text: str, file: str = "", tally: Tally | None = None) -> list[Value]:
     """A value for each document."""
-    composer = _Composer()
+    composer = _Composer(file, tally or Tally())
     if odd := yaml.reader.Reader.NON_PRINTABLE.search(text):
         line = text.count("\n", 0, odd.start()) + 1
         raise JostleError(f"line {line}: YAML cannot hold the character {odd[0]!r}. Is this a text file?")
