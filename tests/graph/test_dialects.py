@@ -178,6 +178,26 @@ def test_scaling_noise_multiplies_its_two_factors(run):
     assert (randomizer.apply("actions", full(N, 2, value=2)) == 3).all()
 
 
+@pytest.mark.parametrize(
+    ("distribution", "white", "correlated", "mean", "variances"),
+    [
+        ("gaussian", [1, 0.03], [0, 0.04], 1, (0.0025, 0.0016)),
+        ("gaussian", [0, 0.03], [2, 0.04], 2, (0.0025, 0.0016)),
+        ("uniform", [-2, -2], [0, 0.6], -1.7, (0.03, 0.03)),
+    ],
+)
+def test_a_part_of_scaling_noise_around_zero_is_an_offset(
+    run, distribution, white, correlated, mean, variances
+):
+    term = gym(distribution, white, "scaling", range_correlated=correlated)
+    randomizer, seen = run({"frequency": 99, "actions": term}), []
+    for _ in range(2):
+        randomizer.step()
+        seen.append(randomizer.apply("actions", full(N, 8, value=5)).ravel() / 5)
+    assert np.mean(seen) == pytest.approx(mean, abs=0.005)
+    assert np.cov(seen)[0] == pytest.approx(variances, rel=0.05)
+
+
 def test_values_below_the_buckets_stay_at_the_lowest(run):
     x = full(N, value=10)
     run(gym_mass(gym("gaussian", [0, 1], num_buckets=4)), box(mass=x)).step()

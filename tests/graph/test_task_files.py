@@ -262,3 +262,29 @@ def test_a_file_cut_off_after_a_key_says_so(load, text, key):
 def test_a_list_in_place_of_keys_is_shown_as_written(load):
     with pytest.raises(dr.JostleError, match=re.escape("got [{'actor_params': ...}]")):
         load(f"randomization_params:\n  - {ACTORS}")
+
+
+@pytest.mark.parametrize("more", ["", ", range_correlated: [0, 0.001]"])
+def test_scaling_noise_around_zero_is_named(load, more):
+    with pytest.warns(dr.JostleWarning, match=r"(?s)erases the signal.*line 3, .*actions"):
+        load(edited(NOISY, "[0.5, 1.5]", f"[0, 0.002]{more}"))
+
+
+def test_a_schedule_on_a_setup_only_term_is_named(load):
+    ramp = "setup_only: True\n            schedule: linear\n            schedule_steps: 9"
+    with pytest.warns(dr.JostleWarning, match=r"(?s)setup_only.*randomizes nothing.*line 37, .*\.mass$"):
+        load(edited(GYM, "setup_only: True", ramp))
+
+
+def test_gravity_beside_sim_params_is_left_out_with_one_warning(load):
+    with pytest.warns(dr.JostleWarning, match=r"(?s)only under sim_params.*line 5, .*gravity") as caught:
+        assert load(f"{NOISY}    sim_params:\n    gravity: {TERM}") == load(NOISY)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "robot", "term"), [(GYM, "hand", TERM), (OMNI, "arm", "{on_startup: {}}")], ids=["gym", "omni"]
+)
+def test_a_robots_scale_is_left_out_with_a_warning(load, text, robot, term):
+    with pytest.warns(dr.JostleWarning, match=rf"(?s)cannot be scaled.*{robot}\.scale"):
+        assert load(edited(text, f"{robot}:\n", f"{robot}:\n        scale: {term}\n")) == load(text)
