@@ -17,13 +17,15 @@ class Session:
         self.views: dict[str, RegisteredView] = {}
         self.graph: Graph | None = None
         self.randomizer: Randomizer | None = None
+        self.replaced_view: str | None = None
+        """The view whose new registration ended a randomizer that had taken steps."""
         self.global_seed: int | None = None
         self.agreed_seed: int | None = None
         """The fresh seed that the ranks of a distributed run share."""
         self.graph_has_own_seed = False
 
     def make_current(self, graph: Graph) -> None:
-        self.graph, self.randomizer = graph, None
+        self.graph, self.randomizer, self.replaced_view = graph, None, None
         self.graph_has_own_seed = graph.seed is not None
         self.apply_global_seed()
 

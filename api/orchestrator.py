@@ -31,6 +31,7 @@ def run() -> Randomizer:
     if session.graph is None:
         raise JostleError("there is no graph to run. Build one with trigger.on_rl_frame, or call load_graph")
     session.randomizer = Randomizer(session.graph, session.views)
+    session.replaced_view = None
     return session.randomizer
 
 
@@ -79,7 +80,7 @@ def load_graph(
 def set_global_seed(seed: int | None) -> None:
     """Seed the current graph and later ones, unless they have a seed of their own.
 
-    Call it before `orchestrator.run()`.
+    Call it before `orchestrator.run()` and the first `step_randomization`.
 
     Args:
         seed: The seed, or None to remove the global seed.

@@ -1,11 +1,13 @@
 """Registering views, writing to their attributes, and stepping."""
 
+import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
 from jostle._session import session
-from jostle.errors import JostleError, JostleTypeError, located, show, unknown
+from jostle.errors import JostleError, JostleTypeError, JostleWarning, located, show, unknown
 from jostle.graph.builder import GraphBuilder
 from jostle.graph.node import Distribution, Node, as_value, make_value
 from jostle.graph.shapes import Shapes
@@ -27,6 +29,7 @@ from jostle.nodes.attributes import (
 )
 from jostle.nodes.parameters import IntegerRange, Names, Params, Text
 from jostle.nodes.schedules import ScheduleKind
+from jostle.orchestrator import run
 from jostle.runtime.bind.slices import find_slices
 from jostle.runtime.views.registered_view import RegisteredView
 from jostle.runtime.views.view import View
@@ -48,71 +51,78 @@ __all__ = [
 ]
 
 
-def register_view(view: View) -> None:
+def register_view(view: View, name: str | None = None) -> None:
     """Make a view of any kind known by its name.
 
     What its attributes hold now becomes their default. It replaces a registered view of the same name.
 
     Args:
         view: The view, such as an `ArrayView`.
+        name: What graphs call the view. By default it is the view's own name.
 
     Raises:
         JostleError: If the view's world is stopped.
         JostleTypeError: If the argument is not a view.
     """
-    _register(view, ARRAY)
+    _register(view, ARRAY, name)
 
 
-def register_simulation_context(simulation_context: View) -> None:
+def register_simulation_context(simulation_context: View | None = None) -> None:
     """Register a `World`, whose attributes are gravity and the light.
 
     Args:
-        simulation_context: The world. What its attributes hold now becomes their default.
+        simulation_context: The world, by default that of the current stage. What its attributes hold now
+            becomes their default.
 
     Raises:
-        JostleError: If the world is stopped.
+        JostleError: If there is no world, or it is stopped.
         JostleTypeError: If the argument is not a view, or is a view of another kind.
     """
-    _register(simulation_context, SIMULATION)
+    _register(
+        _current_world() if simulation_context is None else simulation_context, SIMULATION, SIMULATION_VIEW
+    )
 
 
-def register_rigid_prim_view(rigid_prim_view: View) -> None:
+def register_rigid_prim_view(rigid_prim_view: View, name: str | None = None) -> None:
     """Make a view of rigid bodies known by its name.
 
     Args:
         rigid_prim_view: The view. What its attributes hold now becomes their default.
+        name: What graphs call the view. By default it is the view's own name.
 
     Raises:
         JostleError: If the view's world is stopped.
         JostleTypeError: If the argument is not a view, or is a view of another kind.
     """
-    _register(rigid_prim_view, RIGID_PRIM)
+    _register(rigid_prim_view, RIGID_PRIM, name)
 
 
-def register_articulation_view(articulation_view: View) -> None:
+def register_articulation_view(articulation_view: View, name: str | None = None) -> None:
     """Make a view of articulations known by its name.
 
     Args:
         articulation_view: The view. What its attributes hold now becomes their default.
+        name: What graphs call the view. By default it is the view's own name.
 
     Raises:
         JostleError: If the view's world is stopped.
         JostleTypeError: If the argument is not a view, or is a view of another kind.
     """
-    _register(articulation_view, ARTICULATION)
+    _register(articulation_view, ARTICULATION, name)
 
 
-def register_camera_view(camera_view: View) -> None:
+def register_camera_view(camera_view: View, name: str | None = None) -> None:
     """Make a view of cameras known by its name.
 
     Args:
         camera_view: The view. What its attributes hold now becomes their default.
+        name: What graphs call the view. By default it is the view's own name.
 
     Raises:
         JostleError: If the view's world is stopped.
         JostleTypeError: If the argument is not a view, or is a view of another kind.
     """
-    _register(camera_view, CAMERA)
+    _register(camera_view, CAMERA, name)
 
 
 def randomize_view(
@@ -369,18 +379,28 @@ def randomize_signal(
 
 
 def step_randomization(reset_inds: Any = None) -> None:
-    """Advance the randomizer of `orchestrator.run()` by one step.
+    """Advance the randomizer of the current graph by one step.
+
+    If the graph is not compiled for the registered views yet, this calls `orchestrator.run()` first.
 
     Args:
         reset_inds: The envs that reset, as indices or as a boolean mask. None means that no env resets.
 
     Raises:
-        JostleError: If an index is out of range, or `orchestrator.run()` has not been called since the graph
-            or one of its views was replaced.
+        JostleError: If an index is out of range, there is no current graph, or the graph cannot be compiled.
+
+    Warns:
+        JostleWarning: As `orchestrator.run()` does, and if a replaced view makes a running graph start over.
     """
     if session.randomizer is None:
-        raise JostleError("call orchestrator.run() first, and again after a new graph or a replaced view")
-    session.randomizer.step(reset_inds)
+        session.require_no_open_block("the first step_randomization()")
+        if session.replaced_view is not None:
+            message = (
+                f"view {session.replaced_view!r} was registered again, so the graph's steps, episodes and "
+                "schedules start over. If you mean that, call orchestrator.run() after registering"
+            )
+            warnings.warn(message, JostleWarning, stacklevel=2)
+    (session.randomizer or run()).step(reset_inds)
 
 
 def cleanup() -> None:
@@ -391,15 +411,28 @@ def cleanup() -> None:
     """
     session.require_no_open_block("cleanup()")
     session.views, session.graph, session.randomizer = {}, None, None
+    session.replaced_view = None
 
 
-def _register(view: View, kind: str) -> None:
+def _current_world() -> View:
+    # Without the simulator there is no World, and importing it is slow or impossible.
+    if "jostle.sim" in sys.modules:
+        from jostle.cloner.stage import current_record
+
+        if isinstance(world := current_record().world, View):
+            return world
+    raise JostleError("the current stage has no World. Create one, or pass a simulation_context")
+
+
+def _register(view: View, kind: str, name: str | None) -> None:
     registered = RegisteredView(view)
     if ARRAY not in (kind, view._kind) and kind != view._kind:
         raise JostleTypeError(f"view {view.name!r} is of kind {view._kind}, where {kind} is needed")
-    name = SIMULATION_VIEW if kind == SIMULATION else view.name
+    name = view.name if name is None else Text().parse("name", name)
     session.views[name] = registered
     if session.graph is not None and name in session.graph.views:
+        if session.randomizer is not None and session.randomizer.steps:
+            session.replaced_view = name
         session.randomizer = None
 
 

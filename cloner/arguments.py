@@ -35,11 +35,11 @@ def as_list(name: str, given: Any, of: str) -> list[Any]:
     return list(given)
 
 
-def as_count(name: str, given: Any) -> int:
+def as_count(name: str, given: Any, minimum: int = 1) -> int:
     if isinstance(given, bool) or not isinstance(given, numbers.Integral):
         raise JostleTypeError(f"{name} must be a whole number, got {show(given)}")
-    if int(given) < 1:
-        raise JostleError(f"{name} must be at least 1, got {given}")
+    if int(given) < minimum:
+        raise JostleError(f"{name} must be at least {minimum}, got {given}")
     return int(given)
 
 

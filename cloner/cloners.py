@@ -10,7 +10,7 @@ import numpy as np
 from pxr import UsdGeom
 
 from jostle.cloner.arguments import Array, as_count, as_quaternions, as_rows, as_strings, prim_path
-from jostle.cloner.collisions import filter_collisions
+from jostle.cloner.collisions import author_env_ids, drop_env_ids, filter_collisions
 from jostle.cloner.grid import checked_spacing, grid_positions
 from jostle.cloner.physics import physics_context
 from jostle.cloner.plan import ClonePlan
@@ -55,17 +55,17 @@ class Cloner:
             `root_path` with `_0`, `_1` and so on appended.
 
         Raises:
-            JostleError: If the path is not an absolute prim path, or the number is less than 1.
+            JostleError: If the path is not an absolute prim path, or the number is negative.
         """
         root = prim_path(root_path)
-        return [f"{root}_{index}" for index in range(as_count("num_paths", num_paths))]
+        return [f"{root}_{index}" for index in range(as_count("num_paths", num_paths, minimum=0))]
 
     def filter_collisions(
         self,
         physicsscene_path: str,
         collision_root_path: str,
         prim_paths: Sequence[str],
-        global_paths: Sequence[str] = (),
+        global_paths: Sequence[str] | None = (),
     ) -> None:
         """Author collision groups that keep the envs apart, as the function `filter_collisions` does.
 
@@ -91,6 +91,9 @@ class Cloner:
         base_env_path: str | None = None,
         root_path: str | None = None,
         copy_from_source: bool = False,
+        unregister_physics_replication: bool = False,
+        enable_env_ids: bool = False,
+        clone_in_fabric: bool = False,
     ) -> None:
         """Make each path an env that is a clone of the source.
 
@@ -105,16 +108,61 @@ class Cloner:
             root_path: Makes no difference.
             copy_from_source: Whether the clones are independent copies. If not, they follow later edits to
                 the source.
+            unregister_physics_replication: Makes no difference.
+            enable_env_ids: Whether to keep the envs from colliding with each other on PhysX. They still
+                collide with all that is in no env. Newton always keeps envs apart.
+            clone_in_fabric: Makes no difference.
 
         Raises:
             JostleError: If the source is not on the stage, the paths are empty, repeated or nested, or the
-                poses do not fit them.
+                poses do not fit them. With `enable_env_ids`, also if the clones do not become envs, or the
+                stage has collision groups from `filter_collisions`.
         """
         paths = _checked_paths(prim_paths)
         turns = None if orientations is None else as_quaternions("orientations", orientations, len(paths))
-        self._clone(source_prim_path, paths, positions, turns, copy_from_source)
+        self._clone(source_prim_path, paths, positions, turns, copy_from_source, enable_env_ids)
 
-    def _clone(self, source: str, paths: list[str], positions: Any, quaternions: Any, copy: bool) -> None:
+    def replicate_physics(
+        self,
+        source_prim_path: str,
+        prim_paths: Sequence[str],
+        base_env_path: str | None = None,
+        root_path: str | None = None,
+        enable_env_ids: bool = False,
+        clone_in_fabric: bool = False,
+    ) -> None:
+        """Check that the physics has some paths as its envs, which it does once `clone` has made them.
+
+        Args:
+            source_prim_path: The prim that was cloned.
+            prim_paths: The path of each env.
+            base_env_path: Makes no difference.
+            root_path: Makes no difference.
+            enable_env_ids: Whether to keep the envs from colliding with each other on PhysX. They still
+                collide with all that is in no env. Newton always keeps envs apart.
+            clone_in_fabric: Makes no difference.
+
+        Raises:
+            JostleError: If the envs are not these clones of this source. With `enable_env_ids`, also if the
+                stage has collision groups from `filter_collisions`.
+        """
+        source, paths = str(prim_path(source_prim_path)), _checked_paths(prim_paths)
+        record = record_of(self._stage)
+        plan = record.physics_plan
+        if plan is None or source not in plan.sources or {source, *paths} != {source, *plan.env_paths}:
+            raise JostleError(f"prim_paths are not the envs that were cloned from {source}. Call clone first")
+        if enable_env_ids:
+            author_env_ids(record.stage, plan.env_paths)
+
+    def disable_change_listener(self) -> None:
+        """Makes no difference: a `World` only notes that the stage changed, which costs next to nothing."""
+
+    def enable_change_listener(self) -> None:
+        """Makes no difference, since `disable_change_listener` switches nothing off."""
+
+    def _clone(
+        self, source: str, paths: list[str], positions: Any, quaternions: Any, copy: bool, env_ids: bool
+    ) -> None:
         source = str(prim_path(source))
         destination, ids, names = _template(paths)
         plan = ClonePlan(
@@ -123,6 +171,12 @@ class Cloner:
         record = record_of(self._stage)
         with record.all_or_nothing():
             run_contexts({physics_context(record)(): [0], UsdReplicateContext(copy=copy): [0]}, plan, record)
+            if record.plan is plan:
+                drop_env_ids(record.stage)
+                if env_ids:
+                    author_env_ids(record.stage, plan.env_paths)
+            elif env_ids:
+                raise JostleError("enable_env_ids is for envs, and these clones are scenery or lie in an env")
 
 
 class GridCloner(Cloner):
@@ -157,9 +211,10 @@ class GridCloner(Cloner):
             NumPy arrays of the positions, and of the quaternions with w first.
 
         Raises:
-            JostleError: If the number is less than 1, or the offsets do not fit it.
+            JostleError: If the number is negative, or the offsets do not fit it.
         """
-        count, up = as_count("num_clones", num_clones), UsdGeom.GetStageUpAxis(record_of(self._stage).stage)
+        count = as_count("num_clones", num_clones, minimum=0)
+        up = UsdGeom.GetStageUpAxis(record_of(self._stage).stage)
         positions = grid_positions(count, self._spacing, up, self._most_per_row)
         if position_offsets is not None:
             positions += as_rows("position_offsets", position_offsets, count, 3)
@@ -178,6 +233,8 @@ class GridCloner(Cloner):
         base_env_path: str | None = None,
         root_path: str | None = None,
         copy_from_source: bool = False,
+        enable_env_ids: bool = False,
+        clone_in_fabric: bool = False,
     ) -> Array:
         """Make each path an env that is a clone of the source, and place the envs on the grid.
 
@@ -193,13 +250,17 @@ class GridCloner(Cloner):
             root_path: Makes no difference.
             copy_from_source: Whether the clones are independent copies. If not, they follow later edits to
                 the source.
+            enable_env_ids: Whether to keep the envs from colliding with each other on PhysX. They still
+                collide with all that is in no env. Newton always keeps envs apart.
+            clone_in_fabric: Makes no difference.
 
         Returns:
             The positions of the envs, as a NumPy array of shape `(clones, 3)`.
 
         Raises:
             JostleError: If the source is not on the stage, the paths are empty, repeated or nested, or the
-                poses do not fit them.
+                poses do not fit them. With `enable_env_ids`, also if the clones do not become envs, or the
+                stage has collision groups from `filter_collisions`.
         """
         paths = _checked_paths(prim_paths)
         positions, turns = self.get_clone_transforms(len(paths), position_offsets, orientation_offsets)
@@ -209,6 +270,7 @@ class GridCloner(Cloner):
             positions,
             None if orientation_offsets is None else turns,
             copy_from_source,
+            enable_env_ids,
         )
         return positions
 

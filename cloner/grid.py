@@ -36,6 +36,8 @@ def grid_positions(count: int, spacing: float, up_axis: str, most_per_row: int |
     up = str(up_axis).lower()
     if up not in ("y", "z"):
         raise JostleError(f"up_axis must be 'y' or 'z', got {show(up_axis)}")
+    if not count:
+        return np.zeros((0, 3))
     rows = math.ceil(count / (most_per_row or math.isqrt(count)))
     columns = math.ceil(count / rows)
     row, column = np.divmod(np.arange(count), columns)

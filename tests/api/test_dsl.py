@@ -119,16 +119,61 @@ def test_a_graph_built_without_views_is_checked_when_bound(views, message):
         dr.Randomizer(one_write(), views)
 
 
-@pytest.mark.parametrize(
-    "make_stale",
-    [one_write, physics.cleanup, lambda: physics.register_view(dr.ArrayView("v", x=full(4, 24)))],
-)
-def test_a_stale_randomizer_is_never_stepped(x, make_stale):
+def test_the_first_step_compiles_the_graph_and_later_ones_go_on(x):
+    graph, expected = one_write(), full(4, 24)
+    explicit = dr.Randomizer(graph, [dr.ArrayView("v", x=expected)])
+    for resets in (range(4), [1], None, [1, 2]):
+        physics.step_randomization(resets)
+        explicit.step(resets)
+        assert_same_bits(x, expected)
+
+
+def test_a_new_graph_takes_the_place_of_the_running_one(x):
+    one_write()
+    stale = dr.orchestrator.run()
+    graph_of([(RESET, "direct", {"x": 7})], 4)
+    physics.step_randomization([0])
+    assert x[:, 0].tolist() == [7, 1, 1, 1]
+    assert stale.steps == 0
+
+
+def test_a_replaced_view_is_written_and_a_restart_warns(x):
+    one_write()
+    stale, second, third = dr.orchestrator.run(), full(4, 24), full(4, 24)
+    physics.register_view(dr.ArrayView("v", x=second))
+    physics.step_randomization(range(4))
+    physics.register_view(dr.ArrayView("v", x=third))
+    with pytest.warns(dr.JostleWarning, match="'v' was registered again"):
+        physics.step_randomization(range(4))
+    physics.step_randomization()
+    for array in (second, third):
+        assert_same_bits(array, draw(d.uniform(0, 1), 4, 24))
+    assert (x == 1).all()
+    assert stale.steps == 0
+
+
+def test_no_step_follows_a_cleanup_or_stands_in_the_first_block(x):
     one_write()
     dr.orchestrator.run()
-    make_stale()
-    with pytest.raises(ValueError, match=r"call orchestrator\.run\(\)"):
+    physics.cleanup()
+    with pytest.raises(ValueError, match="no graph to run"):
         physics.step_randomization([0])
+    with dr.trigger.on_rl_frame(4), pytest.raises(ValueError, match=r"step_randomization.. cannot stand"):
+        physics.step_randomization([0])
+
+
+def test_a_view_is_known_only_by_the_name_that_it_was_registered_under():
+    array = full(4, 24)
+    view = dr.ArrayView("own", x=array)
+    with pytest.raises(dr.JostleTypeError, match="name must be a string"):
+        physics.register_view(view, 3)
+    physics.register_view(view, name="v")
+    with dr.trigger.on_rl_frame(4), dr.gate.on_env_reset(), pytest.raises(ValueError, match="view 'own'"):
+        physics.randomize_view("own", x=1)
+    one_write()
+    physics.step_randomization(range(4))
+    assert_same_bits(array, draw(d.uniform(0, 1), 4, 24))
+    assert view.name == "own"
 
 
 def test_cleanup_forgets_the_graph_and_the_views(x):

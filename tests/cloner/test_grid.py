@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from pxr import UsdGeom
+from pxr import UsdGeom, UsdPhysics
 
 from jostle import JostleError
 from jostle.cloner import Cloner, GridCloner
@@ -38,6 +38,41 @@ def test_clones_stand_on_the_grid(stage, expected):
     assert clone(len(expected)).tolist() == [[x, y, 0] for x, y in expected]
     for env, (x, y) in enumerate(expected):
         assert world_matrix(stage, f"/World/envs/env_{env}/box")[3, :3].tolist() == [x + 1, y, 0]
+
+
+def test_a_grid_of_no_clones_is_empty(stage):
+    cloner = GridCloner(3)
+    assert [poses.shape for poses in cloner.get_clone_transforms(0)] == [(0, 3), (0, 4)]
+    assert cloner.generate_paths("/World/envs/env", 0) == []
+    with pytest.raises(JostleError, match="num_clones must be at least 0"):
+        cloner.get_clone_transforms(-1)
+
+
+def test_isaacs_options_for_speed_make_no_difference(stage):
+    cloner, envs = Cloner(), [SOURCE, "/World/envs/env_1"]
+    cloner.clone(SOURCE, envs)
+    plain = stage.GetRootLayer().ExportToString()
+    cloner.disable_change_listener()
+    cloner.clone(SOURCE, envs, unregister_physics_replication=True, clone_in_fabric=True)
+    cloner.replicate_physics(SOURCE, envs, "/World/envs", "/World/envs/env_", clone_in_fabric=True)
+    cloner.enable_change_listener()
+    assert stage.GetRootLayer().ExportToString() == plain
+    with pytest.raises(JostleError, match="prim_paths are not the envs"):
+        cloner.replicate_physics(SOURCE, [*envs, "/World/envs/env_2"], None, None)
+
+
+def test_env_ids_are_refused_where_they_cannot_hold(stage):
+    UsdPhysics.Scene.Define(stage, "/physics")
+    clone(2)
+    Cloner().filter_collisions("/physics", "/groups", [SOURCE], global_paths=None)
+    before = stage.GetRootLayer().ExportToString()
+    with pytest.raises(JostleError, match="enable_env_ids is for envs"):
+        Cloner().clone(f"{SOURCE}/box", [f"{SOURCE}/other"], enable_env_ids=True)
+    with pytest.raises(
+        JostleError, match="enable_env_ids would compete with the collision groups at /groups"
+    ):
+        clone(3, enable_env_ids=True)
+    assert stage.GetRootLayer().ExportToString() == before
 
 
 def test_offsets_move_and_turn_a_clone(stage):

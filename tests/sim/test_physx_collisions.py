@@ -41,6 +41,23 @@ def test_filtered_envs_pass_through_each_other_and_rest_on_the_ground(count, spa
     assert heights_after_a_drop(world) == pytest.approx(0.1, abs=1e-3)
 
 
+def test_env_ids_keep_envs_apart_until_the_envs_are_cloned_anew():
+    (world, envs), grid = heap(3), cloner.GridCloner(0)
+    grid.clone(ENV, envs, enable_env_ids=True)
+    assert heights_after_a_drop(world) == pytest.approx(0.1, abs=1e-3)
+    grid.clone(ENV, envs)
+    assert heights_after_a_drop(world) == pytest.approx([0.1, 0.3, 0.5], abs=2e-3)
+    grid.replicate_physics(ENV, envs, "/World/envs", "/World/envs/env_", enable_env_ids=True)
+    assert heights_after_a_drop(world) == pytest.approx(0.1, abs=1e-3)
+
+
+def test_filtering_takes_the_place_of_env_ids():
+    world, envs = heap(3)
+    cloner.GridCloner(0).clone(ENV, envs, enable_env_ids=True)
+    cloner.filter_collisions(None, "/physicsScene", GROUPS, envs[:1], [GROUND, *envs[1:]])
+    assert heights_after_a_drop(world) == pytest.approx([0.1, 0.3, 0.5], abs=2e-3)
+
+
 def test_envs_collide_without_filtering():
     assert heights_after_a_drop(heap(3)[0]) == pytest.approx([0.1, 0.3, 0.5], abs=2e-3)
 
