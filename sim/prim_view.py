@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jostle.cloner.stage import current_record
-from jostle.errors import JostleError, located
+from jostle.errors import JostleError, located, unknown
 from jostle.nodes.attributes import RIGID_PRIM
 from jostle.nodes.parameters import Text
 from jostle.nodes.value import Array
@@ -70,6 +70,18 @@ class PrimView(View):
             widths[part.rows] = part.fields[attribute].width
         return widths
 
+    def _common_names(self, what: str) -> list[str]:
+        first, *others = (getattr(part.names, what) for part in self._parts())
+        if any(names != first for names in others):
+            raise JostleError(f"the robots of view {self.name!r} have different {what}. Use names_in(index)")
+        return list(first)
+
+    def _index_of(self, kind: str, what: str, name: str) -> int:
+        names = self._common_names(what)
+        if Text().parse(f"the name of a {kind}", name) not in names:
+            raise unknown(kind, name, names)
+        return names.index(name)
+
     def _get_poses(self, indices: Any) -> tuple[Any, Any]:
         positions = self._read("position", indices)
         quaternions = self._gathered(self._parts(), "orientation", self._rows(indices), _stored)
@@ -128,6 +140,13 @@ class PrimView(View):
     def _read(self, name: str, indices: Any = None, joint_indices: Any = None) -> Array:
         values = self._values(name, self._rows(indices))
         return values[:, _picked("joint_indices", joint_indices, values.shape[1])]
+
+    def _read_items(self, name: str, indices: Any) -> Array:
+        """The stored form, of shape (rows, items, floats of an item)."""
+        parts = self._having(name)
+        field, stored = parts[0].fields[name], self._gathered(parts, name, self._rows(indices), _stored)
+        size = field.encoding.stored if field.encoding else field.attribute.item
+        return stored.reshape(len(stored), stored.shape[1] // size, size)
 
     def _write(self, given: Mapping[str, Any], indices: Any, joint_indices: Any = None) -> None:
         """Set the stored form of some fields: all of them, or none."""
