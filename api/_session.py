@@ -29,6 +29,16 @@ class Session:
         self.graph_has_own_seed = graph.seed is not None
         self.apply_global_seed()
 
+    def compile(self, call: str) -> Randomizer:
+        self.require_no_open_block(call)
+        if self.graph is None:
+            raise JostleError(
+                "there is no graph to run. Build one with trigger.on_rl_frame, or call load_graph"
+            )
+        self.randomizer = Randomizer(self.graph, self.views)
+        self.replaced_view = None
+        return self.randomizer
+
     def apply_global_seed(self) -> None:
         if self.graph is not None and not self.graph_has_own_seed:
             self.graph._override(seed=self.agreed_seed if self.global_seed is None else self.global_seed)

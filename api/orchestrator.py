@@ -4,7 +4,6 @@ import os
 
 from jostle._session import session
 from jostle.atomic_files import file_path
-from jostle.errors import JostleError
 from jostle.graph.graph import Graph
 from jostle.graph.loader import read_graph
 from jostle.nodes.control import SEED
@@ -27,12 +26,7 @@ def run() -> Randomizer:
     Warns:
         JostleWarning: If a write will be clamped, or will have no effect.
     """
-    session.require_no_open_block("orchestrator.run()")
-    if session.graph is None:
-        raise JostleError("there is no graph to run. Build one with trigger.on_rl_frame, or call load_graph")
-    session.randomizer = Randomizer(session.graph, session.views)
-    session.replaced_view = None
-    return session.randomizer
+    return session.compile("orchestrator.run()")
 
 
 def load_graph(

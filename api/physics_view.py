@@ -29,7 +29,6 @@ from jostle.nodes.attributes import (
 )
 from jostle.nodes.parameters import IntegerRange, Names, Params, Text
 from jostle.nodes.schedules import ScheduleKind
-from jostle.orchestrator import run
 from jostle.runtime.bind.slices import find_slices
 from jostle.runtime.views.registered_view import RegisteredView
 from jostle.runtime.views.view import View
@@ -381,7 +380,7 @@ def randomize_signal(
 def step_randomization(reset_inds: Any = None) -> None:
     """Advance the randomizer of the current graph by one step.
 
-    If the graph is not compiled for the registered views yet, this calls `orchestrator.run()` first.
+    If the graph is not compiled for the registered views yet, this compiles it as `orchestrator.run()` does.
 
     Args:
         reset_inds: The envs that reset, as indices or as a boolean mask. None means that no env resets.
@@ -392,15 +391,13 @@ def step_randomization(reset_inds: Any = None) -> None:
     Warns:
         JostleWarning: As `orchestrator.run()` does, and if a replaced view makes a running graph start over.
     """
-    if session.randomizer is None:
-        session.require_no_open_block("the first step_randomization()")
-        if session.replaced_view is not None:
-            message = (
-                f"view {session.replaced_view!r} was registered again, so the graph's steps, episodes and "
-                "schedules start over. If you mean that, call orchestrator.run() after registering"
-            )
-            warnings.warn(message, JostleWarning, stacklevel=2)
-    (session.randomizer or run()).step(reset_inds)
+    if session.replaced_view is not None:
+        message = (
+            f"view {session.replaced_view!r} was registered again, so the graph's steps, episodes and "
+            "schedules start over. If you mean that, call orchestrator.run() after registering"
+        )
+        warnings.warn(message, JostleWarning, stacklevel=2)
+    (session.randomizer or session.compile("the first step_randomization()")).step(reset_inds)
 
 
 def cleanup() -> None:
