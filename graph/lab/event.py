@@ -75,8 +75,6 @@ class Event:
             raise Unsupported(mode, f"the mode {show(name)} is none of startup, reset, interval")
         seconds, is_global = needed(self.entry, "interval_range_s"), given(self.entry, "is_global_time")
         shortest, longest = read_range(seconds)
-        if not (isinstance(shortest, float | int) and isinstance(longest, float | int)):
-            raise seconds.fault("expected two numbers of seconds")
         if not 0 <= shortest <= longest:
             raise seconds.fault(f"expected the shortest and the longest wait, got {shortest} and {longest}")
         least, most = (self.config.steps(end, seconds) for end in (shortest, longest))
@@ -142,12 +140,15 @@ def draw_of(entry: Entry, ends: Range, distribution: str = "uniform", *, shared:
     return Draw(entry, kind, dict(zip(names, ends, strict=True)) | {"shared": shared})
 
 
-def read_range(entry: Entry) -> Range:
+def read_range(entry: Entry, *, vectors: bool = False) -> Range:
     own = entry.followed()
     ends = [] if own.value.is_mapping else list(own.children())
     if len(ends) != 2:
         raise entry.fault("expected two values, such as [0.5, 1.5], with decimal points and not commas")
-    return ends[0].parse(Numbers()), ends[1].parse(Numbers())
+    first, second = (end.parse(Numbers()) for end in ends)
+    if not (vectors or (isinstance(first, float | int) and isinstance(second, float | int))):
+        raise entry.fault("expected two numbers, but this holds a list")
+    return first, second
 
 
 def read_axes(entry: Entry | None, axes: Sequence[str], others: Sequence[str] = ()) -> Range:

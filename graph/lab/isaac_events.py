@@ -68,7 +68,8 @@ def _center_of_mass(event: Event) -> None:
 
 def _gravity(event: Event) -> None:
     entry = event.needed("gravity_distribution_params")
-    event.write("gravity", event.operation(), draw_of(entry, read_range(entry), event.distribution()))
+    ends = read_range(entry, vectors=True)
+    event.write("gravity", event.operation(), draw_of(entry, ends, event.distribution()))
 
 
 def _gains(event: Event) -> None:

@@ -1,0 +1,41 @@
+"""Unusual and faulty forms of the configs that Isaac Lab and mjlab save."""
+
+import pytest
+
+import jostle as dr
+
+LAB, MJLAB = "isaaclab.envs.mdp.events:", "mjlab.envs.mdp.dr."
+MASS = "mass_distribution_params: [1, 2], operation: add"
+
+
+def term(function, params):
+    """Its parameters stand in line 5."""
+    return f"events:\n  own:\n    func: {function}\n    mode: reset\n    params: {{{params}}}\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load_(text, **options):
+        path = tmp_path / "env.yaml"
+        path.write_text(text)
+        return dr.load_graph(path, 4, **options)
+
+    return load_
+
+
+@pytest.mark.parametrize(
+    ("function", "params"),
+    [
+        (LAB + "randomize_rigid_body_material", "static_friction_range: [0, [1, 2]], make_consistent: true"),
+        (LAB + "randomize_rigid_body_com", "com_range: {x: [[1, 2], [3, 4]]}"),
+        (MJLAB + "body_com_offset", "ranges: [[0, 0, 0], [1, 1, 1]]"),
+    ],
+)
+def test_a_bound_is_a_number(load, function, params):
+    with pytest.raises(dr.JostleError, match=r"line 5, .*expected two numbers"):
+        load(term(function, params))
+
+
+def test_a_bound_of_gravity_is_a_vector(load):
+    params = "gravity_distribution_params: [[0, 0, 0], [0, 0, 1]], operation: add"
+    assert len(load(term(LAB + "randomize_physics_scene_gravity", params)).writes) == 1
