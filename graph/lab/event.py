@@ -93,9 +93,11 @@ class Event:
         for item in items if selection else ():
             assert selection
             if names := given(selection, f"{item}_names"):
-                return None if ".*" in (patterns := names_of(names)) else patterns
+                if not (patterns := names_of(names)):
+                    raise Unsupported(names, "the list is empty, so the term picks nothing")
+                return None if ".*" in patterns else patterns
             ids = given(selection, f"{item}_ids")
-            if ids and (ids.value.text or not all(end.is_null() for end in ids.children())):
+            if ids and {end.is_null() for end in ids.children()} != {True}:
                 raise Unsupported(ids, f"indices differ between simulators. Give {item}_names")
         return None
 

@@ -39,3 +39,10 @@ def test_a_bound_is_a_number(load, function, params):
 def test_a_bound_of_gravity_is_a_vector(load):
     params = "gravity_distribution_params: [[0, 0, 0], [0, 0, 1]], operation: add"
     assert len(load(term(LAB + "randomize_physics_scene_gravity", params)).writes) == 1
+
+
+@pytest.mark.parametrize("picks", ["body_names: []", "body_ids: []"])
+def test_an_empty_selection_is_not_all_bodies(load, picks):
+    text = term(LAB + "randomize_rigid_body_mass", f"{MASS}, asset_cfg: {{name: robot, {picks}}}")
+    with pytest.raises(dr.JostleError, match=r"line 5, events\.own\.params\.asset_cfg\.body_"):
+        load(text)
