@@ -122,13 +122,17 @@ class Config:
 
     def _asset(self, name: str) -> Entry | None:
         """A direct env keeps its assets outside the scene."""
-        places = (("scene", "entities", name), ("scene", name), (f"{name}_cfg",), (name,))
-        return next((asset for keys in places if (asset := given(self.root, *keys))), None)
+        if asset := given(self.root, "scene", "entities", name) or given(self.root, "scene", name):
+            return asset
+        fields = (self.root.get(key) for key in (f"{name}_cfg", name))
+        return next((own for own in fields if own and own.value.is_mapping), None)
 
 
 def given(holder: Entry, *keys: str) -> Entry | None:
     """What stands under a path of keys, unless it is missing or null."""
     for key in keys:
+        if not holder.followed().value.is_mapping:
+            holder.mapping()  # raises, unless it is null
         if (found := holder.get(key)) is None or found.is_null():
             return None
         holder = found

@@ -111,7 +111,8 @@ class Event:
         entry = self.param(key) if default else self.needed(key)
         if entry is None:
             return str(default)
-        entry = given(entry, "name") or entry  # mjlab saves an object as its fields
+        if entry.followed().value.is_mapping:  # mjlab saves an object as its fields
+            entry = needed(entry, "name")
         if (name := text_of(entry)) not in options:
             raise Unsupported(entry, f"{show(name)} is none of {', '.join(options)}")
         return name

@@ -35,8 +35,9 @@ def read_noise(config: Config, draft: Draft) -> None:
 def _observation_terms(config: Config) -> Iterator[tuple[Entry, Entry]]:
     groups = given(config.root, "observations")
     for group in groups.mapping().values() if groups else ():
-        terms = (given(group, "terms") or group).mapping().values()
-        yield from ((group, term) for term in terms if term.value.is_mapping)
+        listed = given(group, "terms")  # Isaac Lab keeps them among the group's settings
+        terms = (listed or group).mapping().values()
+        yield from ((group, term) for term in terms if listed or term.value.is_mapping)
 
 
 def _read_model(draft: Draft, model: Entry, signal: str) -> None:

@@ -46,3 +46,22 @@ def test_an_empty_selection_is_not_all_bodies(load, picks):
     text = term(LAB + "randomize_rigid_body_mass", f"{MASS}, asset_cfg: {{name: robot, {picks}}}")
     with pytest.raises(dr.JostleError, match=r"line 5, events\.own\.params\.asset_cfg\.body_"):
         load(text)
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        "scene: 3",
+        "scene: {robot: [a]}",
+        "scene: {robot: {actuators: {legs: a}}}",
+        "observations: {a: {terms: {b: 3}}}",
+    ],
+)
+def test_a_section_of_the_wrong_type_is_not_taken_for_a_missing_one(load, section):
+    text = term(LAB + "randomize_actuator_gains", "stiffness_distribution_params: [1, 2]")
+    with pytest.raises(dr.JostleError, match=r"line 6, .*expected keys and values"):
+        load(text + section)
+
+
+def test_a_direct_env_may_have_a_setting_with_the_name_of_an_asset(load):
+    assert len(load(term(LAB + "randomize_rigid_body_mass", MASS) + "robot: g1").writes) == 1
