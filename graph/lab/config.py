@@ -57,7 +57,7 @@ class Config:
     @classmethod
     def find(cls, text: str) -> "Config | None":
         """None for other YAML, such as a task file."""
-        if PARAMS in text or not re.search("decimation|events", text):
+        if (PARAMS in text and ".envs.mdp" not in text) or not re.search("decimation|events", text):
             return None
         for document in tree.parse(text):
             keys = {child.key for child in Entry(document).children()}

@@ -65,3 +65,8 @@ def test_a_section_of_the_wrong_type_is_not_taken_for_a_missing_one(load, sectio
 
 def test_a_direct_env_may_have_a_setting_with_the_name_of_an_asset(load):
     assert len(load(term(LAB + "randomize_rigid_body_mass", MASS) + "robot: g1").writes) == 1
+
+
+def test_a_field_may_have_the_name_of_a_task_files_block(load):
+    text = term(LAB + "randomize_rigid_body_mass", MASS) + "motor_randomization_params: [1, 2]"
+    assert len(load(text).writes) == 1
