@@ -70,6 +70,9 @@ class Config:
         """A term that a task has switched off is null."""
         if (section := self.root.get("events")) is None:
             raise JostleError("the config has no section 'events'. Is the file cut off?")
+        keys = [child.key for child in self.root.children()]
+        if keys[-1] == "events" and {"actions", "ui_window_class_type"} & set(keys):
+            raise section.fault("the file ends in this section, but a saved config goes on. Is it cut off?")
         return [term for term in section.mapping().values() if not term.is_null()]
 
     def num_envs(self) -> int | None:

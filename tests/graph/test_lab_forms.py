@@ -70,3 +70,11 @@ def test_a_direct_env_may_have_a_setting_with_the_name_of_an_asset(load):
 def test_a_field_may_have_the_name_of_a_task_files_block(load):
     text = term(LAB + "randomize_rigid_body_mass", MASS) + "motor_randomization_params: [1, 2]"
     assert len(load(text).writes) == 1
+
+
+@pytest.mark.parametrize("before", ["actions: {}", "ui_window_class_type: null"])
+def test_a_file_that_is_cut_between_two_events_is_refused(load, before):
+    text = f"{before}\n" + term(LAB + "randomize_rigid_body_mass", MASS)
+    with pytest.raises(dr.JostleError, match=r"line 2, events: .*cut off"):
+        load(text)
+    assert len(load(text + "seed: 1").writes) == 1
