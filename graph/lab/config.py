@@ -1,9 +1,11 @@
 """A saved config, with Python's tags read as data: its sections, its time step and its assets."""
 
+import base64
 import math
 import re
+import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from jostle.errors import JostleError, show
@@ -17,6 +19,8 @@ from jostle.nodes.parameters import Flag, Integer, Number
 
 _PYTHON = "tag:yaml.org,2002:python/"
 _LISTS = re.compile(r"tuple|list|object/apply:(builtins\.slice|[\w.]*\.TransmissionType)")
+_NUMPY_SCALAR = re.compile(r"object/apply:numpy\._?core\.multiarray\.scalar")
+_NUMPY_FORMATS = {"f8": "<d", "f4": "<f", "i8": "<q", "i4": "<i"}
 _BUILT_IN = re.compile(r"(isaaclab|omni\.isaac\.lab|mjlab)\.(envs\.mdp|utils\.noise)[.:]")
 
 
@@ -148,6 +152,14 @@ def needed(holder: Entry, key: str) -> Entry:
     return found
 
 
+def check_plain(entry: Entry) -> None:
+    """A tensor or an array is valid in the original, so a lenient reading goes on without its term."""
+    if tag := entry.value.odd_tag:
+        raise Unsupported(entry, f"the tag {show(tag.removeprefix(_PYTHON))} is not read. Write the numbers")
+    for child in entry.children():
+        check_plain(child)
+
+
 def text_of(entry: Entry) -> str:
     """As written, where `Entry.parse` would take the underscore in `link1_2` for part of a number."""
     if not (text := entry.followed().value.text):
@@ -172,6 +184,22 @@ def _read_tags(value: Value, seen: set[Value]) -> None:
         value.odd_tag = None
     elif tag.startswith("name:") and value.items is None:
         value.odd_tag, value.text = None, tag.removeprefix("name:")
+    elif _NUMPY_SCALAR.fullmatch(tag):
+        _read_numpy_scalar(value)
     for item in value.items or ():
         if item not in seen:
             _read_tags(item, seen)
+
+
+def _read_numpy_scalar(value: Value) -> None:
+    """What `np.deg2rad(10)` is saved as: a dtype and its bytes."""
+    match value.items:
+        case [
+            Value(
+                items=[_, Value(items=[Value(text=str(code)), *_]), _, Value(items=[_, Value(text="<"), *_])]
+            ),
+            Value(text=str(data)),
+        ]:
+            with suppress(KeyError, ValueError, struct.error):
+                (number,) = struct.unpack(_NUMPY_FORMATS[code], base64.b64decode(data))
+                value.odd_tag, value.items, value.text = None, None, repr(number)

@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 from jostle.errors import show
 from jostle.graph.isaac.draft import STARTUP, STEPS, Draw, Gate
 from jostle.graph.isaac.entries import Entry
-from jostle.graph.lab.config import Config, Function, Unsupported, given, names_of, needed, text_of
+from jostle.graph.lab.config import (
+    Config,
+    Function,
+    Unsupported,
+    check_plain,
+    given,
+    names_of,
+    needed,
+    text_of,
+)
 from jostle.graph.node import Distribution
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, RIGID_PRIM, selectors_of
 from jostle.nodes.parameters import Flag, Numbers, Params
@@ -144,6 +153,7 @@ def draw_of(entry: Entry, ends: Range, distribution: str = "uniform", *, shared:
 
 
 def read_range(entry: Entry, *, vectors: bool = False) -> Range:
+    check_plain(entry)
     own = entry.followed()
     ends = [] if own.value.is_mapping else list(own.children())
     if len(ends) != 2:

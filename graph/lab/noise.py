@@ -5,7 +5,16 @@ from collections.abc import Iterator
 from jostle.errors import show
 from jostle.graph.isaac.draft import EVERY_STEP, Draft, Draw, Gate, Write
 from jostle.graph.isaac.entries import Entry
-from jostle.graph.lab.config import Config, Function, Unsupported, given, needed, skippable, text_of
+from jostle.graph.lab.config import (
+    Config,
+    Function,
+    Unsupported,
+    check_plain,
+    given,
+    needed,
+    skippable,
+    text_of,
+)
 from jostle.graph.lab.event import OPERATIONS
 from jostle.nodes.attributes import DELAY, MOST_DELAY, NOISE, SIGNAL
 from jostle.nodes.parameters import Flag, Integer, Numbers
@@ -66,6 +75,8 @@ def _read_draw(noise: Entry) -> tuple[str, Draw]:
     keys = noise.mapping().keys() - {"func", "operation", "_tensor_cache"}
     for name, (kind, params) in _KINDS.items():  # mjlab saves no function, so the keys decide
         if keys == set(params.values()) and (function is None or Function.of(function).name == name):
+            for key in params.values():
+                check_plain(needed(noise, key))
             values = {own: needed(noise, key).parse(Numbers()) for own, key in params.items()}
             operation = text_of(entry) if (entry := given(noise, "operation")) else "add"
             if operation not in OPERATIONS:

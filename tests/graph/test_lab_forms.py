@@ -1,6 +1,8 @@
 """Unusual and faulty forms of the configs that Isaac Lab and mjlab save."""
 
+import numpy as np
 import pytest
+import yaml
 
 import jostle as dr
 
@@ -78,3 +80,24 @@ def test_a_file_that_is_cut_between_two_events_is_refused(load, before):
     with pytest.raises(dr.JostleError, match=r"line 2, events: .*cut off"):
         load(text)
     assert len(load(text + "seed: 1").writes) == 1
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32, np.int64])
+def test_numpy_scalars_are_numbers(load, kind):
+    def saved(ends):
+        params = {"mass_distribution_params": ends, "operation": "add"}
+        own = {"func": LAB + "randomize_rigid_body_mass", "mode": "reset", "params": params}
+        return yaml.dump({"events": {"own": own}})
+
+    assert (
+        load(saved((kind(-1), kind(2)))).to_json() == load(saved((kind(-1).item(), kind(2).item()))).to_json()
+    )
+
+
+def test_a_lenient_reading_leaves_out_a_term_with_an_array(load):
+    model = {"noise_cfg": {"mean": 0, "std": np.ones(2)}}
+    text = term(LAB + "randomize_rigid_body_mass", MASS) + yaml.dump({"action_noise_model": model})
+    with pytest.raises(dr.JostleError, match=r"noise_cfg\.std"):
+        load(text)
+    with pytest.warns(dr.JostleWarning, match=r"noise_cfg\.std"):
+        assert len(load(text, strict=False).writes) == 1
