@@ -60,8 +60,13 @@ def _read_model(draft: Draft, model: Entry, signal: str) -> None:
                 raise Unsupported(model, "Jostle adds a bias before the fresh noise, which must add too")
             each = given(model, "sample_bias_per_component")
             bias_operation, draw = _read_draw(bias)
-            if each and not each.parse(Flag()) and draw.kind != "constant":
+            # Versions without the flag draw one bias for all components.
+            if not (each and each.parse(Flag())) and draw.kind != "constant":
                 draw = draw._replace(params={**draw.params, "shared": True})
+            if bias_operation == "additive":
+                draft.remarks.append(
+                    f"{bias.where} is drawn anew at each reset, where the original adds it to the last bias"
+                )
             if bias_operation != "scaling":  # the original's bias starts at zero, and so stays there
                 writes.insert(0, (_RESET, "additive", draw))
         for gate, operation, draw in writes:

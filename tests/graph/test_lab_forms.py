@@ -101,3 +101,18 @@ def test_a_lenient_reading_leaves_out_a_term_with_an_array(load):
         load(text)
     with pytest.warns(dr.JostleWarning, match=r"noise_cfg\.std"):
         assert len(load(text, strict=False).writes) == 1
+
+
+def biased(operation, more=""):
+    bias = f"bias_noise_cfg: {{mean: 0, std: 2, operation: {operation}}}"
+    return f"events: null\naction_noise_model: {{noise_cfg: {{mean: 0, std: 1}}, {bias}, {more}}}"
+
+
+def test_a_bias_without_the_flag_is_one_for_all_components(load):
+    shared, each = (load(biased("abs", f"sample_bias_per_component: {flag}")) for flag in ("false", "true"))
+    assert load(biased("abs")).to_json() == shared.to_json() != each.to_json()
+
+
+def test_a_bias_that_adds_up_over_the_resets_is_named(load):
+    with pytest.warns(dr.JostleWarning, match=r"line 2, .*adds it to the last bias"):
+        load(biased("add"))
