@@ -31,6 +31,8 @@ _TENDON = {
 def _material(event: Event) -> None:
     ranges = [read_range(own) if (own := event.param(key)) else usual for key, usual in _MATERIAL.items()]
     buckets = entry.parse(STEPS) if (entry := event.param("num_buckets")) else 0
+    if entry and buckets == 1 and any(low != high for low, high in ranges):
+        raise Unsupported(entry, "with one bucket all envs share one draw, but Jostle draws for each env")
     if not event.flag("make_consistent"):
         draw = draw_of(event.entry, ([low for low, _ in ranges], [high for _, high in ranges]))
         event.write("material_properties", "direct", draw, num_buckets=buckets if buckets > 1 else None)

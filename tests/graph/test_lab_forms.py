@@ -116,3 +116,10 @@ def test_a_bias_without_the_flag_is_one_for_all_components(load):
 def test_a_bias_that_adds_up_over_the_resets_is_named(load):
     with pytest.warns(dr.JostleWarning, match=r"line 2, .*adds it to the last bias"):
         load(biased("add"))
+
+
+def test_one_bucket_is_no_draw_for_each_env(load):
+    text = term(LAB + "randomize_rigid_body_material", "static_friction_range: [1, 2], num_buckets: 1")
+    with pytest.raises(dr.JostleError, match=r"line 5, .*one bucket"):
+        load(text)
+    assert len(load(text.replace("[1, 2]", "[2, 2]")).writes) == 1
