@@ -116,16 +116,28 @@ class Config:
         return any(flag.parse(Flag()) for keys in places if asset and (flag := given(asset, *keys)))
 
     def actuated_joints(self, name: str) -> tuple[str, ...] | None:
-        asset = self._asset(name)
-        actuators = asset and (given(asset, "actuators") or given(asset, "articulation", "actuators"))
         patterns: list[str] = []
-        for actuator in actuators.children() if actuators else ():
+        for actuator in self._actuators(name):
             transmission = given(actuator, "transmission_type")
             if transmission and names_of(transmission) != ("joint",):
-                continue
+                raise Unsupported(transmission, "Jostle has gains and effort limits for joints only")
             joints = given(actuator, "joint_names_expr") or given(actuator, "target_names_expr")
             patterns += names_of(joints) if joints else ()
         return None if ".*" in patterns else tuple(dict.fromkeys(patterns)) or None
+
+    def actuator_delays(self, name: str) -> Iterator[Entry]:
+        """The longest delay of each actuator that has one."""
+        for actuator in self._actuators(name):
+            most = given(actuator, "max_delay") or given(actuator, "delay_max_lag")
+            if most and most.value.text != "0":
+                yield most
+
+    def _actuators(self, name: str) -> list[Entry]:
+        asset = self._asset(name)
+        actuators = asset and (given(asset, "actuators") or given(asset, "articulation", "actuators"))
+        if actuators and actuators.followed().value.items is None:
+            raise actuators.fault("expected the actuators, by name or in a list")
+        return list(actuators.followed().children()) if actuators else []
 
     def _asset(self, name: str) -> Entry | None:
         """A direct env keeps its assets outside the scene."""

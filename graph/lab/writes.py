@@ -58,6 +58,9 @@ class Writes:
 
     def hand_to(self, draft: Draft) -> None:
         kinds = {view: self._kind(view) for view in {own.view for own in self._found}}
+        for view in sorted(kinds):
+            if delay := next(self._config.actuator_delays(view), None):
+                draft.remarks.append(f"{delay.where}: the delays of actuators are not read")
         earlier: dict[tuple[str, str], list[_Found]] = {}
         for own in self._found:
             params, draw, shape = own.write

@@ -123,3 +123,18 @@ def test_one_bucket_is_no_draw_for_each_env(load):
     with pytest.raises(dr.JostleError, match=r"line 5, .*one bucket"):
         load(text)
     assert len(load(text.replace("[1, 2]", "[2, 2]")).writes) == 1
+
+
+@pytest.mark.parametrize("key", ["max_delay", "delay_max_lag"])
+def test_the_delay_of_an_actuator_is_not_lost_in_silence(load, key):
+    text = term(LAB + "randomize_rigid_body_mass", MASS) + f"robot: {{actuators: {{legs: {{{key}: 3}}}}}}"
+    with pytest.warns(dr.JostleWarning, match=rf"line 6, robot\.actuators\.legs\.{key}"):
+        load(text)
+    load(text.replace(": 3", ": 0"))
+
+
+def test_the_gains_of_tendons_do_not_go_to_the_joints(load):
+    text = term(MJLAB + "pd_gains", "kp_range: [1, 2], kd_range: [1, 2]")
+    text += "scene: {entities: {robot: {articulation: {actuators: [{transmission_type: [tendon]}]}}}}"
+    with pytest.raises(dr.JostleError, match=r"line 6, .*joints only"):
+        load(text)
