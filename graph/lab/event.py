@@ -54,6 +54,8 @@ class Event:
 
     def param(self, key: str) -> Entry | None:
         self._read.add(key)
+        if key in self._params and self._params[key].value.odd_tag:
+            check_plain(self._params[key])
         return None if key not in self._params or self._params[key].is_null() else self._params[key]
 
     def needed(self, key: str) -> Entry:

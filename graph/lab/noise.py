@@ -81,7 +81,7 @@ def _read_draw(noise: Entry) -> tuple[str, Draw]:
     for name, (kind, params) in _KINDS.items():  # mjlab saves no function, so the keys decide
         if keys == set(params.values()) and (function is None or Function.of(function).name == name):
             for key in params.values():
-                check_plain(needed(noise, key))
+                check_plain(noise.mapping()[key])
             values = {own: needed(noise, key).parse(Numbers()) for own, key in params.items()}
             operation = text_of(entry) if (entry := given(noise, "operation")) else "add"
             if operation not in OPERATIONS:

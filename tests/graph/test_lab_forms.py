@@ -138,3 +138,10 @@ def test_the_gains_of_tendons_do_not_go_to_the_joints(load):
     text += "scene: {entities: {robot: {articulation: {actuators: [{transmission_type: [tendon]}]}}}}"
     with pytest.raises(dr.JostleError, match=r"line 6, .*joints only"):
         load(text)
+
+
+def test_a_range_may_be_an_array_in_a_lenient_reading(load):
+    own = {"func": LAB + "randomize_rigid_body_mass", "mode": "reset"}
+    own["params"] = {"mass_distribution_params": np.ones(2), "operation": "add"}
+    with pytest.warns(dr.JostleWarning, match="mass_distribution_params"):
+        assert not load(yaml.dump({"events": {"own": own}}), strict=False).writes
