@@ -7,13 +7,13 @@ from jostle.graph.graph import Graph
 from jostle.graph.isaac.draft import Draft
 from jostle.graph.lab import isaac_events, mjlab_events, state_events
 from jostle.graph.lab.config import Config, Unsupported, skippable
-from jostle.graph.lab.event import Event
+from jostle.graph.lab.event import Event, Readers
 from jostle.graph.lab.noise import read_noise
 from jostle.graph.lab.writes import Writes
 
 __all__: list[str] = []
 
-_READERS: Mapping[str, Mapping[str, Callable[[Event], None]]] = {
+_READERS: Mapping[str, Readers] = {
     "isaaclab": {**state_events.READERS, **isaac_events.READERS},
     "omni.isaac.lab": {**state_events.READERS, **isaac_events.READERS},
     "mjlab": {**state_events.READERS, **mjlab_events.READERS},

@@ -1,6 +1,6 @@
 """One event term: its gate, its parameters, the items that it picks, and the writes that it becomes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from jostle.errors import show
@@ -147,6 +147,10 @@ class Event:
         self.writes.append(
             EventWrite({"attribute": attribute, "operation": operation, **options}, draw, shape)
         )
+
+
+Readers = Mapping[str, Callable[[Event], None]]
+"""By the name of the original function."""
 
 
 def draw_of(entry: Entry, ends: Range, distribution: str = "uniform", *, shared: bool = False) -> Draw:

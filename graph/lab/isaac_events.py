@@ -5,7 +5,7 @@ from functools import partial
 
 from jostle.graph.isaac.draft import STEPS
 from jostle.graph.lab.config import Unsupported
-from jostle.graph.lab.event import XYZ, Event, draw_of, read_axes, read_range
+from jostle.graph.lab.event import XYZ, Event, Readers, draw_of, read_axes, read_range
 from jostle.graph.node import Distribution, make_value
 from jostle.nodes.parameters import FLOAT32_MAX, Number
 
@@ -93,7 +93,7 @@ def _parameters(event: Event, attributes: Mapping[str, str], **selection: tuple[
             event.write(attribute, operation, draw, None, **selection)
 
 
-READERS = {
+READERS: Readers = {
     "randomize_rigid_body_material": _material,
     "randomize_rigid_body_mass": _mass,
     "randomize_rigid_body_com": _center_of_mass,

@@ -8,7 +8,7 @@ from jostle.errors import show
 from jostle.graph.isaac.draft import Draw
 from jostle.graph.isaac.entries import Entry
 from jostle.graph.lab.config import Unsupported, names_of, text_of
-from jostle.graph.lab.event import Event, draw_of, read_range
+from jostle.graph.lab.event import Event, Readers, draw_of, read_range
 from jostle.graph.node import Distribution, as_value, make_value
 
 _NEUTRAL = {"additive": 0, "scaling": 1, "direct": 0}
@@ -99,7 +99,7 @@ def _actuators(event: Event, attributes: Mapping[str, str]) -> None:
 _gains = partial(_actuators, attributes={"kp_range": "stiffness", "kd_range": "damping"})
 _efforts = partial(_actuators, attributes={"effort_limit_range": "max_efforts"})
 
-READERS = {
+READERS: Readers = {
     **{name: partial(_field, field=field, usual=usual) for field, (*_, name, usual) in _FIELDS.items()},
     "pd_gains": _gains,
     "effort_limits": _efforts,

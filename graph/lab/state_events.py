@@ -3,7 +3,7 @@
 from functools import partial
 
 from jostle.graph.isaac.draft import Draw
-from jostle.graph.lab.event import ANGLES, XYZ, Event, Range, draw_of, read_axes, read_range
+from jostle.graph.lab.event import ANGLES, XYZ, Event, Range, Readers, draw_of, read_axes, read_range
 from jostle.nodes.parameters import EPISODE
 
 
@@ -60,7 +60,7 @@ def _is_zero(ends: Range) -> bool:
     return not any(ends[0] + ends[1])
 
 
-READERS = {
+READERS: Readers = {
     "reset_root_state_uniform": _reset_root,
     "reset_root_state_with_random_orientation": partial(_reset_root, any_orientation=True),
     "reset_joints_by_offset": partial(_reset_joints, operation="additive"),
