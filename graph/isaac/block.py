@@ -14,6 +14,7 @@ SIGNALS = ("observations", "actions")
 OMNI_SECTIONS = ("simulation", "rigid_prim_views", "articulation_views")
 GYM_SECTIONS = ("sim_params", "actor_params")
 
+_PARTS = {*SIGNALS, *OMNI_SECTIONS, *GYM_SECTIONS, "frequency"}
 _SECTION = "domain_randomization"
 _USUAL_PLACES = ("", _SECTION, "task", f"task.{_SECTION}")
 
@@ -71,7 +72,7 @@ def _distant_switch(holder: Entry, everything: list[Entry]) -> Entry | None:
 
 def _slipped(params: Entry) -> Iterator[Entry]:
     """A key that the parameters have too may be what an alias or a reference in them stands for."""
-    missing = {*SIGNALS, *OMNI_SECTIONS, *GYM_SECTIONS, "frequency"} - params.mapping().keys()
+    missing = _PARTS - params.mapping().keys()
     for holder in _above(params):
         for entry in (child for child in holder.children() if child.key in missing):
             is_frequency = entry.key == "frequency" and holder is params.parent and holder.key == "task"
@@ -88,12 +89,15 @@ def _bare_block(roots: list[Entry], everything: list[Entry]) -> Block:
     """A file that holds the parameters and nothing else."""
     for root in roots:
         keys = {child.key for child in root.children()}
-        if keys and keys <= {*SIGNALS, *OMNI_SECTIONS, *GYM_SECTIONS, "frequency"}:
+        if keys and keys <= _PARTS:
             return Block(root)
-    near = next(
-        (e for e in everything if e.key.startswith("rand") and e.value.is_mapping and _is_near(e.key)), None
-    )
+    alike = [e for e in everything if e.key.startswith("rand") and e.value.is_mapping and _is_near(e.key)]
+    # Factory and IndustReal tasks keep settings of their own under the name of the switch.
+    own = [e for e in alike if e.key == SWITCH and _PARTS.isdisjoint(c.key for c in e.children())]
+    near = next((entry for entry in alike if entry not in own), None)
     hint = f". Is it misspelled in {near.where}?" if near else ""
+    if own and not near:
+        hint = f". The settings in {own[0].where} are for the task's own code, and are not read"
     raise JostleError(f"the file has no randomization block, which is the key {PARAMS!r}{hint}")
 
 

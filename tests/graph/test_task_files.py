@@ -109,6 +109,9 @@ def test_json_to_json_is_the_identity(load, text):
         (" \n", "the file is empty"),
         (OMNI.partition("domain_randomization")[0], "no randomization block"),
         (edited(GYM, "randomization_params", "randomisation_params"), "misspelled in line 7"),
+        ("name: Peg\nrandomize:\n  peg_noise: [0.1, 0.1]\n", "line 2, randomize are for the task's own code"),
+        ("name: Peg\nrandomize:\n  actor_params: {}\n", "misspelled in line 2"),
+        ("randomize: {peg_noise: 1}\nrandomisation_params: {frequency: 1}\n", "misspelled in line 2"),
     ],
     ids=lambda value: value[-30:] if "\n" not in value else "",
 )
