@@ -30,6 +30,8 @@ def import_config(config: Config, source: str, num_envs: int, *, strict: bool) -
             event.check_all_read()
             writes.add(event)
             draft.remarks += event.remarks
+    if config.ends_early():
+        draft.remarks.append("the file ends in its events, but a saved config goes on. Is it cut off?")
     writes.hand_to(draft)
     read_noise(config, draft)
     trigger = {"num_envs": num_envs, "seed": config.seed()}

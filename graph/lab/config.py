@@ -1,11 +1,9 @@
-"""A saved config, with Python's tags read as data: its sections, its time step and its assets."""
+"""A saved config: its sections, its time step and its assets."""
 
-import base64
 import math
 import re
-import struct
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from jostle.errors import JostleError, show
@@ -13,14 +11,10 @@ from jostle.graph.isaac import tree
 from jostle.graph.isaac.block import PARAMS
 from jostle.graph.isaac.draft import Draft
 from jostle.graph.isaac.entries import Entry
-from jostle.graph.isaac.tree import Value
+from jostle.graph.lab.tags import PYTHON, read_tags
 from jostle.nodes.attributes import ARTICULATION, RIGID_PRIM
 from jostle.nodes.parameters import Flag, Integer, Number
 
-_PYTHON = "tag:yaml.org,2002:python/"
-_LISTS = re.compile(r"tuple|list|object/apply:(builtins\.slice|[\w.]*\.TransmissionType)")
-_NUMPY_SCALAR = re.compile(r"object/apply:numpy\._?core\.multiarray\.scalar")
-_NUMPY_FORMATS = {"f8": "<d", "f4": "<f", "i8": "<q", "i4": "<i"}
 _BUILT_IN = re.compile(r"(isaaclab|omni\.isaac\.lab|mjlab)\.(envs\.mdp|utils\.noise)[.:]")
 
 
@@ -66,7 +60,7 @@ class Config:
         for document in tree.parse(text):
             keys = {child.key for child in Entry(document).children()}
             if "defaults" not in keys and keys & {"decimation", "events"}:
-                _read_tags(document, set())
+                read_tags(document, set())
                 return cls(Entry(document))
         return None
 
@@ -74,10 +68,12 @@ class Config:
         """A term that a task has switched off is null."""
         if (section := self.root.get("events")) is None:
             raise JostleError("the config has no section 'events'. Is the file cut off?")
-        keys = [child.key for child in self.root.children()]
-        if keys[-1] == "events" and {"actions", "ui_window_class_type"} & set(keys):
-            raise section.fault("the file ends in this section, but a saved config goes on. Is it cut off?")
         return [term for term in section.mapping().values() if not term.is_null()]
+
+    def ends_early(self) -> bool:
+        """A whole config goes on after its events."""
+        keys = [child.key for child in self.root.children()]
+        return keys[-1] == "events" and not {"actions", "ui_window_class_type"}.isdisjoint(keys)
 
     def num_envs(self) -> int | None:
         count = given(self.root, "scene", "num_envs")
@@ -167,7 +163,7 @@ def needed(holder: Entry, key: str) -> Entry:
 def check_plain(entry: Entry) -> None:
     """A tensor or an array is valid in the original, so a lenient reading goes on without its term."""
     if tag := entry.value.odd_tag:
-        raise Unsupported(entry, f"the tag {show(tag.removeprefix(_PYTHON))} is not read. Write the numbers")
+        raise Unsupported(entry, f"the tag {show(tag.removeprefix(PYTHON))} is not read. Write the numbers")
     for child in entry.children():
         check_plain(child)
 
@@ -186,32 +182,3 @@ def names_of(entry: Entry) -> tuple[str, ...]:
     if own.value.is_mapping:
         raise entry.fault("expected a name or a list of names")
     return (text_of(own),) if own.value.items is None else tuple(map(text_of, own.children()))
-
-
-def _read_tags(value: Value, seen: set[Value]) -> None:
-    """A tuple or a slice becomes a list, and a function its name. Other tags stay, and cannot be read."""
-    seen.add(value)
-    tag = (value.odd_tag or "").removeprefix(_PYTHON)
-    if _LISTS.fullmatch(tag):
-        value.odd_tag = None
-    elif tag.startswith("name:") and value.items is None:
-        value.odd_tag, value.text = None, tag.removeprefix("name:")
-    elif _NUMPY_SCALAR.fullmatch(tag):
-        _read_numpy_scalar(value)
-    for item in value.items or ():
-        if item not in seen:
-            _read_tags(item, seen)
-
-
-def _read_numpy_scalar(value: Value) -> None:
-    """What `np.deg2rad(10)` is saved as: a dtype and its bytes."""
-    match value.items:
-        case [
-            Value(
-                items=[_, Value(items=[Value(text=str(code)), *_]), _, Value(items=[_, Value(text="<"), *_])]
-            ),
-            Value(text=str(data)),
-        ]:
-            with suppress(KeyError, ValueError, struct.error):
-                (number,) = struct.unpack(_NUMPY_FORMATS[code], base64.b64decode(data))
-                value.odd_tag, value.items, value.text = None, None, repr(number)

@@ -12,7 +12,8 @@ def _reset_root(event: Event, *, any_orientation: bool = False) -> None:
     shift, turn = read_axes(pose, XYZ, ANGLES), read_axes(pose, ANGLES, XYZ)
     velocity, asset = read_axes(speeds, XYZ + ANGLES), event.asset()
     if event.function.package == "mjlab" and all(map(_is_zero, (shift, turn, velocity))):
-        return  # so mjlab puts a fixed base on its env's origin
+        _leave_to_the_env(event)  # so mjlab places a fixed base, which takes no such writes
+        return
     event.write("position", "additive", draw_of(pose or event.entry, shift))
     if any_orientation:
         event.write("orientation", "direct", Draw(event.entry, "uniform_orientation", {}))
@@ -53,6 +54,10 @@ def _external_load(event: Event) -> None:
 
 def _reset_scene(event: Event) -> None:
     event.param("reset_joint_targets")
+    _leave_to_the_env(event)
+
+
+def _leave_to_the_env(event: Event) -> None:
     event.remarks.append(f"{event.entry.where} draws nothing, and is left to your env's own reset")
 
 

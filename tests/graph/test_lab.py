@@ -170,6 +170,15 @@ def test_a_term_becomes_its_writes(load, term, wanted):
     assert graph_from_json(graph.to_json()).to_json() == graph.to_json()
 
 
+@pytest.mark.parametrize(
+    "term",
+    [event("reset_scene_to_default"), event("mjlab.envs.mdp.events.reset_root_state_uniform", pose_range={})],
+)
+def test_a_reset_that_draws_nothing_is_left_to_the_env_with_a_warning(load, term):
+    with pytest.warns(dr.JostleWarning, match="term0 draws nothing"):
+        assert len(load(config(term, MASS)).writes) == 1
+
+
 def test_a_push_of_isaac_lab_1_sets_the_velocity(load):
     with pytest.warns(dr.JostleWarning, match="sets the velocity"):
         graph = load(config(PUSH | {"func": OLD_LAB + "push_by_setting_velocity"}))
@@ -261,6 +270,7 @@ def test_noise_is_read_where_its_group_has_it_switched_on(load):
         },
     }
     model = {"noise_cfg": UNIFORM, "bias_noise_cfg": {"operation": "abs", "mean": 0, "std": 3}}
+    model["sample_bias_per_component"] = True
     graph = load(config(observations=groups, action_noise_model=model))
     assert writes(graph) == [
         "actions.noise additive normal(0, 3)",

@@ -75,10 +75,11 @@ def test_a_field_may_have_the_name_of_a_task_files_block(load):
 
 
 @pytest.mark.parametrize("before", ["actions: {}", "ui_window_class_type: null"])
-def test_a_file_that_is_cut_between_two_events_is_refused(load, before):
+def test_a_file_that_is_cut_between_two_events_warns(load, before):
+    """It is no error, since a user may have trimmed the file."""
     text = f"{before}\n" + term(LAB + "randomize_rigid_body_mass", MASS)
-    with pytest.raises(dr.JostleError, match=r"line 2, events: .*cut off"):
-        load(text)
+    with pytest.warns(dr.JostleWarning, match=r"ends in its events.*cut off"):
+        assert len(load(text).writes) == 1
     assert len(load(text + "seed: 1").writes) == 1
 
 

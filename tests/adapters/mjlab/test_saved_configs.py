@@ -18,7 +18,7 @@ def saved(cfg, folder):
     return dr.load_graph(folder / "env.yaml", strict=False)
 
 
-@pytest.mark.filterwarnings("ignore:(?s).*left out:jostle.JostleWarning")
+@pytest.mark.filterwarnings("ignore:(?s).*(left out|draws nothing):jostle.JostleWarning")
 @pytest.mark.parametrize("task", [name for name in list_tasks() if name.startswith("Mjlab-")])
 def test_a_stock_task_gives_each_of_its_noises(task, tmp_path):
     cfg = load_env_cfg(task)
