@@ -1,9 +1,9 @@
-"""What both dialects share: the writes found so far, and the keys that were not understood."""
+"""What all dialects share: the writes found so far, and the keys that were not understood."""
 
 import difflib
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -177,13 +177,24 @@ def required(holder: Entry, entries: Mapping[str, Entry], key: str) -> Entry:
     return entries[key]
 
 
+def reset_gate(min_interval: int = 0) -> Gate:
+    """An interval of 1 holds nothing back, so it is the plain gate."""
+    return ("on_env_reset", (("min_interval", min_interval * (min_interval > 1)),))
+
+
+def draw_of(
+    entry: Entry, ends: Sequence[Any], distribution: str = "uniform", *, shared: bool = False
+) -> Draw:
+    """The `ends` of a gaussian are its mean and its standard deviation."""
+    kind, *names = _DISTRIBUTIONS[distribution]
+    return Draw(entry, kind, dict(zip(names, ends, strict=True)) | {"shared": shared})
+
+
 def read_draw(holder: Entry, entries: Mapping[str, Entry], key: str, *, shared: bool = False) -> Draw:
-    """`key` holds the two parameters. Those of a gaussian are its mean and its standard deviation."""
-    kind, *names = _DISTRIBUTIONS[
-        required(holder, entries, "distribution").parse(Option(options=tuple(_DISTRIBUTIONS)))
-    ]
+    """`key` holds the two parameters."""
+    distribution = required(holder, entries, "distribution").parse(Option(options=tuple(_DISTRIBUTIONS)))
     ends = required(holder, entries, key)
-    return Draw(ends, kind, dict(zip(names, ends.parse(RANGE), strict=True)) | {"shared": shared})
+    return draw_of(ends, ends.parse(RANGE), distribution, shared=shared)
 
 
 def read_params(

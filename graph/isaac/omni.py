@@ -7,11 +7,11 @@ from jostle.graph.isaac.draft import (
     STARTUP,
     STEPS,
     Draft,
-    Gate,
     Write,
     read_draw,
     read_params,
     required,
+    reset_gate,
 )
 from jostle.graph.isaac.entries import Entry
 from jostle.nodes.attributes import (
@@ -59,11 +59,7 @@ def _read_gates(draft: Draft, holder: Entry, view: tuple[str, str], attribute: s
     for when, term in draft.known(holder, _KEYS_UNDER).items():
         with draft.one_term():
             entries = draft.known(term, _KEYS_UNDER[when])
-            gate: Gate = (
-                STARTUP
-                if when == "on_startup"
-                else ("on_env_reset", (("min_interval", least * (least > 1)),))
-            )
+            gate = STARTUP if when == "on_startup" else reset_gate(least)
             if when == "on_interval":
                 steps = required(term, entries, "frequency_interval").parse(STEPS)
                 # A reset that min_frequency holds back does not restart an interval either.

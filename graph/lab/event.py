@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from jostle.errors import show
-from jostle.graph.isaac.draft import STARTUP, STEPS, Draw, Gate
+from jostle.graph.isaac.draft import STARTUP, STEPS, Draw, Gate, reset_gate
 from jostle.graph.isaac.entries import Entry
 from jostle.graph.lab.config import (
     Config,
@@ -26,11 +26,7 @@ Range = tuple[Any, Any]
 OPERATIONS = {"add": "additive", "scale": "scaling", "abs": "direct"}
 XYZ, ANGLES = ("x", "y", "z"), ("roll", "pitch", "yaw")
 
-_DISTRIBUTIONS = {
-    "uniform": ("uniform", "lower", "upper"),
-    "log_uniform": ("log_uniform", "lower", "upper"),
-    "gaussian": ("normal", "mean", "std"),
-}
+_DISTRIBUTIONS = ("uniform", "log_uniform", "gaussian")
 _ITEMS = {"joints": ["joint"], "bodies": ["body"], "geoms": ["geom"], "tendons": ["fixed_tendon", "tendon"]}
 
 
@@ -44,7 +40,7 @@ class EventWrite(NamedTuple):
 class Event:
     def __init__(self, entry: Entry, config: Config) -> None:
         self.entry, self.config = entry, config
-        entry.mapping()
+        entry.mapping()  # refuses a repeated key, also one that is never read
         self.function = Function.of(needed(entry, "func"))
         self.writes: list[EventWrite] = []
         self.remarks: list[str] = []
@@ -80,8 +76,7 @@ class Event:
             return STARTUP
         if name == "reset":
             entry = given(self.entry, "min_step_count_between_reset")
-            least = entry.parse(STEPS) if entry else 0
-            return ("on_env_reset", (("min_interval", least * (least > 1)),))
+            return reset_gate(entry.parse(STEPS) if entry else 0)
         if name != "interval":
             raise Unsupported(mode, f"the mode {show(name)} is none of startup, reset, interval")
         seconds, is_global = needed(self.entry, "interval_range_s"), given(self.entry, "is_global_time")
@@ -116,7 +111,7 @@ class Event:
         return OPERATIONS[self._option("operation", tuple(OPERATIONS), default)]
 
     def distribution(self) -> str:
-        return self._option("distribution", tuple(_DISTRIBUTIONS), "uniform")
+        return self._option("distribution", _DISTRIBUTIONS, "uniform")
 
     def _option(self, key: str, options: Sequence[str], default: str | None) -> str:
         entry = self.param(key) if default else self.needed(key)
@@ -151,11 +146,6 @@ class Event:
 
 Readers = Mapping[str, Callable[[Event], None]]
 """By the name of the original function."""
-
-
-def draw_of(entry: Entry, ends: Range, distribution: str = "uniform", *, shared: bool = False) -> Draw:
-    kind, *names = _DISTRIBUTIONS[distribution]
-    return Draw(entry, kind, dict(zip(names, ends, strict=True)) | {"shared": shared})
 
 
 def read_range(entry: Entry, *, vectors: bool = False) -> Range:

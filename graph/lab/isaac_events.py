@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from functools import partial
 
-from jostle.graph.isaac.draft import STEPS
+from jostle.graph.isaac.draft import STEPS, draw_of
 from jostle.graph.lab.config import Unsupported
-from jostle.graph.lab.event import XYZ, Event, Readers, draw_of, read_axes, read_range
+from jostle.graph.lab.event import XYZ, Event, Readers, read_axes, read_range
 from jostle.graph.node import Distribution, make_value
 from jostle.nodes.parameters import FLOAT32_MAX, Number
 

@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from jostle.errors import show
-from jostle.graph.isaac.draft import Draw
+from jostle.graph.isaac.draft import Draw, draw_of
 from jostle.graph.isaac.entries import Entry
 from jostle.graph.lab.config import Unsupported, names_of, text_of
-from jostle.graph.lab.event import Event, Readers, draw_of, read_range
+from jostle.graph.lab.event import Event, Readers, read_range
 from jostle.graph.node import Distribution, as_value, make_value
 
 _NEUTRAL = {"additive": 0, "scaling": 1, "direct": 0}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from jostle.errors import show
-from jostle.graph.isaac.draft import EVERY_STEP, Draft, Draw, Gate, Write
+from jostle.graph.isaac.draft import EVERY_STEP, Draft, Draw, Write, reset_gate
 from jostle.graph.isaac.entries import Entry
 from jostle.graph.lab.config import (
     Config,
@@ -19,7 +19,6 @@ from jostle.graph.lab.event import OPERATIONS
 from jostle.nodes.attributes import DELAY, MOST_DELAY, NOISE, SIGNAL
 from jostle.nodes.parameters import Flag, Integer, Numbers
 
-_RESET: Gate = ("on_env_reset", (("min_interval", 0),))
 _OF_DIRECT_ENVS = {"observation_noise_model": "observations", "action_noise_model": "actions"}
 _KINDS = {
     "uniform_noise": ("uniform", {"lower": "n_min", "upper": "n_max"}),
@@ -68,7 +67,7 @@ def _read_model(draft: Draft, model: Entry, signal: str) -> None:
                     f"{bias.where} is drawn anew at each reset, where the original adds it to the last bias"
                 )
             if bias_operation != "scaling":  # the original's bias starts at zero, and so stays there
-                writes.insert(0, (_RESET, "additive", draw))
+                writes.insert(0, (reset_gate(), "additive", draw))
         for gate, operation, draw in writes:
             draft.add(
                 Write(model, gate, (signal, SIGNAL), {"attribute": NOISE, "operation": operation}, draw)

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from jostle.graph.isaac.draft import Draw
-from jostle.graph.lab.event import ANGLES, XYZ, Event, Range, Readers, draw_of, read_axes, read_range
+from jostle.graph.isaac.draft import Draw, draw_of
+from jostle.graph.lab.event import ANGLES, XYZ, Event, Range, Readers, read_axes, read_range
 from jostle.nodes.parameters import EPISODE
 
 
