@@ -7,6 +7,8 @@ VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation", "signal", "ac
 ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION, SIGNAL, ACTOR, CAMERA = VIEW_KINDS
 OF_LINKS = {"mass": "body_masses", "inertia": "body_inertias", "center_of_mass": "body_centers_of_mass"}
 """An actor has a rigid body's attributes. These are their names if its view is an articulation."""
+OF_A_BODY = OF_LINKS | {"force": "body_forces", "torque": "body_torques"}
+"""For each attribute of a rigid body that a link has too, the link's name for it."""
 SIMULATION_VIEW = "world"
 """The name under which a graph refers to the simulation context."""
 

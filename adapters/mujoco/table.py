@@ -13,7 +13,7 @@ from jostle.adapters.mujoco.arrays import ModelArrays, columns_of, switched_off
 from jostle.adapters.mujoco.drives import Drives
 from jostle.adapters.mujoco.items import Items
 from jostle.adapters.mujoco.places import Place, Term, staged
-from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, OF_LINKS, UNLIMITED, Attribute
+from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, OF_A_BODY, UNLIMITED, Attribute
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field, Pose
 from jostle.runtime.views.links import BodyFrame, PrincipalAxes, Share, inertia_matrices
@@ -21,7 +21,6 @@ from jostle.runtime.views.memory_cells import Cells
 from jostle.runtime.views.table_fields import table_field
 
 _INERTIAL = ("body_masses", "body_inertias", "body_centers_of_mass", "joint_armatures", "motor_gears")
-_OF_A_BODY = OF_LINKS | {"force": "body_forces", "torque": "body_torques"}
 _XYZW = np.array([1, 2, 3, 0])
 _Makers = dict[str, Callable[[], Place | None]]
 
@@ -50,11 +49,11 @@ class Table:
     def attributes(self, kind: str) -> list[str]:
         """Those that a view of this kind may have."""
         rows = [row for row in ATTRIBUTES[kind].values() if self.arrays.has_state or not row.is_state]
-        return [row.name for row in rows if _OF_A_BODY.get(row.name, row.name) in self._makers]
+        return [row.name for row in rows if OF_A_BODY.get(row.name, row.name) in self._makers]
 
     def field(self, row: Attribute) -> Field | None:
         """The row is one of an articulation or of a rigid body."""
-        name, items = _OF_A_BODY.get(row.name, row.name), self.items
+        name, items = OF_A_BODY.get(row.name, row.name), self.items
         place = self._makers[name]()
         if place is None:
             return None

@@ -10,14 +10,14 @@ from jostle.nodes.attributes import (
     ACTOR,
     ARTICULATION,
     ATTRIBUTES,
-    OF_LINKS,
+    OF_A_BODY,
     RIGID_PRIM,
     SELECTORS,
     SIMULATION,
     SIMULATION_VIEW,
 )
 
-_OF_BODY = {own: name for name, own in OF_LINKS.items()} | {"body_forces": "force", "body_torques": "torque"}
+_OF_BODY = {own: name for name, own in OF_A_BODY.items()}
 _ENDED_BY_RESETS = {"position", "orientation", "velocity", "joint_positions", "joint_velocities"}
 _ENDED_BY_RESETS |= {"body_forces", "body_torques"}
 
