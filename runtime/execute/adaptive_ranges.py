@@ -1,12 +1,14 @@
 """Automatic domain randomization: the ranges of adaptive distributions, and the scores that move them."""
 
-import hashlib
+import functools
+import json
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from jostle.errors import JostleError, JostleTypeError, show, unknown
+from jostle.graph.document import describe
 from jostle.graph.graph import Graph
 from jostle.graph.node import Distribution
 from jostle.nodes.parameters import Number
@@ -71,7 +73,7 @@ class AdaptiveRanges:
     """Methods expect the clock on the host to be current, and leave `tables` for the caller to upload."""
 
     def __init__(self, graph: Graph, clock: Clock) -> None:
-        self._clock, self.of = clock, dict[Distribution, Range]()
+        self._graph, self._clock, self.of = graph, clock, dict[Distribution, Range]()
         nodes = [node for _, node in sorted(graph.distributions.items()) if node.kind.adapts]
         first = 0
         for node in nodes:
@@ -127,15 +129,11 @@ class AdaptiveRanges:
     def sync(self) -> None:
         if not ranks.process_group():
             return
-        facts = repr((self._clock.seed, self.ranges, [of.params for of in self.of.values()]))
-        digest = int.from_bytes(hashlib.blake2b(facts.encode(), digest_size=6).digest(), "little")
-        rows = ranks.gather(np.concatenate([[float(digest)], *(of.news.ravel() for of in self.of.values())]))
-        for rank in np.flatnonzero(rows[:, 0] != rows[0, 0])[:1]:
-            raise JostleError(
-                f"ranks 0 and {rank} differ in their seed, their adaptive distributions or their ranges. "
-                "Give all ranks one graph and one seed, and resume them from checkpoints of the same step"
-            )
-        first = 1
+        own = {"seed": ranks.digest(self._clock.seed), "ranges": ranks.digest(self.ranges)}
+        ranks.check_agreement(self._graph_digests | own)
+        if not self.of:
+            return
+        rows, first = ranks.gather(np.concatenate([of.news.ravel() for of in self.of.values()])), 0
         for of in self.of.values():
             of.take_in(
                 rows[:, first : first + of.news.size].reshape(len(rows), 2, -1), int(self._clock.frame[0])
@@ -162,6 +160,17 @@ class AdaptiveRanges:
             changed = pair != of.ends
             of.ends[:], of.moved[:], of.queues[changed] = pair, self._clock.frame, np.nan
             of.news[changed, :2], of.news[changed, _LATEST] = 0, np.nan
+
+    @functools.cached_property
+    def _graph_digests(self) -> dict[str, float]:
+        """Of the graph as it was made. A rank may set other parameters since."""
+        graph = self._graph
+        described = describe(graph._ids, graph.views)
+        described["nodes"] = {node_id: forms[0] for node_id, forms in described["nodes"].items()}
+        return {
+            "queue lengths": ranks.digest([of.queues.shape for of in self.of.values()]),
+            "graph": ranks.digest((json.dumps(described, sort_keys=True), graph.independent_episodes)),
+        }
 
     def _bounds(self) -> dict[str, tuple[Range, int]]:
         return {

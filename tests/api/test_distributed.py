@@ -5,9 +5,11 @@ import sys
 
 import numpy as np
 import pytest
+from torch.distributed.distributed_c10d import BackendConfig
 
 import jostle as dr
 from helpers import ROOT, assert_same_bits, on_loopback
+from jostle.runtime.execute.ranks import collective_device
 from training import SAVED_AT, STEPS, SYNC_EVERY, Training
 
 
@@ -39,6 +41,28 @@ def test_two_ranks_draw_what_one_process_does_through_a_death_and_a_resumption(t
     for own in after:
         assert {name: own[name] for name in alone.randomizer.ranges} == alone.randomizer.ranges
     assert alone.randomizer.ranges != Training().randomizer.ranges
+
+
+def test_ranks_that_differ_all_get_an_error_that_says_how():
+    ran = torchrun(ROOT / "tests/ranks.py")
+    assert ran.returncode == 0, ran.stderr
+    errors = sorted(line.partition(". ")[0] for line in ran.stdout.splitlines() if "ranks" in line)
+    differences = sorted(2 * ["queue lengths", "queue lengths", "graph", "seed"])
+    assert errors == [f"{what}: ranks 0 and 1 differ in their {what}" for what in differences]
+
+
+@pytest.mark.parametrize(
+    ("backend", "device"),
+    [
+        ("gloo", "cpu"),
+        ("nccl", "cuda"),
+        ("cuda:nccl", "cuda"),
+        ("cuda:nccl,cpu:gloo", "cpu"),
+        ("xccl", "xpu"),
+    ],
+)
+def test_a_collective_runs_on_a_device_that_the_group_has(backend, device):
+    assert collective_device(str(BackendConfig(backend))) == device
 
 
 def test_the_example_adapts_and_resumes(tmp_path):
