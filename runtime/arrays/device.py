@@ -12,6 +12,7 @@ import numpy as np
 
 from jostle.errors import JostleError, show
 from jostle.nodes.value import Array
+from jostle.runtime.arrays.kernel_cache import prepare_cache
 
 HOST = "cpu"
 
@@ -39,12 +40,13 @@ def checked_device(given: Any) -> str:
 
 @contextmanager
 def quiet_warp() -> Iterator[None]:
-    """Hold back Warp's line for each module that it loads, unless the user chose another level."""
+    """Start Warp. Hold back its line for each module that it loads, unless the user chose another level."""
     import warp as wp
 
     level = wp.config.log_level
     wp.config.log_level = wp.LOG_WARNING if level == wp.LOG_INFO else level
     try:
+        prepare_cache()
         yield
     finally:
         wp.config.log_level = level
