@@ -17,6 +17,7 @@ from jostle.adapters.mjwarp import mujoco_warp_view
 from jostle.errors import (
     JostleError,
     JostleImportError,
+    JostleMemoryError,
     JostleNotImplementedError,
     JostleOSError,
     JostleTypeError,
@@ -38,6 +39,7 @@ __all__ = [
     "Graph",
     "JostleError",
     "JostleImportError",
+    "JostleMemoryError",
     "JostleNotImplementedError",
     "JostleOSError",
     "JostleTypeError",

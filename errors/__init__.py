@@ -43,6 +43,10 @@ class JostleNotImplementedError(JostleError, NotImplementedError):
     """A subclass lacks a member that it must define."""
 
 
+class JostleMemoryError(JostleError, MemoryError):
+    """The work does not fit into the memory that this process can have."""
+
+
 class JostleWarning(UserWarning):
     """A graph or a simulation runs, but probably not as its author meant."""
 
@@ -117,8 +121,23 @@ def os_error(problem: str, cause: OSError, path: str | os.PathLike[str] | None =
 
 
 @contextmanager
+def within_memory() -> Iterator[None]:
+    """Turn a bare MemoryError into one of Jostle's."""
+    try:
+        yield
+    except JostleError:
+        raise
+    except MemoryError as error:
+        raise _out_of_memory(error) from error
+
+
+def _out_of_memory(cause: MemoryError, where: str = "") -> JostleMemoryError:
+    return JostleMemoryError(f"{where}out of memory" + f": {cause}" * bool(str(cause)))
+
+
+@contextmanager
 def located(where: str) -> Iterator[None]:
-    """Say where each JostleError raised inside the block happened."""
+    """Say where each JostleError raised inside the block happened. Lack of memory is one too."""
     try:
         yield
     except JostleError as error:
@@ -131,3 +150,5 @@ def located(where: str) -> Iterator[None]:
             if isinstance(error, ImportError):
                 error.msg = error.args[0]
         raise
+    except MemoryError as error:
+        raise _out_of_memory(error, f"{where}: ") from error

@@ -96,8 +96,8 @@ class Graph:
         return f"<Graph of {len(self._writes)} writes for {self.num_envs} envs>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A graph travels to another process as its JSON."""
-        return graph_from_json, (self.to_json(),)
+        """By its nodes, so that a distribution that is copied along is still one of them."""
+        return Graph, ({node_id: node for node, node_id in self._ids.items()}, self._views)
 
     @property
     def num_envs(self) -> int:
@@ -205,6 +205,10 @@ class Graph:
         import networkx as nx
 
         return [self._ids[node], *sorted(nx.descendants(self._dag, self._ids[node]))]
+
+    def _before_update(self) -> None:
+        for watcher in list(self._watchers):
+            watcher._before_update()
 
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
         check_nodes({key: self._dag.nodes[key]["node"] for key in self._downstream(node)}, self._views)

@@ -16,6 +16,9 @@ Inputs = Mapping[str, Sequence["Node[Any]"]]
 
 
 class Watcher(Protocol):
+    def _before_update(self) -> None:
+        """Do what needs the old parameters."""
+
     def _prepare_update(self, node: "Distribution") -> list[Callable[[], None]]:
         """Raise if the node's new parameters do not fit. Else return the steps that adopt them."""
 
@@ -34,6 +37,11 @@ class Node(Generic[K]):
     def __repr__(self) -> str:
         stated = ", ".join(f"{name}={show(value)}" for name, value in self.kind.stated(self.params).items())
         return f"{self.kind.name}({stated})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy belongs to no graph until one is made of it."""
+        first = self.first_params if isinstance(self, Distribution) else self.params
+        return _remade, (self.kind.name, dict(first), dict(self.params), self.inputs)
 
     @property
     def sources(self) -> tuple["Node[Any]", ...]:
@@ -111,6 +119,16 @@ def make_node(kind_name: str, params: Params, inputs: Inputs) -> Node[Any]:
     return Distribution(kind, params, inputs) if isinstance(kind, ValueKind) else Node(kind, params, inputs)
 
 
+def _remade(kind_name: str, first_params: Params, params: Params, inputs: Inputs) -> Node[Any]:
+    if kind_name not in KINDS:
+        raise JostleError(
+            f"the distribution {kind_name!r} is not registered in this process. Register it first"
+        )
+    node = make_node(kind_name, first_params, inputs)
+    node.params = MappingProxyType(params)
+    return node
+
+
 def make_value(kind_name: str, params: Params, **inputs: Sequence[Distribution]) -> Distribution:
     with located(kind_name):
         node = make_node(kind_name, params, inputs)
@@ -127,6 +145,8 @@ def update_parameters(changes: Mapping[Distribution, Params]) -> None:
     """Change parameters in every graph and randomizer that holds the nodes, or in none."""
     before = {node: node.params for node in changes}
     after = {node: _changed(node, given) for node, given in changes.items()}
+    for watcher in {watcher for node in changes for watcher in node._watchers}:
+        watcher._before_update()
     try:
         for node, params in after.items():
             node.params = params

@@ -5,11 +5,12 @@ import secrets
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from operator import call
 from typing import Any
 
 import numpy as np
 
-from jostle.errors import JostleError, JostleTypeError, JostleWarning, show
+from jostle.errors import JostleError, JostleTypeError, JostleWarning, show, within_memory
 from jostle.graph.actors import resolve_actors
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution
@@ -22,15 +23,19 @@ from jostle.runtime.execute import checkpoint, readback
 from jostle.runtime.execute.episode_warnings import find_lifetime_warnings, find_replay_warnings
 from jostle.runtime.execute.run_state import Run
 from jostle.runtime.execute.signal_io import apply_signal, pass_through
+from jostle.runtime.execute.snapshot import Snapshot
 from jostle.runtime.lower.plan import Change
 from jostle.runtime.views.registered_view import Views, register_all
-from jostle.runtime.views.view import View
+from jostle.runtime.views.view import View, shallow_copy
 
 _STEPS = Integer(minimum=0, maximum=2**32 - 2)
+_REBUILT = ("_run", "_notified", "_refreshes", "_pose_refreshes")
 
 
 class Randomizer:
     """A graph, compiled into one kernel that writes to the views. It uses no global state.
+
+    A randomizer on array views can be pickled and deep-copied. The copy writes to the copies of the arrays.
 
     Args:
         graph: A graph from `trigger.on_rl_frame` or `load_graph`.
@@ -45,16 +50,35 @@ class Randomizer:
         JostleWarning: If a write will be clamped, or will have no effect.
     """
 
+    @within_memory()
     def __init__(self, graph: Graph, views: Views) -> None:
         if not isinstance(graph, Graph):
             raise JostleTypeError(f"graph must come from on_rl_frame or load_graph, got {show(graph)}")
         seed = secrets.randbits(63) if graph.seed is None else graph.seed
         self._graph, registered = graph, register_all(views)
         kinds = {name: entry.kind_as_actor() for name, entry in registered.items()}
-        self._run = run = Run(resolve_actors(graph, kinds), registered, seed)
+        run = Run(resolve_actors(graph, kinds), registered, seed)
         _warn([*find_range_warnings(run.graph, run.targets), *find_lifetime_warnings(run)])
         run.compile()
         self._strength, self._enabled = np.ones(graph.num_envs, dtype=np.float32), True
+        self._adopt(run)
+
+    __copy__ = shallow_copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._follow_views()
+        kept = {name: value for name, value in vars(self).items() if name not in _REBUILT}
+        return kept | {"_snapshot": Snapshot(self._run)}
+
+    @functools.cached_property
+    def _run(self) -> Run:
+        """A copy compiles at its first use, when all that was copied with it is there."""
+        self._adopt(run := vars(self)["_snapshot"].restored())
+        del vars(self)["_snapshot"]
+        return run  # type: ignore[no-any-return]
+
+    def _adopt(self, run: Run) -> None:
+        self._run = run
         self._read_plans()
         run.graph._watchers.add(self)
 
@@ -134,20 +158,22 @@ class Randomizer:
             reset_inds: The envs that reset, as indices or as a boolean mask. None means that no env resets.
 
         Raises:
-            JostleError: If an index is out of range, the world is stopped, or a CUDA graph is being captured
-                and the step has to call back into Python.
+            JostleError: If an index is out of range, the world is stopped, a view's array has been resized,
+                or a CUDA graph is being captured and the step has to call back into Python.
         """
         run = self._run
         for play in run.plays:
             if play.over:
-                self._follow_world()
+                self._follow_views()
                 break
-        if self._is_plain:
-            run.kernel.step(reset_inds)
-            return
         if self._notified and run.device and is_capturing(run.buffers.device):
             raise JostleError("a step that calls `on_write` cannot be captured in a graph")
-        run.kernel.step(reset_inds)
+        watch = run.watch
+        if (watch.getters and [*map(call, watch.getters)] != watch.answers) or run.kernel.step(reset_inds):
+            self._follow_views()
+            run.kernel.step(reset_inds)
+        if self._is_plain:
+            return
         if run.late_kernel:
             for refresh in self._pose_refreshes:
                 refresh()
@@ -156,7 +182,8 @@ class Randomizer:
         if run.device is None:
             run.failures.report(run.buffers)
         if self._notified:
-            due = functools.cache(lambda env_set: self._kernel_of[env_set].due(env_set))
+            kernel_of = {own: kernel for kernel in run.step_kernels for own in kernel.plan.env_sets}
+            due = functools.cache(lambda env_set: kernel_of[env_set].due(env_set))
             self._notify(lambda change: due(change.env_set))
             run.kernel.report()
 
@@ -168,12 +195,14 @@ class Randomizer:
         """
         run = self._run
         run.kernel.report()
-        due, rows = functools.cache(run.due), dict[WriteSpec, list[Array]]()
+        due, rows = dict[object, Array](), dict[WriteSpec, list[Array]]()
         for write in run.targets:
             rows.setdefault(write.spec, []).append(write.part.rows)
         fired = {spec.id: np.zeros(0, dtype=np.int32) for spec in self._graph.writes}
         for spec in run.graph.writes:
-            envs = due(run.timeline.env_set_of[spec.gate])
+            if (env_set := run.timeline.env_set_of[spec.gate]) not in due:
+                due[env_set] = run.due(spec)
+            envs = due[env_set]
             whole = spec not in rows or sum(map(len, rows[spec])) == run.clock.num_envs
             fired[spec.id] = envs.copy() if whole else envs[np.isin(envs, np.concatenate(rows[spec]))]
         return fired
@@ -252,7 +281,7 @@ class Randomizer:
         Every rank must call it. Without a process group it does nothing.
 
         Raises:
-            JostleError: If the ranks' seeds, adaptive distributions or ranges differ.
+            JostleError: On every rank, if the ranks' graphs, seeds or ranges differ.
         """
         run = self._run
         run.fetch([run.clock.frame])
@@ -285,7 +314,7 @@ class Randomizer:
         run.record_all()
         run.fetch()
         run.timeline.seek(episodes, taken)
-        run.last_step = None  # the frame may come to have its number again
+        run.kept_step = None  # the frame may come to have its number again
         run.adaptive_ranges.seek(ends)
         for signal in run.signals.values() if taken is not None else ():
             signal.forget_recent()
@@ -297,23 +326,26 @@ class Randomizer:
         Returns:
             A dict of numbers, text and tensors for `load_state_dict`. Without torch it holds NumPy arrays.
         """
-        self._follow_world()
+        self._follow_views()
         return checkpoint.save(self._run, None if self._enabled else self._strength)
 
-    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+    def load_state_dict(self, state: Mapping[str, Any], strict: bool = True) -> None:
         """Resume from a checkpoint, and write its physical parameters to the views.
 
         Poses, velocities and forces are not restored.
 
         Args:
-            state: What `state_dict` returned, for the same graph and envs.
+            state: What `state_dict` returned, for the same graph.
+            strict: Whether the checkpoint must have the same envs. If not, the envs that it has keep their
+                state, by global id, and the others start fresh. The steps and the adaptive ranges carry over.
 
         Raises:
-            JostleError: If the checkpoint has a different graph, env count, env offset or attribute width.
+            JostleError: If the checkpoint has a different graph, attribute width or, if `strict`, env count
+                or offset, or if it holds an impossible value, such as a mass that is NaN.
         """
-        self._follow_world()
+        self._follow_views()
         try:
-            paused = checkpoint.load(self._run, state)
+            paused = checkpoint.load(self._run, state, strict=Flag().parse("strict", strict))
         finally:
             self._read_plans()
         if paused is not None:
@@ -329,11 +361,12 @@ class Randomizer:
         values, origins = write.field.read(envs), write.field.origins
         return values if origins is None else values - origins[envs]
 
-    def _follow_world(self) -> None:
+    def _follow_views(self) -> None:
         if any(play.over for play in self._run.plays):
             refuse_capture(self._run.buffers.device, "a randomizer's first step after the world stopped")
             self._run.rebind()
             self._read_plans()
+        self._run.follow_arrays()
 
     def _refresh(self) -> None:
         for refresh in self._refreshes:
@@ -355,14 +388,16 @@ class Randomizer:
         self._refreshes = [*dict.fromkeys(link.refresh for link in links if link.refresh)]
         poses = [write.field.pose for write in (run.late_kernel.plan.targets if run.late_kernel else ())]
         self._pose_refreshes = [*dict.fromkeys(pose.refresh for pose in poses if pose and pose.refresh)]
-        self._kernel_of = {own: kernel for kernel in run.step_kernels for own in kernel.plan.env_sets}
         self._is_plain = not (self._notified or self._refreshes or run.late_kernel or run.failures.is_watched)
 
     def _set_strength(self, strength: Array, enabled: bool) -> None:
-        self._follow_world()
+        self._follow_views()
         self._run.set_strength(strength * np.float32(enabled))
         self._strength, self._enabled = strength, enabled
         self._read_plans()
+
+    def _before_update(self) -> None:
+        self._run.record_all()
 
     def _prepare_update(self, node: Distribution) -> list[Callable[[], None]]:
         return self._run.prepare_update(node)

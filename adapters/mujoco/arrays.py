@@ -47,7 +47,7 @@ class ModelArrays(ABC):
         return self._cells[name]
 
     def wrap(self, array: Any) -> Cells:
-        return cells_of(array, self._reporters)
+        return cells_of(array, self._reporters, f"one of {self.engine}'s arrays")
 
     def staging(self, name: str, total: int, items: Array, size: int = 1) -> Cells:
         """Room for values that MuJoCo holds in another form: `size` floats for some of `total` items."""

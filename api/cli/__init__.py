@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jostle import __version__
-from jostle.errors import JostleError, JostleWarning, require_simulator
+from jostle.errors import JostleError, JostleWarning, require_simulator, within_memory
 
 __all__ = ["main"]
 
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     module, function = args.function
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), within_memory():
             warnings.simplefilter("always", JostleWarning)
             warnings.showwarning = warn
             if args.command == "run":

@@ -26,13 +26,9 @@ class Target:
         }
         self.width = len(addresses)
 
-        if len(fields) == 1:
-            self.default = writes[0].default()
-        else:
+        if len(fields) > 1:
             check_alike(writes)
-            self.default = np.empty((len(writes[0].field.cells.starts), self.width), dtype=np.float32)
-            for field, write in reversed(fields.items()):
-                self.default[:, self.columns[field]] = write.default()
+        self.default = self.first_default()
 
         phases = {phase: [write for write in writes if write.spec.phase is phase] for phase in Phase}
         if phases[Phase.STARTUP] and remembers:
@@ -54,6 +50,16 @@ class Target:
     def state(self) -> dict[str, Array]:
         arrays = {"default": self.default, "baseline": self.baseline, "written": self.written}
         return {name: array for name, array in arrays.items() if array is not None}
+
+    def first_default(self) -> Array:
+        """The view's own, before any start-up."""
+        fields = {write.field: write for write in self.writes}
+        if len(fields) == 1:
+            return self.writes[0].default()
+        default = np.empty((len(self.writes[0].field.cells.starts), self.width), dtype=np.float32)
+        for field, write in reversed(fields.items()):
+            default[:, self.columns[field]] = write.default()
+        return default
 
     def records(self, write: BoundWrite) -> dict[str, Array]:
         """Those of `state` that take a write's results."""

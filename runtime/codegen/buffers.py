@@ -7,6 +7,7 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, quiet_warp, transfer
+from jostle.runtime.arrays.user_array import UserArray
 from jostle.runtime.lower.kernel_functions import Memory
 
 
@@ -22,12 +23,17 @@ class Buffers:
         with quiet_warp():
             self.device = wp.get_device(device or "cpu")
         self.is_host = device is None
+        self.user_arrays: dict[UserArray, None] = {}
+        """Those whose addresses were given out."""
         self._arrays: dict[int, Array] = {}
         self._copies: dict[int, tuple[Any, Any]] = {}
 
     def address(self, memory: Memory) -> int:
         import warp as wp
 
+        if isinstance(memory, UserArray):
+            self.user_arrays[memory] = None
+            return memory.address
         if isinstance(memory, Mirror):
             return int(memory.array.ptr)
         assert memory.flags.c_contiguous

@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from jostle.errors import JostleError
+from jostle.errors import JostleError, os_error
 from jostle.graph.shapes import Shapes
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
+from jostle.runtime.arrays.kernel_cache import discard_damaged
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.source import KernelForm, Source
@@ -25,8 +26,11 @@ class Kernel(ABC):
         self._arguments = {step: step.arguments(buffers.address) for step in passes}
 
     @abstractmethod
-    def step(self, reset_inds: Any) -> None:
-        """Run the plan of a frame."""
+    def step(self, reset_inds: Any) -> bool:
+        """Run the plan of a frame. If a watched word has changed, do nothing and return True."""
+
+    def watch(self, words: Sequence[tuple[int, int]]) -> None:  # noqa: B027
+        """Compare these words of memory before each frame. A device has no NumPy arrays to watch."""
 
     @abstractmethod
     def apply(self, source: int, result: int) -> None:
@@ -77,10 +81,16 @@ def compiled(define: Callable[[str], Any], source: str, device: str) -> Any:
     with quiet_warp():
         options = {"fuse_fp": False}
         kernel = wp.kernel(define(source), enable_backward=False, module="unique", module_options=options)
+        discard_damaged(kernel.module.name)
         try:
             _LOADED.append(
                 kernel.module.load(wp.get_device(device), block_dim=1 if device == "cpu" else None)
             )
+        except OSError as error:
+            problem = (
+                f"cannot use the kernel cache {wp.config.kernel_cache_dir}, which WARP_CACHE_PATH can move"
+            )
+            raise os_error(problem, error) from error
         except Exception as error:
             raise JostleError(
                 "the kernel did not compile; the compiler's message is on standard error. "

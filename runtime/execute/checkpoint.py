@@ -2,7 +2,8 @@
 
 import importlib
 import json
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,28 +11,31 @@ import numpy as np
 from jostle.errors import JostleError, JostleTypeError, located, show
 from jostle.graph.comparison import changed_parameters, find_difference
 from jostle.graph.document import describe
-from jostle.graph.node import update_parameters
+from jostle.graph.node import Distribution, update_parameters
 from jostle.graph.shapes import Shapes
-from jostle.nodes.control import SEED
-from jostle.nodes.parameters import Integer
+from jostle.nodes.attributes import MOST_DELAY
+from jostle.nodes.control import SEED, Trigger
+from jostle.nodes.parameters import Integer, Params
 from jostle.nodes.value import Array
-from jostle.runtime.arrays.indices import checked_strength
+from jostle.runtime.arrays.indices import checked_indices, checked_strength
 from jostle.runtime.arrays.interop import to_numpy
+from jostle.runtime.execute.checkpoint_envs import SavedEnvs, common_strength, fit_envs
+from jostle.runtime.execute.checkpoint_values import check_values
 from jostle.runtime.execute.run_state import Run
-from jostle.runtime.lower.derived_values import find_derivations
-from jostle.runtime.views.field import Field
 
 FORMAT = "jostle-checkpoint"
 VERSION = 1
 _KEYS = {"num_envs": int, "env_offset": int, "seed": str, "graph": str, "signals": Mapping, "arrays": Mapping}
 _SIZE = Integer(minimum=1, maximum=2**31)
+_Shapes = dict[str, tuple[int, ...]]
 
 
 def save(run: Run, paused: Array | None) -> dict[str, Any]:
     """`paused` is the strength to which a randomizer that is not enabled will return."""
     run.record_all()
     run.fetch()
-    live = {name: field.cells.read() for name, field in _parameters(run)}
+    live = {name: field.cells.read() for name, (_, field) in run.parameters.items()}
+    parts = {w.name: _portable(w.part.rows) for w in run.targets if len(w.part.rows) < run.clock.num_envs}
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -41,38 +45,29 @@ def save(run: Run, paused: Array | None) -> dict[str, Any]:
         "graph": json.dumps(describe(run.graph._ids, run.graph.views)),
         **({"independent_episodes": True} if run.graph.independent_episodes else {}),
         **({} if paused is None else {"paused_strength": _portable(paused)}),
+        **({"parts": parts} if parts else {}),
         "signals": {name: list(s.shape) for name, s in run.signals.items() if s.shape is not None},
         "arrays": {name: _portable(array) for name, array in (run.state | live).items()},
     }
 
 
-def load(run: Run, saved: Any) -> Array | None:
+def load(run: Run, saved: Any, *, strict: bool) -> Array | None:
     """All of it, or nothing. It gives the `paused` that was saved."""
     with located("checkpoint"):
         _check_header(run, saved)
-        paused = None
-        if "paused_strength" in saved:
-            paused = checked_strength(
-                _as_array("paused_strength", saved["paused_strength"]), run.clock.num_envs
-            )
+        envs = _other_envs(run, saved, strict=strict)
         seed = SEED.parse("seed", SEED.tidy(saved["seed"]))
-        try:
-            graph, own = json.loads(saved["graph"]), describe(run.graph._ids, run.graph.views)
-            difference, changes = find_difference(graph, own), changed_parameters(graph, run.graph._ids)
-        except (ValueError, TypeError, KeyError, AttributeError) as error:
-            raise JostleError("its description of the graph is damaged") from error
-        if difference:
-            raise JostleError(f"it is of another graph: {difference}")
+        changes = _parameter_changes(run, saved["graph"])
         run.fetch()
         shapes = _signal_shapes(run, saved["signals"])
         arrays = {name: _as_array(name, array) for name, array in saved["arrays"].items()}
+        if not all(isinstance(name, str) for name in arrays):
+            raise JostleError("its entry 'arrays' is damaged")
         if "strength" in arrays and run.timeline.strength is None:
             run.add_strength()
-        elif run.timeline.strength is not None and "strength" not in arrays:
-            arrays = _at_full_strength(run, arrays)
-        arrays = _with_records_of_loads(run, arrays)
-        fields = dict(_parameters(run))
-        _check_arrays(run, arrays, shapes, fields)
+        arrays = _fitted(run, arrays, shapes, envs, seed)
+        check_values(run, arrays)
+        paused = _paused_strength(run, saved, envs) if "paused_strength" in saved else None
         before = {node: node.params for node in changes}
         update_parameters(changes)
         try:
@@ -84,21 +79,41 @@ def load(run: Run, saved: Any) -> Array | None:
 
     _take_back_loads(run)
     run.clock.seed = seed
-    for name, signal in run.signals.items():
-        signal.take_shape(shapes.get(name), _depth(arrays, name))
-    for target in set(run.targets.values()):
-        target.own_default()
-        target.start_recording()
-    for name, array in run.state.items():
-        array[...] = arrays[name]
-    for name, field in fields.items():
+    for name, (_, field) in run.parameters.items():
         field.write_stored(arrays[name])
-    for signal in run.signals.values():
-        if signal.line and signal.line.needed_depth() > signal.line.depth:
-            signal.line.deepen()
-    run.compile()
+    run.restore(arrays, shapes)
     run.hand_over()
     return paused
+
+
+def _fitted(
+    run: Run, arrays: dict[str, Array], shapes: _Shapes, envs: SavedEnvs | None, seed: int
+) -> dict[str, Array]:
+    """The arrays, with just the names and shapes that the run needs."""
+    needed = {name: array.shape for name, array in run.state.items() if not name.startswith("signal/")}
+    needed |= {name: (len(f.cells.starts), len(f.cells.columns)) for name, (_, f) in run.parameters.items()}
+    for name, signal in run.signals.items():
+        if (depth := signal.depth_in(arrays)) is not None and not 1 <= depth <= MOST_DELAY + 1:
+            raise JostleError(f"it is damaged: the delay line of its signal {name!r} has {depth} slots")
+        needed |= signal.state_shapes(shapes.get(name), depth)
+    lacks_strength = run.timeline.strength is not None and "strength" not in arrays
+    if envs:
+        # What may be missing is filled in below, and not from the checkpoint's envs.
+        optional = {*_load_records(run), *(_at_full_strength(run, arrays) if lacks_strength else ())}
+        wanted = {name: shape for name, shape in needed.items() if name in arrays or name not in optional}
+        arrays = fit_envs(run, arrays, envs, wanted, seed)
+    if lacks_strength:
+        arrays = _at_full_strength(run, arrays)
+    arrays = _with_records_of_loads(run, arrays)
+    for name in needed.keys() ^ arrays.keys():
+        raise JostleError(
+            f"it {'lacks' if name in needed else 'has an extra'} {show(name)}: the views differ, "
+            "or it is damaged"
+        )
+    for name, shape in needed.items():
+        if arrays[name].shape != shape:
+            raise JostleError(f"its {name!r} has shape {arrays[name].shape}, but here that has shape {shape}")
+    return arrays
 
 
 def _take_back_loads(run: Run) -> None:
@@ -111,14 +126,17 @@ def _take_back_loads(run: Run) -> None:
             loan.is_open.write(np.zeros(1))
 
 
+def _load_records(run: Run) -> dict[str, Array]:
+    loads = [target for target in dict.fromkeys(run.targets.values()) if target.writes[0].is_load]
+    return {f"{t.writes[0].name}/{name}": array for t in loads for name, array in t.state.items()}
+
+
 def _with_records_of_loads(run: Run, arrays: dict[str, Array]) -> dict[str, Array]:
     """A checkpoint may have one record for all writes to a load, where this run has two."""
-    loads = [target for target in dict.fromkeys(run.targets.values()) if target.writes[0].is_load]
-    own = {f"{t.writes[0].name}/{name}": array for t in loads for name, array in t.state.items()}
-    stems = tuple(f"{write.name}/" for target in loads for write in target.writes)
+    stems = tuple(f"{write.name}/" for write, target in run.targets.items() if target.writes[0].is_load)
     state = run.state
     kept = {name: array for name, array in arrays.items() if name in state or not name.startswith(stems)}
-    return {name: np.zeros_like(array) for name, array in own.items()} | kept
+    return {name: np.zeros_like(array) for name, array in _load_records(run).items()} | kept
 
 
 def _at_full_strength(run: Run, arrays: dict[str, Array]) -> dict[str, Array]:
@@ -132,16 +150,6 @@ def _at_full_strength(run: Run, arrays: dict[str, Array]) -> dict[str, Array]:
         | baselines
         | arrays
     )
-
-
-def _parameters(run: Run) -> Iterator[tuple[str, Field]]:
-    """The fields that the graph sets and that no physics step changes."""
-    for write in run.targets:
-        if not (write.field.attribute.is_state or write.is_load):
-            yield f"{write.name}/live", write.field
-    for derivation in find_derivations(list(run.targets)):
-        for field in derivation.outputs:
-            yield f"{derivation.cause.name}/live/{field.attribute.name}", field
 
 
 def _check_header(run: Run, saved: Any) -> None:
@@ -161,14 +169,53 @@ def _check_header(run: Run, saved: Any) -> None:
             raise JostleError(f"its entry {key!r} is missing or damaged")
     if (independent := saved.get("independent_episodes", False)) is not run.graph.independent_episodes:
         raise JostleError(f"it is of another graph: that has independent_episodes={show(independent)}")
-    for key in ("num_envs", "env_offset"):
-        if saved[key] != getattr(run.clock, key):
-            raise JostleError(
-                f"it has {key}={saved[key]}, but this randomizer has {key}={getattr(run.clock, key)}"
-            )
 
 
-def _signal_shapes(run: Run, saved: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
+def _other_envs(run: Run, saved: Mapping[str, Any], *, strict: bool) -> SavedEnvs | None:
+    """None if the checkpoint's envs are the run's."""
+    own = {key: getattr(run.clock, key) for key in ("num_envs", "env_offset")}
+    theirs = {key: Trigger.parameters[key].parse(key, saved[key]) for key in own}
+    if theirs == own:
+        return None
+    if strict:
+        key = next(key for key in own if theirs[key] != own[key])
+        raise JostleError(
+            f"it has {key}={theirs[key]}, but this randomizer has {key}={own[key]}. "
+            "With strict=False, the envs that both have go on, and the others start fresh"
+        )
+    count, parts = theirs["num_envs"], saved.get("parts", {})
+    if not isinstance(parts, Mapping) or not all(isinstance(name, str) for name in parts):
+        raise JostleError("its entry 'parts' is damaged")
+    if _as_array("episodes", saved["arrays"].get("episodes")).shape != (count,):
+        raise JostleError(f"it is damaged: its 'episodes' are not those of {count} envs")
+    rows = {name: checked_indices(name, _as_array(name, given), count) for name, given in parts.items()}
+    if not all(map(len, rows.values())):
+        raise JostleError("its entry 'parts' is damaged")
+    return SavedEnvs(count, theirs["env_offset"], {name: own.astype(np.int64) for name, own in rows.items()})
+
+
+def _parameter_changes(run: Run, description: str) -> dict[Distribution, Params]:
+    try:
+        graph, own = json.loads(description), describe(run.graph._ids, run.graph.views)
+        difference, changes = find_difference(graph, own), changed_parameters(graph, run.graph._ids)
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError, StopIteration) as error:
+        raise JostleError("its description of the graph is damaged") from error
+    if difference:
+        raise JostleError(f"it is of another graph: {difference}")
+    return changes
+
+
+def _paused_strength(run: Run, saved: Mapping[str, Any], envs: SavedEnvs | None) -> Array:
+    paused = _as_array("paused_strength", saved["paused_strength"])
+    if envs is None:
+        return checked_strength(paused, run.clock.num_envs)
+    paused = checked_strength(paused, envs.num_envs)
+    rows = np.arange(run.clock.num_envs) + (run.clock.env_offset - envs.offset)
+    is_saved = (rows >= 0) & (rows < envs.num_envs)
+    return np.where(is_saved, paused.take(rows, mode="clip"), common_strength(paused)).astype(np.float32)
+
+
+def _signal_shapes(run: Run, saved: Mapping[str, Any]) -> _Shapes:
     shapes = {}
     for name, shape in saved.items():
         if name not in run.signals or not isinstance(shape, list | tuple):
@@ -179,29 +226,9 @@ def _signal_shapes(run: Run, saved: Mapping[str, Any]) -> dict[str, tuple[int, .
                 f"its signal {name!r} has shape {shapes[name]} in each env, "
                 f"but here {run.signals[name].shape}"
             )
+        with located(f"signal {name!r}"):
+            run.signals[name].check_room(math.prod(shapes[name]))
     return shapes
-
-
-def _check_arrays(
-    run: Run, arrays: Mapping[str, Array], shapes: Mapping[str, tuple[int, ...]], fields: Mapping[str, Field]
-) -> None:
-    needed = {name: array.shape for name, array in run.state.items() if not name.startswith("signal/")}
-    needed |= {name: (len(field.cells.starts), len(field.cells.columns)) for name, field in fields.items()}
-    for name, signal in run.signals.items():
-        needed |= signal.state_shapes(shapes.get(name), _depth(arrays, name))
-    for name in needed.keys() ^ arrays.keys():
-        raise JostleError(
-            f"it {'lacks' if name in needed else 'has an extra'} {show(name)}: the views differ, "
-            "or it is damaged"
-        )
-    for name, shape in needed.items():
-        if arrays[name].shape != shape:
-            raise JostleError(f"its {name!r} has shape {arrays[name].shape}, but here that has shape {shape}")
-
-
-def _depth(arrays: Mapping[str, Array], signal: str) -> int | None:
-    frames = arrays.get(f"signal/{signal}/frames")
-    return len(frames) if frames is not None and frames.ndim else None
 
 
 def _portable(array: Array) -> Any:
@@ -216,7 +243,7 @@ def _portable(array: Array) -> Any:
 def _as_array(name: str, given: Any) -> Array:
     try:
         array = to_numpy(given)
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, RuntimeError) as error:
         raise JostleError(f"its {show(name)} is no array") from error
     if array.dtype.kind not in "iuf":
         raise JostleError(f"its {show(name)} is no array of numbers")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from jostle.errors import JostleError
+from jostle.errors.memory import check_memory
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
@@ -12,39 +13,52 @@ from jostle.graph.streams import assign_streams
 from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import refuse_capture
+from jostle.runtime.arrays.watch import Watch
 from jostle.runtime.bind.bound_write import BoundWrite, bind
 from jostle.runtime.bind.overlapping_writes import find_targets
 from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.cpu.kernel import CpuKernel
 from jostle.runtime.codegen.gpu.kernel import GpuKernel
+from jostle.runtime.codegen.gpu.programs import Programs
 from jostle.runtime.codegen.kernel import Kernel
 from jostle.runtime.execute.adaptive_ranges import AdaptiveRanges
 from jostle.runtime.execute.failures import Failures
 from jostle.runtime.execute.write_records import fill_records, start_eager_records
-from jostle.runtime.lower.env_sets import EnvSet
+from jostle.runtime.lower.derived_values import find_derivations
 from jostle.runtime.lower.expression import DrawContext
 from jostle.runtime.lower.gate_state import Timeline
 from jostle.runtime.lower.plan import Change, Plan
 from jostle.runtime.lower.signals import Signal
 from jostle.runtime.lower.step_plan import plan_frame, plan_hand_over, plan_late_loads
-from jostle.runtime.views.registered_view import RegisteredPart, RegisteredView
+from jostle.runtime.views.field import Field
+from jostle.runtime.views.registered_view import RegisteredView
+
+_BYTES_PER_ENV = 64
+"""For its clock, its row numbers and its keys."""
 
 
-class _LastStep(NamedTuple):
+class LastStep(NamedTuple):
+    """What `Run.due` and `Run.acting` give, by a write's id and by its name."""
+
     frame: int
-    due: dict[EnvSet, Array]
-    acting: dict[tuple[WriteSpec, RegisteredPart], Array]
+    due: dict[str, Array]
+    acting: dict[str, Array]
 
 
 class Run:
     """State lives in arrays on the host. On a device they are current only after `fetch`."""
 
     def __init__(self, graph: Graph, views: Mapping[str, RegisteredView], seed: int) -> None:
+        check_memory(f"a randomizer for {graph.num_envs:,} envs", graph.num_envs * _BYTES_PER_ENV)
         self.graph, self.timeline = graph, Timeline(graph, seed)
         self.clock = self.timeline.clock
         self.adaptive_ranges = AdaptiveRanges(graph, self.clock)
         self.failures = Failures(graph, self.clock)
-        self.last_step: _LastStep | None = None
+        self.kept_step: LastStep | None = None
+        """The last step, if the kernel that took it has been replaced."""
+        self._programs: Programs | None = None
+        self._signal_kernels: dict[Signal, Kernel] = {}
+        self._bias_kernels: dict[Signal, Kernel] = {}
         self.signals = {
             name: Signal(name, [write for write in graph.writes if write.view == name], self.timeline)
             for name in dict.fromkeys(write.view for write in graph.writes)
@@ -90,6 +104,16 @@ class Run:
         return state
 
     @property
+    def parameters(self) -> dict[str, tuple[BoundWrite, Field]]:
+        """The fields that the graph sets and that no physics step changes, each with a write to its view."""
+        writes = [write for write in self.targets if not (write.field.attribute.is_state or write.is_load)]
+        return {f"{write.name}/live": (write, write.field) for write in writes} | {
+            f"{derivation.cause.name}/live/{field.attribute.name}": (derivation.body, field)
+            for derivation in find_derivations(list(self.targets))
+            for field in derivation.outputs
+        }
+
+    @property
     def changes(self) -> list[Change]:
         return [change for kernel in self.step_kernels for change in kernel.plan.changes]
 
@@ -99,21 +123,29 @@ class Run:
 
     def acting(self, write: BoundWrite) -> Array:
         """The rows of its part in which a write ran in the last step."""
-        if earlier := self._earlier_step():
-            return earlier.acting[write.spec, write.part]
+        if kept := self._kept_step():
+            return kept.acting[write.name]
         return write.part.locate(self.kernel.due(self.kernel.plan.env_set_of[write]))[1]
 
-    def due(self, env_set: EnvSet) -> Array:
-        """The envs for which a gate fired in the last step."""
-        return earlier.due[env_set] if (earlier := self._earlier_step()) else self.kernel.due(env_set)
+    def due(self, spec: WriteSpec) -> Array:
+        """The envs for which a write's gate fired in the last step."""
+        kept = self._kept_step()
+        return kept.due[spec.id] if kept else self.kernel.due(self.timeline.env_set_of[spec.gate])
 
-    def _earlier_step(self) -> _LastStep | None:
-        """The last step, if the kernel that took it has been replaced."""
-        if self.last_step:
+    def last_step(self) -> LastStep:
+        """Call it after `fetch`."""
+        return LastStep(
+            int(self.clock.frame[0]),
+            {spec.id: self.due(spec) for spec in self.graph.writes},
+            {write.name: self.acting(write) for write in self.targets},
+        )
+
+    def _kept_step(self) -> LastStep | None:
+        if self.kept_step:
             self.buffers.download(self.clock.frame)
-            if self.clock.frame[0] != self.last_step.frame:
-                self.last_step = None
-        return self.last_step
+            if self.clock.frame[0] != self.kept_step.frame:
+                self.kept_step = None
+        return self.kept_step
 
     def compile(self) -> None:
         """Make new kernels, from the state on the host."""
@@ -121,29 +153,62 @@ class Run:
         for timer in self.timeline.timers:
             timer.look_again()
         self.adaptive_ranges.tables()
-        buffers = Buffers(self.device)
-        self.kernel = _kernel(plan_frame(self.timeline, self._context, self.targets, marks), buffers)
+        if self.device is not None:
+            self._programs = self._programs or Programs(self.device)
+            self._programs.retire()
+        # A captured graph may hold the kernel of a signal, and cannot wait for its next `apply`.
+        applied = [signal for signal in self._signal_kernels if self._programs and signal.shape is not None]
+        self.buffers, self._signal_kernels, self._bias_kernels = Buffers(self.device), {}, {}
+        self.kernel = self._kernel(plan_frame(self.timeline, self._context, self.targets, marks), "step")
         late = plan_late_loads(self.timeline, self._context, self.targets)
-        self.late_kernel = _kernel(late, buffers) if late else None
-        self.buffers, self._signal_kernels = buffers, dict[Signal, Kernel]()
-        self._bias_kernels: dict[Signal, Kernel] = {}
-        self.last_step = None
+        self.late_kernel = self._kernel(late, "late loads") if late else None
+        for signal in applied:
+            self.signal_kernel(signal)
+        self.kept_step = None
         self.plays = list({write.registered.play for write in self.targets if write.registered.play})
+        self.watch = Watch(self.buffers.user_arrays)
+        self.kernel.watch(self.watch.words)
+
+    def follow_arrays(self) -> None:
+        """If a user's array has moved, write to its new place from now on, or raise."""
+        if not self.watch.has_changed():
+            return
+        for array in self.watch.arrays:
+            array.follow()
+        refuse_capture(self.buffers.device, "the first step after an array has moved")
+        self.fetch()
+        last_step = self.last_step()
+        self.compile()
+        self.kept_step = last_step
+
+    def restore(self, arrays: Mapping[str, Array], shapes: Mapping[str, tuple[int, ...]]) -> None:
+        """Take up a `state`, whose signals have these shapes."""
+        for name, signal in self.signals.items():
+            signal.take_shape(shapes.get(name), signal.depth_in(arrays))
+        for target in set(self.targets.values()):
+            target.own_default()
+            target.start_recording()
+        for name, array in self.state.items():
+            array[...] = arrays[name]
+        for signal in self.signals.values():
+            if signal.line and signal.line.needed_depth() > signal.line.depth:
+                signal.line.deepen()
+        self.compile()
 
     def hand_over(self) -> None:
         """Push the parameters that were set from the host through their links."""
         plan = plan_hand_over(self.clock, self._context, list(self.targets))
         if plan.work:
-            _kernel(plan, self.buffers).apply(0, 0)
+            self._kernel(plan, "hand-over").apply(0, 0)
 
     def signal_kernel(self, signal: Signal) -> Kernel:
         if signal not in self._signal_kernels:
-            self._signal_kernels[signal] = _kernel(signal.plan(self._context), self.buffers)
+            self._signal_kernels[signal] = self._kernel(signal.plan(self._context), f"signal {signal.name}")
         return self._signal_kernels[signal]
 
     def bias_kernel(self, signal: Signal) -> Kernel:
         if signal not in self._bias_kernels:
-            self._bias_kernels[signal] = _kernel(signal.bias_plan(self._context), self.buffers)
+            self._bias_kernels[signal] = self._kernel(signal.bias_plan(self._context), f"bias {signal.name}")
         return self._bias_kernels[signal]
 
     def fetch(self, arrays: Iterable[Array] | None = None) -> None:
@@ -156,6 +221,7 @@ class Run:
     def record_all(self) -> None:
         """Call it before a read of what was written, and before a change of parameters or episodes."""
         if waiting := {target for target in self.targets.values() if not target.recording[0]}:
+            self.follow_arrays()
             soonest = [timer.soonest for timer in self.timeline.timers]
             fill_records(waiting, self.kernel, [*self.state.values(), *soonest])
 
@@ -186,16 +252,11 @@ class Run:
         refuse_capture(self.buffers.device, "the first change of the strength")
         self.record_all()
         self.fetch()
-        gates = {self.timeline.env_set_of[spec.gate] for spec in self.graph.writes}
-        last_step = _LastStep(
-            int(self.clock.frame[0]),
-            {env_set: self.due(env_set) for env_set in gates},
-            {(write.spec, write.part): self.acting(write) for write in self.targets},
-        )
+        last_step = self.last_step()
         self.timeline.add_strength()
         self._bind_again(starts_up=False)
         self.compile()
-        self.last_step = last_step
+        self.kept_step = last_step
 
     def _bind_again(self, *, starts_up: bool) -> None:
         before = {(write.spec, write.part): target for write, target in self.targets.items()}
@@ -212,7 +273,7 @@ class Run:
         for signal in self.signals.values():
             if signal.shape is not None:
                 signal.check_fits(signal.shape, shapes)
-        steps: list[Callable[[], None]] = [self.record_all]
+        steps: list[Callable[[], None]] = []
         for kernel in (*self.step_kernels, *self._signal_kernels.values(), *self._bias_kernels.values()):
             for write in kernel.plan.targets:
                 if write.spec.id in fed:
@@ -226,11 +287,13 @@ class Run:
             for array in signal.line.state.values():
                 self.buffers.evict(array)
             signal.line.deepen()
-            self._signal_kernels.pop(signal, None)
+            if self._signal_kernels.pop(signal, None):
+                self.signal_kernel(signal)  # at once, for a captured graph
 
-
-def _kernel(plan: Plan, buffers: Buffers) -> Kernel:
-    return CpuKernel(plan, buffers) if buffers.is_host else GpuKernel(plan, buffers)
+    def _kernel(self, plan: Plan, role: str) -> Kernel:
+        if self._programs is None:
+            return CpuKernel(plan, self.buffers)
+        return GpuKernel(plan, self.buffers, self._programs, role)
 
 
 def _common_device(writes: Iterable[BoundWrite]) -> str | None:

@@ -11,7 +11,14 @@ from jostle.graph.graph import Graph
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import SIGNAL
 from jostle.runtime.arrays.device import is_host, refuse_capture
-from jostle.runtime.arrays.interop import Layout, is_tensor, is_warp_array, layout_of, to_numpy
+from jostle.runtime.arrays.interop import (
+    Layout,
+    checked_owners,
+    is_tensor,
+    is_warp_array,
+    layout_of,
+    to_numpy,
+)
 from jostle.runtime.execute.run_state import Run
 
 
@@ -58,6 +65,7 @@ def _checked_layout(x: Any, shape: tuple[int, ...] | None, num_envs: int) -> Lay
         raise JostleError(f"x must have shape ({num_envs}, ...) and hold values, got {layout.shape}")
     if shape not in (None, layout.shape[1:]):
         raise JostleError(f"x had shape {(num_envs, *(shape or ()))} before, and now has {layout.shape}")
+    checked_owners(x, layout)
     return layout
 
 

@@ -10,9 +10,9 @@ from jostle.runtime.views.memory_cells import Cells
 def locate(step: Pass, name: str, cells: Cells, column: str, *, written: bool) -> str:
     """One column of some cells."""
     if written:
-        step.writes[name] = cells.given or cells.mirror or cells.memory
+        step.writes[name] = cells.for_kernel
     else:
-        step.reads[name] = cells.given or cells.mirror or cells.memory
+        step.reads[name] = cells.for_kernel
     if cells.stride is None:
         step.reads[f"{name}_starts"] = cells.starts
         start = f"{name}_starts[row]"

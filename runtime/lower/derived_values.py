@@ -32,6 +32,11 @@ class InertiaFromMass:
     """Which of the write's elements."""
 
     @property
+    def body(self) -> BoundWrite:
+        """The write whose view has the outputs."""
+        return self.cause
+
+    @property
     def inertia(self) -> Field:
         inertia = self.cause.sibling(self.cause.field.attribute.scales)
         assert inertia is not None

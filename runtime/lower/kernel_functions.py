@@ -8,6 +8,7 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror
+from jostle.runtime.arrays.user_array import UserArray
 from jostle.runtime.views.memory_cells import CallArgument
 
 C_TYPES = {
@@ -18,7 +19,7 @@ C_TYPES = {
     np.dtype(np.uint32): "uint32_t",
     np.dtype(np.int64): "int64_t",
 }
-Memory = Array | Mirror
+Memory = Array | Mirror | UserArray
 
 
 @dataclass(eq=False)

@@ -6,11 +6,12 @@ and at which moment. The signal's own kernel draws from those marks.
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from jostle.errors.memory import check_memory
 from jostle.graph.gates import can_skip
 from jostle.graph.graph import WriteSpec
 from jostle.graph.shapes import Shapes
@@ -34,6 +35,8 @@ from jostle.runtime.views.registered_view import RegisteredPart, RegisteredView
 from jostle.runtime.views.view import Part, View
 
 INPUT, OUTPUT = CallArgument(0), CallArgument(1)
+_TABLE_BYTES = 64
+"""For each element of a signal: its column, its address and its salts."""
 
 
 class DelayView(View):
@@ -136,7 +139,17 @@ class Signal:
             state |= {f"{self.name}/{name}": array for name, array in self.line.state.items()}
         return {f"signal/{name}": array for name, array in state.items()}
 
+    def check_room(self, width: int) -> None:
+        count = self._view.count
+        copies = (
+            1 + sum(marks.lasts for marks in self._marks) + (self.line.needed_depth() if self.line else 0)
+        )
+        check_memory(
+            f"a signal of this size, for {count:,} envs,", width * (4 * copies * count + _TABLE_BYTES)
+        )
+
     def check_fits(self, shape: tuple[int, ...], shapes: Shapes) -> None:
+        self.check_room(math.prod(shape))
         for marks in self._marks:
             self._write(marks, shape, None).check_value(shapes)
 
@@ -154,6 +167,11 @@ class Signal:
             shapes |= {f"{self.name}/frames": (slots, count), f"{self.name}/values": (slots, count, width)}
             shapes |= {f"{self.name}/newest": (count,)} if "newest" in self.line.state else {}
         return {f"signal/{name}": own for name, own in shapes.items()}
+
+    def depth_in(self, state: Mapping[str, Array]) -> int | None:
+        """The number of slots that its delay line has in a saved state."""
+        frames = state.get(f"signal/{self.name}/frames")
+        return len(frames) if frames is not None and frames.ndim else None
 
     def take_shape(self, shape: tuple[int, ...] | None, depth: int | None = None) -> None:
         """Make room for values of this shape, or for none."""

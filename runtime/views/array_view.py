@@ -1,5 +1,6 @@
 """The way into any simulator that keeps its values in arrays."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from weakref import WeakSet
@@ -10,6 +11,7 @@ from jostle.errors import JostleError, JostleTypeError, located, show
 from jostle.nodes.attributes import ARRAY, ARTICULATION, RIGID_PRIM, Attribute
 from jostle.nodes.parameters import Integer, Text
 from jostle.nodes.value import Array
+from jostle.runtime.arrays.array_copy import ArrayCopy
 from jostle.runtime.arrays.device import Reporter
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.memory_cells import cells_of, checked_layout
@@ -59,7 +61,7 @@ class ArrayView(FieldView):
 
     A graph writes into the arrays in place, on the CPU or a GPU. This constructor takes any attribute
     names and knows nothing of their physics. `ArrayView.articulation` and `ArrayView.rigid` make views that
-    do.
+    do. A view of NumPy or torch arrays can be pickled and deep-copied together with its arrays.
 
     Args:
         name: The name by which a graph refers to the view.
@@ -73,13 +75,32 @@ class ArrayView(FieldView):
     """
 
     def __init__(self, name: str, on_write: OnWrite | None = None, **arrays: Any) -> None:
-        fields, reporters = {}, WeakSet[Reporter]()
-        for attribute, given in arrays.items():
-            with located(f"view {name!r}, attribute {attribute!r}"):
-                shape = checked_layout(given, ("float32",)).shape
-                row = Attribute(attribute, "", item=shape[-1] if len(shape) > 2 else 1)
-                fields[attribute] = Field(row, cells_of(given, reporters))
+        self._arrays, self._options = arrays, tuple[Any, ...]()
+        fields = _plain_fields(name, arrays)
         super().__init__(name, ARRAY, fields, _common_count(name, fields), on_write)
+
+    def __getstate__(self) -> dict[str, Any]:
+        copies = {}
+        for attribute, field in self._fields.items():
+            field.cells.read(slice(0))  # it raises if the array no longer fits
+            with located(f"view {self.name!r}, attribute {attribute!r}"):
+                copies[attribute] = ArrayCopy.of(self._arrays[attribute]), field.cells.exact
+        kept = {name: value for name, value in vars(self).items() if name not in ("_fields", "_arrays")}
+        return kept | {"_copies": copies}
+
+    @functools.cached_property
+    def _fields(self) -> Mapping[str, Field]:  # type: ignore[override]
+        """A copy finds its arrays at its first use."""
+        copies = vars(self)["_copies"]
+        self._arrays = arrays = {attribute: copy.array() for attribute, (copy, _) in copies.items()}
+        is_plain = self._kind == ARRAY
+        fields = (
+            _plain_fields(self.name, arrays) if is_plain else wrap_arrays(self.name, arrays, *self._options)
+        )
+        for attribute, (_, exact) in copies.items():
+            if (own := fields[attribute].cells.exact) is not None:
+                own[...] = exact
+        return fields
 
     @classmethod
     def articulation(
@@ -166,15 +187,38 @@ class ArrayView(FieldView):
         return cls._of_kind(RIGID_PRIM, name, on_write, arrays, {}, quaternion_order, env_origins, count)
 
     @classmethod
-    def _of_kind(cls, kind: str, name: str, on_write: OnWrite | None, *contents: Any) -> "ArrayView":
+    def _of_kind(
+        cls,
+        kind: str,
+        name: str,
+        on_write: OnWrite | None,
+        arrays: dict[str, Any],
+        names: Mapping[str, Any],
+        order: str,
+        origins: Any,
+        objects: int = 1,
+    ) -> "ArrayView":
         with located(f"view {name!r}"):
-            fields = wrap_arrays(kind, *contents)
+            fields = wrap_arrays(name, arrays, kind, names, order, origins, objects)
         view = cls.__new__(cls)
+        names = {per: tuple(given) for per, given in names.items() if given is not None}
+        origins = next((own.origins[:, :3] for own in fields.values() if own.origins is not None), None)
+        view._arrays, view._options = arrays, (kind, names, order, origins, objects)
         FieldView.__init__(view, name, kind, fields, _common_count(name, fields), on_write)
         return view
 
     def _lack(self, attribute: str) -> str:
         return f"the view was made without an array for it. Give one as {attribute}="
+
+
+def _plain_fields(name: str, arrays: Mapping[str, Any]) -> dict[str, Field]:
+    fields, reporters = {}, WeakSet[Reporter]()
+    for attribute, given in arrays.items():
+        with located(label := f"view {name!r}, attribute {attribute!r}"):
+            shape = checked_layout(given, ("float32",)).shape
+            row = Attribute(attribute, "", item=shape[-1] if len(shape) > 2 else 1)
+            fields[attribute] = Field(row, cells_of(given, reporters, label))
+    return fields
 
 
 def _common_count(name: str, fields: Mapping[str, Field]) -> int:

@@ -138,7 +138,7 @@ class Field:
 
     def read_built(self) -> Array:
         assert self.built is not None
-        return replace(self.cells, memory=self.built, mirror=None).read()
+        return replace(self.cells, store=self.built, mirror=None).read()
 
     def decode(self, stored: Array) -> Array:
         if self.encoding is None:

@@ -6,12 +6,12 @@ from typing import Any
 from weakref import WeakSet
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from jostle.errors import JostleError, JostleTypeError
 from jostle.nodes.value import Array
-from jostle.runtime.arrays.device import Mirror, Reporter, checked_device, is_host, quiet_warp
+from jostle.runtime.arrays.device import Mirror, Reporter
 from jostle.runtime.arrays.interop import Layout, is_tensor, layout_of
+from jostle.runtime.arrays.user_array import UserArray
 
 ALL: Any = slice(None)
 
@@ -27,7 +27,7 @@ class CallArgument:
 class Cells:
     """Values in someone else's memory. Column j of env e is `memory[starts[e] + columns[j]]`."""
 
-    memory: Array
+    store: Array | UserArray
     starts: Array
     columns: Array
     mirror: Mirror | None = None
@@ -37,12 +37,24 @@ class Cells:
     """The first values of float64 parameters. A result that is one of them, rounded, is stored as it."""
 
     @property
+    def memory(self) -> Array:
+        if isinstance(self.store, UserArray):
+            self.store.follow()
+            return self.store.memory
+        return self.store
+
+    @property
+    def for_kernel(self) -> CallArgument | UserArray | Mirror | Array:
+        """What a pass is handed."""
+        return self.given or (self.store if isinstance(self.store, UserArray) else self.mirror or self.store)
+
+    @property
     def device(self) -> str | None:
         return str(self.mirror.array.device) if self.mirror else None
 
     @property
     def is_double(self) -> bool:
-        return bool(self.memory.dtype == np.float64)
+        return bool(self.store.dtype == np.float64)
 
     @cached_property
     def is_dense(self) -> bool:
@@ -62,12 +74,12 @@ class Cells:
 
     @property
     def row_addresses(self) -> Array:
-        return np.asarray(self._address + self.memory.itemsize * self.starts)
+        return np.asarray(self._address + self.store.dtype.itemsize * self.starts)
 
     @property
     def first_addresses(self) -> Array:
         """The address of each column in env 0. Fields that overlap have some in common."""
-        return np.asarray(self._address + self.memory.itemsize * (self.starts[0] + self.columns))
+        return np.asarray(self._address + self.store.dtype.itemsize * (self.starts[0] + self.columns))
 
     def select(self, indices: Any) -> "Cells":
         """Some of the columns, in the order given."""
@@ -80,23 +92,27 @@ class Cells:
         return replace(self, exact=self.read()) if self.is_double else self
 
     def read(self, envs: Any = ALL) -> Array:
+        memory = self.memory
         if self.mirror:
             self.mirror.download()
-        return np.asarray(self.memory[self.starts[envs, None] + self.columns])
+        return np.asarray(memory[self.starts[envs, None] + self.columns])
 
     def write(self, values: Array, envs: Any = ALL) -> None:
+        memory = self.memory
         if self.mirror:
             self.mirror.download()
-        self.memory[self.starts[envs, None] + self.columns] = values
+        memory[self.starts[envs, None] + self.columns] = values
         if self.mirror:
             self.mirror.upload()
 
     @property
     def _address(self) -> int:
-        return int(self.mirror.array.ptr if self.mirror else self.memory.ctypes.data)
+        if isinstance(self.store, UserArray):
+            return self.store.address
+        return int(self.mirror.array.ptr if self.mirror else self.store.ctypes.data)
 
 
-def cells_of(given: Any, reporters: WeakSet[Reporter]) -> Cells:
+def cells_of(given: Any, reporters: WeakSet[Reporter], label: str) -> Cells:
     """All of a NumPy, torch or Warp array, in place, with a row for each entry of its first dimension."""
     layout = checked_layout(given)
     size = np.dtype(layout.dtype).itemsize
@@ -111,17 +127,8 @@ def cells_of(given: Any, reporters: WeakSet[Reporter]) -> Cells:
     for step, length in zip(steps[1:], layout.shape[1:], strict=True):
         columns = np.add.outer(columns, step * np.arange(length)).ravel()
     starts = first + steps[0] * np.arange(layout.shape[0])
-
-    if isinstance(given, np.ndarray) or is_host(layout.device):
-        array = (
-            given
-            if isinstance(given, np.ndarray)
-            else (given.detach() if is_tensor(given) else given).numpy()
-        )
-        lowest = np.asarray(array)[tuple(slice(-1, None) if step < 0 else slice(0, 1) for step in steps)]
-        return Cells(as_strided(lowest, shape=(extent,), strides=(size,)), starts, columns)
-    mirror = _mirror(given, layout, layout.address - first * size, extent, reporters)
-    return Cells(mirror.host, starts, columns, mirror)
+    array = UserArray(given, layout, reporters, label)
+    return Cells(array, starts, columns, array.mirror)
 
 
 def checked_layout(given: Any, dtypes: tuple[str, ...] = ("float32", "float64")) -> Layout:
@@ -138,13 +145,3 @@ def checked_layout(given: Any, dtypes: tuple[str, ...] = ("float32", "float64"))
     if isinstance(given, np.ndarray) and not (given.flags.writeable and given.flags.aligned):
         raise JostleError("the array is read-only, or its floats are not aligned in memory")
     return layout
-
-
-def _mirror(given: Any, layout: Layout, address: int, extent: int, reporters: WeakSet[Reporter]) -> Mirror:
-    with quiet_warp():
-        import warp as wp
-
-        dtype, device = getattr(wp, layout.dtype), checked_device(layout.device)
-        flat = wp.array(ptr=address, dtype=dtype, shape=extent, device=device)
-    flat.owner = given  # keeps the memory alive
-    return Mirror(flat, layout.dtype, reporters)

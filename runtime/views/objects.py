@@ -13,7 +13,7 @@ def joined_field(fields: Sequence[Field]) -> Field:
     """The fields of one attribute for each of an env's objects, end to end."""
     first = fields[0]
     refusal = next((field.refusal for field in fields if field.refusal), None)
-    if any(field.cells.memory is not first.cells.memory for field in fields):
+    if any(field.cells.store is not first.cells.store for field in fields):
         return replace(first, refusal=refusal or "some of an env's objects are fixed, and some are free")
     poses = [field.pose for field in fields if field.pose]
     centres = [pose.centres for pose in poses if pose.centres]

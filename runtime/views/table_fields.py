@@ -38,8 +38,9 @@ def table_field(row: Attribute, cells: Cells, **details: Any) -> Field:
 
 
 def wrap_arrays(
-    kind: str,
+    view: str,
     arrays: Mapping[str, Any],
+    kind: str,
     names: Mapping[str, Any],
     quaternion_order: str,
     env_origins: Any,
@@ -63,7 +64,7 @@ def wrap_arrays(
     for name in sorted(arrays, key=lambda name: ATTRIBUTES[kind][name].encoding == "inertia"):
         with located(f"attribute {name!r}"):
             row = _fitting_row(ATTRIBUTES[kind][name], checked_layout(arrays[name]).shape, counts)
-            cells = cells_of(arrays[name], reporters)
+            cells = cells_of(arrays[name], reporters, f"view {view!r}, attribute {name!r}")
         fields[name] = field = table_field(
             row,
             cells.select(quaternions) if row.encoding == "euler" else cells,

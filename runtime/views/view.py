@@ -3,14 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
-from jostle.errors import JostleError, unknown
+from jostle.errors import JostleError, JostleTypeError, unknown
 from jostle.nodes.attributes import ATTRIBUTES
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.memory_cells import Cells
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,13 @@ class Play:
     over = False
 
 
+def shallow_copy(original: _T) -> _T:
+    """The `__copy__` of a class whose deep copies need more than its attributes."""
+    twin = object.__new__(type(original))
+    vars(twin).update(vars(original))
+    return twin
+
+
 class View(ABC):
     """A named set of attributes with one row per env."""
 
@@ -52,6 +62,14 @@ class View(ABC):
     """Called after a step, with each attribute that changed and the envs in which it did."""
     _resets_state = False
     """Whether a framework gives each episode its first state and controls, before the randomizer's step."""
+
+    __copy__ = shallow_copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        raise JostleTypeError(
+            f"view {self.name!r} cannot be copied or pickled, since its simulator would not come along. Make "
+            "the view and its randomizer where they are needed, from the graph and a state_dict()"
+        )
 
     @property
     @abstractmethod

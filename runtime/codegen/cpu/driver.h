@@ -18,7 +18,10 @@ struct Job {
     const Stage* stages;
 };
 struct ThreadPool;
+struct Watched { const uint64_t* place; uint64_t held; };
 struct Program {
+    int64_t watched_count;
+    const Watched* watched;
     int64_t num_envs, gate_count, job_count, helper_count, scratch_lanes;
     const Stage* gates;
     const Job* jobs;
@@ -151,7 +154,7 @@ static void share(const Program* program, int64_t helpers, int64_t chunks, int64
     pool->acquire(pool->finished, 1);
 }
 
-static void frame(const Program* program) {
+INLINE void run_frame(const Program* program) {
     Tile none;
     SERIAL for (int64_t i = 0; i < program->gate_count; ++i) {
         call(program->gates[i].function, program->gates[i].args, program->given, none);
@@ -171,6 +174,14 @@ static void frame(const Program* program) {
     } else {
         SERIAL for (int64_t low = 0; low < num_envs; low += chunk_envs) run(program, low, low + chunk_envs, 0);
     }
+}
+
+// Returns whether a user's array has moved, in which case nothing is done.
+static bool frame(const Program* program) {
+    SERIAL for (int64_t i = 0; i < program->watched_count; ++i)
+        if (*program->watched[i].place != program->watched[i].held) return true;
+    run_frame(program);
+    return false;
 }
 
 INLINE void give_entry(uint64_t* entry) { *entry = uint64_t(&frame); }

@@ -2,7 +2,7 @@
 
 import ctypes
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -76,19 +76,22 @@ class CpuKernel(Kernel):
             lanes,
         ]
         arrays = map(buffers.address, (given, schedule.refused, scratch, thread_pool.POOL))
-        program = buffers.words([*counts, stages(schedule.gates), jobs, *arrays])
+        self._program = np.array([0, 0, *counts, stages(schedule.gates), jobs, *arrays], dtype=np.uint64)
+        program = buffers.address(self._program)
         self._launch = functools.partial(_entry(self.source.text), ctypes.c_void_p(program))
         # A memoryview reads and writes one number in half the time of an array.
         self._ids, self._num_envs = schedule.ids, plan.clock.num_envs
         self._count, self._refused, self._given = schedule.id_count.data, schedule.refused.data, given.data
 
-    def step(self, reset_inds: Any) -> None:
+    def watch(self, words: Sequence[tuple[int, int]]) -> None:
+        self._program[:2] = len(words), self._buffers.words(word for pair in words for word in pair)
+
+    def step(self, reset_inds: Any) -> bool:
         if self._is_capturing():
             self._refuse_capture()
         if reset_inds is None:
             self._count[0] = 0
-            self._launch()
-            return
+            return self._launch()
         ids = as_indices("reset_inds", reset_inds, self._num_envs)
         if len(ids) > self._num_envs:
             ids = np.unique(ids)
@@ -98,9 +101,11 @@ class CpuKernel(Kernel):
         self._count[0] = count = len(ids)
         if count:
             self._ids[:count] = ids
-        self._launch()
+        if self._launch():
+            return True
         if self._refused[0]:
             raise out_of_range("reset_inds", ids[self._refused[0] - 1], self._num_envs)
+        return False
 
     def apply(self, source: int, result: int) -> None:
         self._refuse_capture()
@@ -125,13 +130,13 @@ class CpuKernel(Kernel):
 
 
 @functools.cache
-def _entry(source: str) -> Callable[..., None]:
+def _entry(source: str) -> Callable[..., bool]:
     """Warp's launch would cost more than a small frame does, so it only fetches the frame's address."""
     import warp as wp
 
     address = wp.zeros(1, dtype=wp.uint64, device="cpu")
     wp.launch(compiled(_define, source, "cpu"), dim=1, inputs=[address], device="cpu")
-    return ctypes.CFUNCTYPE(None)(int(address.numpy()[0]))
+    return ctypes.CFUNCTYPE(ctypes.c_bool)(int(address.numpy()[0]))
 
 
 def _define(source: str) -> Callable[..., None]:

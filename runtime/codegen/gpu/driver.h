@@ -2,7 +2,9 @@
 
 struct Stage { uint64_t function; const uint64_t* args; const uint8_t* due; const int* row_of; };
 struct Task { int stage, item; };
+enum Use { IN_USE, RETIRED, LAUNCHED_ALL_THE_SAME };  // see programs.py
 struct Program {
+    mutable int64_t use;
     int64_t num_envs, gate_count;
     const Stage* stages;  // the gates come first
     const int* group_starts;
@@ -39,6 +41,10 @@ INLINE void read_resets(const Program* program, int thread, const char* given, i
 
 // A step is `given` the address, count, stride and size of its reset ids, and a signal its two arrays.
 INLINE void frame(const Program* program, int launch, int env, int group, const uint64_t* given) {
+    if (program->use != IN_USE) {
+        program->use = LAUNCHED_ALL_THE_SAME;
+        return;
+    }
     if (launch == READ_RESETS) return read_resets(program, env, (const char*)given[0], given[1], given[2], given[3]);
     // Both lists go through one call, so that each pass is inlined once.
     const int first = launch == WRITE ? program->group_starts[group] : 0;

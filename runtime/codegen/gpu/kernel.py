@@ -11,9 +11,11 @@ from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, is_capturing, ordered_with_torch
 from jostle.runtime.arrays.indices import checked_indices, out_of_range
 from jostle.runtime.arrays.interop import layout_of
+from jostle.runtime.arrays.user_array import UserArray
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.gpu.gates import GatePasses
+from jostle.runtime.codegen.gpu.programs import Programs
 from jostle.runtime.codegen.gpu.task_groups import find_task_groups
 from jostle.runtime.codegen.kernel import Kernel, compiled
 from jostle.runtime.codegen.source import KernelForm
@@ -36,7 +38,8 @@ _SIZES = {"bool": 0} | {
 
 
 class GpuKernel(Kernel):
-    def __init__(self, plan: Plan, buffers: Buffers) -> None:
+    def __init__(self, plan: Plan, buffers: Buffers, programs: Programs, role: str) -> None:
+        """`role` tells it from the run's other kernels."""
         import warp as wp
 
         self._device, self._gate_passes = buffers.device, GatePasses(plan)
@@ -59,7 +62,8 @@ class GpuKernel(Kernel):
         arrays = map(
             buffers.address, (starts, tasks, plan.clock.frame, gate_passes.resetting, self._bad_index)
         )
-        program = buffers.words([num_envs, len(gate_passes.passes), buffers.words(stages), *arrays])
+        words = [num_envs, len(gate_passes.passes), buffers.words(stages), *arrays]
+        self._programs, program = programs, programs.address((role, self.source.text, len(starts)), words)
 
         self._given_type = wp.vec4l
         self._launches = [
@@ -69,16 +73,17 @@ class GpuKernel(Kernel):
             for launch, width in enumerate([1, 1, len(starts) - 1])
         ]
         for memory in (memory for step in passes for memory in step.writes.values()):
-            if isinstance(memory, Mirror):
-                memory.has_writer = True
-                memory.reporters.add(self)
+            if isinstance(mirror := memory.mirror if isinstance(memory, UserArray) else memory, Mirror):
+                mirror.has_writer = True
+                mirror.reporters.add(self)
 
-    def step(self, reset_inds: Any) -> None:
+    def step(self, reset_inds: Any) -> bool:
         with ordered_with_torch(self._device):
             given = _NOBODY if reset_inds is None else self._find(reset_inds)
             self._launches[0].set_param_at_index(_GIVEN, self._given_type(*given))
             for recorded in self._launches:
                 recorded.launch()
+        return False
 
     def apply(self, source: int, result: int) -> None:
         with ordered_with_torch(self._device):
@@ -91,6 +96,7 @@ class GpuKernel(Kernel):
         return np.flatnonzero(self._gate_passes.due[env_set])
 
     def report(self) -> None:
+        self._programs.report()
         self._buffers.download(self._bad_index)
         found, index = self._bad_index.tolist()
         if found:
