@@ -44,6 +44,7 @@ bench: $(DEV)
 	$(BIN)/python benchmarks/refresh.py
 	$(BIN)/python benchmarks/physx.py
 	$(BIN)/python benchmarks/clones.py
+	$(BIN)/python benchmarks/limits.py
 	$(BIN)/python benchmarks/images.py
 	$(BIN)/python benchmarks/in_gymnasium.py
 	$(if $(wildcard $(PEERS)),$(PEERS)/bin/python benchmarks/in_mjlab.py --device $(DEVICE))

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from pxr import Sdf, Usd
 
 from jostle.errors import JostleError, JostleTypeError, show
+from jostle.errors.memory import check_memory
 
 Array = NDArray[Any]
+MOST_ENVS, MOST_CELLS = 2**24, 2**32
 
 
 def prim_path(text: object) -> Any:
@@ -43,6 +45,19 @@ def as_count(name: str, given: Any, minimum: int = 1) -> int:
     return int(given)
 
 
+def as_env_count(name: str, given: Any, minimum: int = 1) -> int:
+    if (count := as_count(name, given, minimum)) > MOST_ENVS:
+        raise JostleError(f"a scene is limited to {MOST_ENVS:,} envs, got {name}={show(count)}")
+    return count
+
+
+def check_plan_size(rows: int, envs: int) -> None:
+    as_env_count("envs", envs, minimum=0)
+    if rows * envs > MOST_CELLS:
+        raise JostleError(f"a plan is limited to {MOST_CELLS:,} rows times envs, got {rows:,} times {envs:,}")
+    check_memory(f"a plan of {rows:,} rows and {envs:,} envs", 2 * rows * envs)
+
+
 def as_stage(given: Any) -> Any:
     if not isinstance(given, Usd.Stage):
         raise JostleTypeError(f"stage must be a Usd.Stage, got {show(given)}")
@@ -51,6 +66,8 @@ def as_stage(given: Any) -> Any:
 
 def as_array(name: str, given: Any) -> Array:
     """A NumPy copy on the host."""
+    if isinstance(given, range) and given[MOST_ENVS:]:
+        raise JostleError(f"a scene is limited to {MOST_ENVS:,} envs, got {name}={given}")
     if hasattr(given, "detach"):
         given = given.detach().cpu()
     try:

@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 from pxr import UsdGeom
 
-from jostle.cloner.arguments import Array, as_count, as_quaternions, as_rows, as_strings, prim_path
+from jostle.cloner.arguments import (
+    Array,
+    as_count,
+    as_env_count,
+    as_quaternions,
+    as_rows,
+    as_strings,
+    prim_path,
+)
 from jostle.cloner.collisions import author_env_ids, drop_env_ids, filter_collisions
 from jostle.cloner.grid import checked_spacing, grid_positions
 from jostle.cloner.physics import physics_context
@@ -58,7 +66,7 @@ class Cloner:
             JostleError: If the path is not an absolute prim path, or the number is negative.
         """
         root = prim_path(root_path)
-        return [f"{root}_{index}" for index in range(as_count("num_paths", num_paths, minimum=0))]
+        return [f"{root}_{index}" for index in range(as_env_count("num_paths", num_paths, minimum=0))]
 
     def filter_collisions(
         self,
@@ -213,7 +221,7 @@ class GridCloner(Cloner):
         Raises:
             JostleError: If the number is negative, or the offsets do not fit it.
         """
-        count = as_count("num_clones", num_clones, minimum=0)
+        count = as_env_count("num_clones", num_clones, minimum=0)
         up = UsdGeom.GetStageUpAxis(record_of(self._stage).stage)
         positions = grid_positions(count, self._spacing, up, self._most_per_row)
         if position_offsets is not None:
@@ -286,7 +294,7 @@ def _checked_paths(prim_paths: Sequence[str]) -> list[str]:
 
 def _template(paths: list[str]) -> tuple[str, list[int] | None, list[str] | None]:
     """A destination, with the ids that fill it if the paths count upwards, or else with names."""
-    stem = re.sub(r"\d*$", "", paths[0], count=1)
+    stem = paths[0].rstrip("0123456789")
     numbers = [path.removeprefix(stem) for path in paths]
     if all(re.fullmatch(r"0|[1-9][0-9]{0,14}", number) for number in numbers):
         ids = list(map(int, numbers))

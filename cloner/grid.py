@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.cloner.arguments import Array, as_count
+from jostle.cloner.arguments import Array, as_env_count
 from jostle.errors import JostleError, JostleTypeError, show
 
 
@@ -27,7 +27,7 @@ def grid_transforms(
     Raises:
         JostleError: If `N` is less than 1, the spacing is negative or not finite, or the axis is unknown.
     """
-    positions = grid_positions(as_count("N", N), checked_spacing(spacing), up_axis)
+    positions = grid_positions(as_env_count("N", N), checked_spacing(spacing), up_axis)
     return positions, np.tile([1.0, 0.0, 0.0, 0.0], (len(positions), 1))
 
 

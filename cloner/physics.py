@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jostle.cloner.plan import ClonePlan, checked_copy, lies_within
+from jostle.cloner.overlaps import PathIndex
+from jostle.cloner.plan import ClonePlan, checked_copy
 from jostle.cloner.stage import StageRecord, check_sources, record_of, retire_prototypes
 
 
@@ -49,11 +50,9 @@ class PhysxReplicateContext(_PhysicsReplicateContext):
     def _whole(self, earlier: ClonePlan | None, plan: ClonePlan) -> ClonePlan:
         if earlier is None or earlier.env_paths != plan.env_paths:
             return plan
-        overlaps = [
-            [lies_within(old, new) or lies_within(new, old) for new in plan.destinations]
-            for old in earlier.destinations
-        ]
-        mask = earlier.clone_mask & ~(np.array(overlaps) @ plan.clone_mask)
+        mask, index = earlier.clone_mask.copy(), PathIndex(plan.destinations)
+        for destination, rows in PathIndex(earlier.destinations).rows_at.items():
+            mask[rows] &= ~plan.clone_mask[index.overlapping(destination)].any(axis=0)
         kept = np.flatnonzero(mask.any(axis=1)).tolist()
         return replace(
             plan,

@@ -10,7 +10,16 @@ from pxr import Sdf
 
 from jostle.atomic_files import file_path
 from jostle.cloner import plan_file
-from jostle.cloner.arguments import as_array, as_count, as_quaternions, as_rows, as_strings, prim_path
+from jostle.cloner.arguments import (
+    as_array,
+    as_env_count,
+    as_quaternions,
+    as_rows,
+    as_strings,
+    check_plan_size,
+    prim_path,
+)
+from jostle.cloner.overlaps import PathIndex, ancestors
 from jostle.errors import JostleError, JostleTypeError, located
 
 
@@ -51,19 +60,21 @@ class ClonePlan:
         if not self.sources or len(self.sources) != len(self.destinations):
             counts = f"{len(self.sources)} and {len(self.destinations)}"
             raise JostleError(f"a plan needs as many sources as destinations, and at least one, got {counts}")
+        if len(shape := getattr(self.clone_mask, "shape", ())) == 2:
+            check_plan_size(*shape)
         mask = as_array("clone_mask", self.clone_mask)
         self.env_ids = _checked_ids(
             range(mask.shape[-1] if mask.ndim else 1) if self.env_ids is None else self.env_ids
         )
         count = len(self.env_ids)
         if mask.shape != (len(self.sources), count):
-            shape = f"({len(self.sources)}, {count})"
+            shape = (len(self.sources), count)
             raise JostleError(
                 f"the mask must have a row per source and a column per env, {shape}, got {mask.shape}"
             )
-        if not np.isin(mask, (0, 1)).all():
+        if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
             raise JostleError("the mask must hold only true and false, or 1 and 0")
-        self.clone_mask = mask.astype(bool)
+        self.clone_mask = mask.astype(bool, copy=False)
         if self.positions is not None:
             self.positions = as_rows("positions", self.positions, count, 3)
         if self.quaternions is not None:
@@ -99,7 +110,11 @@ class ClonePlan:
             JostleError: If a path or the number is invalid, or the positions do not fit the number.
         """
         return cls(
-            [source], [destination], np.ones((1, as_count("num_clones", num_clones)), bool), None, positions
+            [source],
+            [destination],
+            np.ones((1, as_env_count("num_clones", num_clones)), bool),
+            None,
+            positions,
         )
 
     @classmethod
@@ -166,10 +181,6 @@ def split_destination(destination: str) -> tuple[str, str]:
     return (destination, "") if end < 0 else (destination[:end], destination[end:])
 
 
-def lies_within(path: str, outer: str) -> bool:
-    return path == outer or path.startswith(f"{outer}/")
-
-
 def _checked_ids(given: Any) -> Any:
     ids = as_array("env_ids", given)
     if ids.ndim != 1 or not ids.size:
@@ -194,32 +205,43 @@ def _check_paths(plan: ClonePlan) -> None:
     roots = sorted({split_destination(destination)[0] for destination in plan.destinations})
     if len(roots) > 1:
         raise JostleError(f"all destinations must lie in the same envs, got {roots[0]!r} and {roots[1]!r}")
-    envs, placements = plan.env_paths, list(plan._placements())
+    envs = plan.env_paths
     if plan.env_names:
         known = set(envs)
         for env in envs:
             for outer in known.intersection(map(str, prim_path(env).GetPrefixes()[:-1])):
                 raise JostleError(f"{env} lies inside {outer}: an env cannot hold another")
+    places = [split_destination(destination)[1] for destination in plan.destinations]
+    index = PathIndex(places)
+    _check_claims(plan.clone_mask, envs, index)
+    _check_sources(plan, envs, places, index)
 
-    claims: dict[str, Any] = {}
-    """The row that fills each place within an env, by column, or -1."""
-    for row, (_, place, columns) in enumerate(placements):
-        for other_place, rows in claims.items():
-            if lies_within(place, other_place) or lies_within(other_place, place):
-                for column in columns[rows[columns] >= 0][:1]:
-                    path = envs[column] + max(place, other_place)
-                    raise JostleError(f"rows {rows[column]} and {row} both claim the destination {path}")
-        claims.setdefault(place, np.full(len(envs), -1))[columns] = row
 
+def _check_claims(mask: Any, envs: list[str], index: PathIndex) -> None:
+    """No env takes two rows for one place, or for places within each other."""
+    taken = {p: mask[rows].any(axis=0) if rows[1:] else mask[rows[0]] for p, rows in index.rows_at.items()}
+    for place, rows in index.rows_at.items():
+        clashes = [taken[place] & taken[outer] for outer in ancestors(place) if outer in taken]
+        for clash in clashes + ([mask[rows].sum(axis=0) > 1] if rows[1:] else []):
+            for column in np.flatnonzero(clash)[:1]:
+                first, second = [row for row in index.holding(place) if mask[row, column]][:2]
+                raise JostleError(
+                    f"rows {first} and {second} both claim the destination {envs[column]}{place}"
+                )
+
+
+def _check_sources(plan: ClonePlan, envs: list[str], places: list[str], index: PathIndex) -> None:
     column_of = {env: column for column, env in enumerate(envs)}
-    for row, (source, _, _) in enumerate(placements):
-        home = home_of(source, column_of)
-        if home is None and any(env.startswith(f"{source}/") for env in envs):
-            raise JostleError(f"the envs lie inside the source {source}: an env cannot hold another")
-        for place, rows in claims.items() if home else ():
-            filler, path = rows[column_of[str(home)]], f"{home}{place}"
-            overlaps = lies_within(source, path) or lies_within(path, source)
-            if filler >= 0 and overlaps and not (source == path == plan.sources[filler]):
+    parents = {env.rpartition("/")[0] for env in envs}
+    around = parents.union(*map(ancestors, parents))
+    for source, (row, *_) in PathIndex(plan.sources).rows_at.items():
+        if (home := home_of(source, column_of)) is None:
+            if source in around:
+                raise JostleError(f"the envs lie inside the source {source}: an env cannot hold another")
+            continue
+        rows = index.overlapping(source.removeprefix(home))
+        for filler in rows[plan.clone_mask[rows, column_of[home]]]:
+            if not source == (path := home + places[filler]) == plan.sources[filler]:
                 raise JostleError(
                     f"the source of row {row}, {source}, overlaps {path}, which row {filler} fills. "
                     "A clone cannot hold another's source"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jostle.atomic_files import save_bytes
+from jostle.cloner.arguments import check_plan_size
 from jostle.errors import JostleError, os_error
 
 FORMAT, VERSION = "jostle-clone-plan", 1
@@ -54,13 +55,17 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     if not isinstance(document["rows"], list):
         raise JostleError("rows must be a list")
 
-    ids, mask = _whole_numbers("env_ids", document["env_ids"]), []
+    ids = _whole_numbers("env_ids", document["env_ids"])
+    check_plan_size(len(document["rows"]), len(ids))
+    mask, order = np.zeros((len(document["rows"]), len(ids)), dtype=bool), np.argsort(ids)
+    ascending = np.append(ids[order], np.iinfo(np.int64).max)
     for index, row in enumerate(document["rows"]):
         _check_keys(f"rows[{index}]", row, ("source", "destination", "envs"), ())
         envs = _whole_numbers(f"rows[{index}].envs", row["envs"])
-        for stranger in np.setdiff1d(envs, ids)[:1]:
+        places = np.searchsorted(ascending, envs)
+        for stranger in envs[ascending[places] != envs][:1]:
             raise JostleError(f"rows[{index}] names env {stranger}, which is not among env_ids")
-        mask.append(np.isin(ids, envs))
+        mask[index, order[places]] = True
     poses = {
         key: _numbers(key, document[key])
         for key in ("positions", "quaternions")

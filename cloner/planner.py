@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from pxr import UsdGeom
 
-from jostle.cloner.arguments import as_count, as_list, prim_path
+from jostle.cloner.arguments import as_env_count, as_list, check_plan_size, prim_path
 from jostle.cloner.grid import checked_spacing, grid_positions
-from jostle.cloner.plan import ClonePlan, lies_within, split_destination
+from jostle.cloner.overlaps import ancestors
+from jostle.cloner.plan import ClonePlan, split_destination
 from jostle.cloner.stage import current_record
 from jostle.errors import JostleError, JostleTypeError, show
 
@@ -61,7 +62,7 @@ def make_clone_plan(
         JostleError: If two assets claim one destination, the assets lie in different envs, or an asset with
             variants lies outside the envs, inside another asset or around one.
     """
-    count, up = as_count("num_clones", num_clones), UsdGeom.GetStageUpAxis(current_record().stage)
+    count, up = as_env_count("num_clones", num_clones), UsdGeom.GetStageUpAxis(current_record().stage)
     positions = grid_positions(count, checked_spacing(env_spacing), up)
     cloned: dict[str, Any] = {}
     for cfg in as_list("cfgs", cfgs, "asset configs"):
@@ -77,15 +78,14 @@ def make_clone_plan(
     if not varied:
         return ClonePlan.from_env_0(roots[0].replace("{}", "0"), roots[0], count, device, positions)
 
-    rows = []
+    rows: list[tuple[str, str, Any]] = []
     for destination, cfg in cloned.items():
-        holders = {outer for outer in cloned if outer != destination and lies_within(destination, outer)}
+        holders = {outer for outer in ancestors(destination) if outer in cloned}
         if holders and cfg.spawn is not None and varied & {destination, *holders}:
             raise JostleError(f"{cfg.prim_path} lies inside another asset, so neither can have variants")
         if not holders:
             chosen = cfg.spawn._choose(count, destination) if destination in varied else np.zeros(count)
-            rows += [
-                (path, destination, chosen == index) for index, (path, _) in enumerate(prototypes_of(cfg))
-            ]
+            check_plan_size(len(rows) + len(prototypes := prototypes_of(cfg)), count)
+            rows += [(path, destination, chosen == index) for index, (path, _) in enumerate(prototypes)]
     sources, destinations, mask = zip(*rows, strict=True)
     return ClonePlan(sources, destinations, mask, None, positions)

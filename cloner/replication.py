@@ -6,8 +6,9 @@ from types import TracebackType
 from typing import Any
 
 from jostle.cloner.arguments import as_list
+from jostle.cloner.overlaps import PathIndex
 from jostle.cloner.physics import physics_context
-from jostle.cloner.plan import ClonePlan, checked_copy, lies_within, split_destination
+from jostle.cloner.plan import ClonePlan, checked_copy, split_destination
 from jostle.cloner.planner import destination_of, make_clone_plan
 from jostle.cloner.stage import REPLICATION_QUEUE, StageRecord, check_sources, made_current, record_of
 from jostle.cloner.usd import UsdReplicateContext
@@ -32,8 +33,9 @@ def replicate(plan: ClonePlan, stage: Any = None) -> None:
     checked, record = checked_copy("plan", plan), record_of(stage)
     check_sources(record.stage, checked)
     rows: dict[type, set[int]] = {}
+    destinations = PathIndex(checked.destinations)
     for cfg, context in REPLICATION_QUEUE:
-        rows.setdefault(context, set()).update(_rows_of(cfg, checked))
+        rows.setdefault(context, set()).update(_rows_of(cfg, destinations))
     claimed = set().union(*rows.values())
     for row, destination in enumerate(checked.destinations):
         if row not in claimed or not split_destination(destination)[1]:
@@ -52,12 +54,12 @@ def run_contexts(rows: Mapping[Any, list[int]], plan: ClonePlan, record: StageRe
         record.plan = plan
 
 
-def _rows_of(cfg: Any, plan: ClonePlan) -> list[int]:
+def _rows_of(cfg: Any, destinations: PathIndex) -> list[int]:
     destination = destination_of(cfg)
-    rows = [row for row, outer in enumerate(plan.destinations) if lies_within(destination, outer)]
+    rows = destinations.holding(destination)
     if "{}" in destination and not rows:
         raise JostleError(f"the asset {cfg.prim_path} was constructed, but no row of the plan clones it")
-    if hasattr(getattr(cfg, "spawn", None), "_variants") and destination not in plan.destinations:
+    if hasattr(getattr(cfg, "spawn", None), "_variants") and destination not in destinations.rows_at:
         raise JostleError(f"the asset {cfg.prim_path} has variants, which need rows. Use make_clone_plan")
     return rows
 

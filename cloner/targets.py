@@ -3,12 +3,11 @@
 USD maps the targets that lie inside a clone by itself. The others would go on pointing into the source's env.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from pxr import Sdf, Usd
-
-from jostle.cloner.plan import ClonePlan
 
 
 @dataclass(frozen=True)
@@ -33,19 +32,17 @@ class OutwardTargets:
         listed.explicitItems = [path.format(clone=clone, env=env) for path in self.paths]
 
 
-def outward_targets(source: Any, home: str, plan: ClonePlan) -> list[OutwardTargets]:
-    """A target in another prototype goes to that prototype's destination."""
+def outward_targets(source: Any, home: str, places: Mapping[str, tuple[int, str]]) -> list[OutwardTargets]:
+    """A target in another prototype goes to that one's destination. `places` has each source's first row."""
     root = source.GetPath()
     if root == Sdf.Path(home):
         return []
-    moves = [
-        (root, "{clone}"),
-        *((Sdf.Path(path), f"{{env}}{place}") for path, place, _ in plan._placements()),
-    ]
-    moves.append((Sdf.Path(home), "{env}"))
 
     def moved(target: Any) -> str:
-        found = (new + str(target)[len(str(old)) :] for old, new in moves if target.HasPrefix(old))
+        prefixes = list(map(str, target.GetPrefixes()))
+        prototypes = sorted((places[old], old) for old in prefixes if old in places)
+        moves = [(str(root), "{clone}"), *((old, f"{{env}}{place}") for (_, place), old in prototypes)]
+        found = (new + str(target)[len(old) :] for old, new in (*moves, (home, "{env}")) if old in prefixes)
         return next(found, str(target))
 
     outward = []

@@ -1,10 +1,10 @@
 """Authors clones at the Sdf level, where thousands of them cost one recomposition."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pxr import Sdf
+from pxr import Sdf, Usd
 
 from jostle.cloner.arguments import as_array, as_strings
 from jostle.cloner.placement import Placement
@@ -12,6 +12,9 @@ from jostle.cloner.plan import ClonePlan, checked_copy, home_of
 from jostle.cloner.stage import check_sources, record_of, retire_prototypes
 from jostle.cloner.targets import outward_targets
 from jostle.errors import JostleError
+from jostle.errors.memory import check_memory
+
+_BYTES_PER_PRIM = 300
 
 
 class UsdReplicateContext:
@@ -49,14 +52,21 @@ class UsdReplicateContext:
             if self._copy and not layer.GetPrimAtPath(source):
                 raise JostleError(f"{source} comes from another layer, so it can be inherited but not copied")
 
+        sizes = {own: sum(1 for _ in Usd.PrimRange(stage.GetPrimAtPath(own))) for own in set(plan.sources)}
+        prims = int(
+            np.dot([sizes[source] for source in plan.sources], np.count_nonzero(plan.clone_mask, axis=1))
+        )
+        check_memory(f"{prims:,} cloned prims", prims * _BYTES_PER_PRIM)
+
         # All reading comes first, since the stage is stale inside a change block.
         parents = {env.rpartition("/")[0] for env in envs} - {""}
         for parent in parents:
             stage.DefinePrim(parent)
         placement = Placement(stage, plan)
         rows, roots = list(plan._placements()), set(envs)
+        places = {source: (row, place) for row, (source, place, _) in reversed(list(enumerate(rows)))}
         prototypes = [
-            _Prototype(stage, plan, source, place, home_of(source, roots)) for source, place, _ in rows
+            _Prototype(stage, places, source, place, home_of(source, roots)) for source, place, _ in rows
         ]
         with Sdf.ChangeBlock():
             for parent in parents:
@@ -103,7 +113,7 @@ def usd_replicate(
             target.
     """
     if mask is None:
-        mask = np.ones((len(as_strings("sources", sources)), as_array("env_ids", env_ids).size), dtype=bool)
+        mask = np.broadcast_to(True, (len(as_strings("sources", sources)), as_array("env_ids", env_ids).size))
     UsdReplicateContext().replicate(
         ClonePlan(sources, destinations, mask, env_ids, positions, quaternions), stage
     )
@@ -133,12 +143,14 @@ def _recompose_whole(spec: Any) -> None:
 class _Prototype:
     """What one row's clones need to know of their source."""
 
-    def __init__(self, stage: Any, plan: ClonePlan, source: str, place: str, home: str | None) -> None:
+    def __init__(
+        self, stage: Any, places: Mapping[str, tuple[int, str]], source: str, place: str, home: str | None
+    ) -> None:
         """`home` is the env that the source stands in, if any."""
         self._source, self._place, self._home = source, place, home
         prim = stage.GetPrimAtPath(self._source)
         self._type = prim.GetTypeName() or "Xform"
-        self._targets = outward_targets(prim, self._home, plan) if self._home else []
+        self._targets = outward_targets(prim, self._home, places) if self._home else []
 
     def author(self, layer: Any, env: str, copy: bool) -> None:
         path = env + self._place

@@ -1,7 +1,6 @@
 """Render products, and the writers that a World feeds with their images."""
 
 import inspect
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +27,7 @@ class RenderProduct:
 
     camera_path: str
     resolution: tuple[int, int]
-    _pattern: re.Pattern[str]
+    _pattern: Any
     _provider: SceneDataProvider
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from jostle.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
+from jostle.runtime.views.patterns import Pattern, check_length
 from jostle.runtime.views.view import Part
 from jostle.scene_data import SceneDataBackend
 from jostle.scene_data.visuals import Visuals
@@ -77,13 +78,14 @@ class Engine(SceneDataBackend, ABC):
     def _visuals(self) -> Visuals: ...
 
 
-def path_pattern(expression: str) -> re.Pattern[str]:
+def path_pattern(expression: str) -> Pattern:
     """A regular expression for each name in the path, in which a lone `*` matches any text."""
+    check_length(expression)
     slashes = re.split(r"/(?![^\[]*\])", expression)
     # A star after `]` or `)` is the regular expression's own, and a dot must not cross into the next name.
     names = [re.sub(r"(?<![.\])])(?<!\\[dw])\*", ".*", name) for name in slashes]
     names = [re.sub(r"(?<!\\)\.", "[^/]", name) for name in names]
     try:
-        return re.compile("/".join(f"(?:{name})" for name in names))
+        return Pattern("/".join(f"(?:{name})" for name in names), expression)
     except re.error as error:
         raise JostleError(f"prim_paths_expr {expression!r} is not a valid pattern: {error.msg}") from error

@@ -6,6 +6,7 @@ import pytest
 import warp as wp
 
 import jostle as dr
+from helpers import skip_without_physx
 from jostle.runtime.codegen import kernel
 from jostle.runtime.codegen.cpu import kernel as tiles
 
@@ -52,3 +53,20 @@ def compile_for_cuda(tmp_path):
             assert built.read_bytes().startswith(b"\x7fELF")
 
     return compile_
+
+
+def pytest_runtest_setup(item):
+    parameters = getattr(getattr(item, "callspec", None), "params", {})
+    if parameters.get("engine") == "physx" or item.path.name.startswith("test_physx"):
+        skip_without_physx()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """For a test that compares the engines."""
+    try:
+        return (yield)
+    except dr.JostleImportError as error:
+        if error.name == "sapien":
+            skip_without_physx()
+        raise

@@ -1,12 +1,14 @@
 """Short ways to build graphs. Parameters, intervals and env counts are data, so tests that differ only in
 those share a compiled kernel."""
 
+import importlib.util
 import os
 import socket
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+import pytest
 import warp as wp
 
 import jostle as dr
@@ -82,3 +84,8 @@ def on_loopback():
     interface = next(name for _, name in socket.if_nameindex() if name.startswith("lo"))
     meeting = {"PET_MASTER_ADDR": "127.0.0.1", "PET_MASTER_PORT": str(port)}
     return os.environ | meeting | {"GLOO_SOCKET_IFNAME": interface}
+
+
+def skip_without_physx():
+    if importlib.util.find_spec("sapien") is None:
+        pytest.skip("PhysX needs sapien, which has no wheel for Linux on ARM", allow_module_level=True)

@@ -16,10 +16,13 @@ from jostle.adapters.gymnasium.vector import RandomizedVectorEnv
 from jostle.adapters.mujoco.items import pick_items
 from jostle.adapters.mujoco.table import Table
 from jostle.adapters.mujoco.view import robot_views
+from jostle.errors.memory import check_memory
 from jostle.graph.gates import runs_on_a_clock
 from jostle.nodes.parameters import Integer, Option
 from jostle.nodes.value import Array
 from jostle.runtime import Randomizer
+
+_BYTES_PER_ENV = 50_000
 
 
 def make_vec(
@@ -68,6 +71,7 @@ def make_vec(
     count = (
         graph.num_envs if num_envs is None else Integer(minimum=1, maximum=2**31).parse("num_envs", num_envs)
     )
+    check_memory(f"{count:,} MuJoCo envs", count * _BYTES_PER_ENV)
     mode = getattr(vectorization_mode, "value", vectorization_mode or "sync")
     mode = Option(options=("sync", "async")).parse("vectorization_mode", mode)
     receiver = functools.partial(with_receiver, floor_friction=floor_friction)

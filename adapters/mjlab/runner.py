@@ -35,11 +35,12 @@ class RandomizerCheckpoints:
 
 
 def _resume(randomizer: Any, saved: dict[str, Any]) -> None:
-    """Only rank 0 saves. Other ranks, and a run with another env count or graph, take up its progress."""
+    """Only rank 0 saves. Other ranks, and a run with another graph, take up its progress."""
+    has_its_envs = saved["state"]["env_offset"] == randomizer.graph.env_offset
     try:
-        randomizer.load_state_dict(saved["state"])
+        randomizer.load_state_dict(saved["state"], strict=not has_its_envs)
     except JostleError as error:
         ranges = {name: value for name, value in saved["ranges"].items() if name in randomizer.ranges}
         randomizer.seek(saved["episode"] + 1, steps=saved["steps"], ranges=ranges)
-        message = f"{error}. Schedules and adaptive ranges go on from the checkpoint, with new draws"
+        message = f"{error if has_its_envs else 'the checkpoint has other envs'}. Schedules and adaptive ranges go on from the checkpoint, with new draws"
         warnings.warn(message, JostleWarning, stacklevel=3)

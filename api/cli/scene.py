@@ -9,7 +9,9 @@ from pathlib import Path
 from pxr import Tf
 
 from jostle.cloner import GridCloner
+from jostle.cloner.arguments import as_env_count
 from jostle.errors import JostleError, located, unknown
+from jostle.errors.memory import check_memory
 from jostle.graph import Graph
 from jostle.nodes.attributes import ACTOR, ARRAY, ARTICULATION, CAMERA, RIGID_PRIM, SIMULATION
 from jostle.sim import (
@@ -26,6 +28,7 @@ from jostle.sim.prim_view import PrimView
 
 _SOURCE, _EACH = "/World/envs/env_0", "/World/envs/*"
 _GROUND = "/World/defaultGroundPlane"
+_BYTES_PER_ENV = 10_000
 _VIEW_CLASSES: dict[str, list[type[PrimView]]] = {
     RIGID_PRIM: [RigidPrimView],
     ARTICULATION: [ArticulationView],
@@ -47,6 +50,7 @@ class SceneOptions:
 
 def build_scene(num_envs: int, options: SceneOptions) -> World:
     """The world, not yet reset."""
+    check_memory(f"{as_env_count('--num-envs', num_envs):,} envs", num_envs * _BYTES_PER_ENV)
     world = World(options.physics_dt, engine=options.engine)
     if options.ground:
         world.scene.add_default_ground_plane()

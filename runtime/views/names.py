@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from jostle.errors import JostleError, located, show, unknown
+from jostle.runtime.views.patterns import Pattern
 
 
 def find_names(selector: str, patterns: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:
@@ -22,7 +23,7 @@ def _matches(pattern: str, names: list[str]) -> list[str]:
     if exact := [name for name in names if pattern in (name, owners[name])]:
         return exact
     try:
-        expression = re.compile(pattern)
+        expression = Pattern(pattern)
     except re.error as error:
         raise JostleError(f"{show(pattern)} is no name and no regular expression: {error.msg}") from error
     if matched := [name for name in names if any(map(expression.fullmatch, (name, owners[name])))]:

@@ -1,10 +1,12 @@
 """MJCF files."""
 
+import os
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from jostle.errors import JostleError, located
-from jostle.sim.formats.xml import read_xml, remove_all
+from jostle.errors import JostleError
+from jostle.sim.formats.includes import paste_includes
+from jostle.sim.formats.xml import remove_all
 
 _UNREAD = ("attach", "replicate", "composite", "flexcomp")
 """Elements that the importer would pass over in silence."""
@@ -12,7 +14,7 @@ _UNREAD = ("attach", "replicate", "composite", "flexcomp")
 
 def resolve(model: Element, file: Path) -> None:
     """Paste in each included file, give each mesh its absolute path, and drop what is only seen."""
-    homes = _paste_includes(model, file.parent, (file.resolve(),))
+    homes = paste_includes(model, file)
     for tag in _UNREAD:
         if model.find(f".//{tag}") is not None:
             raise JostleError(f"<{tag}> is not supported. Have MuJoCo save the model, which writes it out")
@@ -23,7 +25,7 @@ def resolve(model: Element, file: Path) -> None:
         named = Path(asset.attrib["file"].replace("\\", "/"))
         within = named.name if compiler.get("strippath") == "true" else named
         places = (file.parent / directory / within, homes[asset] / directory / within, homes[asset] / within)
-        found = next(filter(Path.is_file, places), None)
+        found = next(filter(os.path.isfile, places), None)
         if found is None:
             raise JostleError(
                 f"the {asset.tag} {asset.attrib['file']!r} is not a file here: tried {places[0]}"
@@ -39,20 +41,3 @@ def resolve(model: Element, file: Path) -> None:
 def joint_groups(model: Element) -> list[list[Element]]:
     """The joints of each body that has several."""
     return [joints for body in model.iter("body") if len(joints := body.findall("joint")) > 1]
-
-
-def _paste_includes(root: Element, folder: Path, chain: tuple[Path, ...]) -> dict[Element, Path]:
-    """Return the folder of the file that each element came from."""
-    homes = dict.fromkeys(root.iter(), chain[-1].parent)
-    for parent in list(homes):
-        for include in parent.findall("include"):
-            named = include.get("file", "").replace("\\", "/")
-            with located(f"include {named!r}"):
-                file = (folder / named if (folder / named).is_file() else chain[-1].parent / named).resolve()
-                if file in chain:
-                    raise JostleError("the file includes itself")
-                included = read_xml(file)
-                homes |= _paste_includes(included, folder, (*chain, file))
-            position = list(parent).index(include)
-            parent[position : position + 1] = list(included)
-    return homes

@@ -22,7 +22,7 @@ def resolve(robot: Element, file: Path) -> None:
     for link in robot.findall("link"):
         for mesh in link.iter("mesh"):
             named = mesh.get("filename", "").strip()
-            found = next(filter(Path.is_file, _candidates(named.replace("\\", "/"), file.parent)), None)
+            found = next(filter(os.path.isfile, _candidates(named.replace("\\", "/"), file.parent)), None)
             if found is None:
                 hint = ". Put its package on ROS_PACKAGE_PATH" if named.startswith("package://") else ""
                 raise JostleError(f"the mesh {named!r} of link {link.get('name')!r} is not a file here{hint}")
@@ -30,7 +30,7 @@ def resolve(robot: Element, file: Path) -> None:
     # Exporters write 0 for a limit that was never filled in, and that would lock the joint.
     for limit in robot.iterfind("joint/limit"):
         for name in ("effort", "velocity"):
-            if re.fullmatch(r"\s*0*\.?0*\s*", limit.get(name, "1")):
+            if re.fullmatch(r"0*(\.0*)?", limit.get(name, "1").strip()):
                 del limit.attrib[name]
     remove_all(robot, "visual", "material", "gazebo")
 

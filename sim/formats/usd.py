@@ -1,10 +1,12 @@
 """USD files."""
 
+from contextlib import suppress
 from typing import Any
 
 from pxr import Sdf, Tf, Usd
 
-from jostle.errors import JostleError
+from jostle.errors import JostleError, located
+from jostle.sim.formats.usd_size import check_composed_size
 
 _CONVENTIONS = {"upAxis": "Z", "metersPerUnit": 1.0, "kilogramsPerUnit": 1.0}
 
@@ -17,13 +19,16 @@ def check_conventions(stage: Any, what: str) -> None:
 
 def open_asset(file: str) -> Any:
     try:
-        asset = Usd.Stage.Open(Sdf.Layer.FindOrOpen(file))
+        layer = Sdf.Layer.FindOrOpen(file)
+        with located(file):
+            check_composed_size(layer)
+        asset = Usd.Stage.Open(layer)
     except Tf.ErrorException as error:
         with open(file, "rb") as saved:
             marked = saved.read(3).startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"))
-        cause = (
-            "USD text must be UTF-8 with no byte-order mark" if marked else error.args[0].commentary.strip()
-        )
+        cause = "USD text must be UTF-8 with no byte-order mark"
+        with suppress(UnicodeError):  # the message quotes the file
+            cause = cause if marked else error.args[0].commentary.strip()
         raise JostleError(f"{file} cannot be read: {cause}") from error
     if not asset.GetDefaultPrim():
         raise JostleError(f"{file} has no defaultPrim, so there is nothing to reference")

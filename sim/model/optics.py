@@ -116,9 +116,7 @@ class CameraRig:
 
     def select(self, expression: str) -> Selection:
         cameras, pattern = self.cameras, path_pattern(expression)
-        rows = np.flatnonzero(
-            [bool(pattern.fullmatch(path)) for path in cameras.paths] & (cameras.envs != SHARED)
-        )
+        rows = np.flatnonzero([pattern.fullmatch(path) for path in cameras.paths] & (cameras.envs != SHARED))
         if not len(rows):
             first = [path for path, env in zip(cameras.paths, cameras.envs, strict=True) if env == 0]
             raise JostleError(

@@ -4,6 +4,7 @@ import functools
 
 import pytest
 
+from helpers import skip_without_physx
 from jostle.sim import (
     ArticulationView,
     DynamicCuboid,
@@ -74,6 +75,7 @@ def robots(engine):
 @pytest.fixture
 def labs():
     """The lab on each engine."""
+    skip_without_physx()
     for engine in ENGINES:
         _lab(engine).world.reset()
     return list(map(_lab, ENGINES))

@@ -10,11 +10,14 @@ import numpy as np
 import pytest
 
 import jostle as dr
+from helpers import skip_without_physx
 from jostle import distribution as d
 from jostle.sim import ArticulationView, DynamicCuboid, RigidPrimView, add_reference_to_stage
-from jostle.sim.physx import materials
-from jostle.sim.physx.library import physx
 from worlds import ARM, DATA, ENV, G, finish, randomizer, start, step
+
+skip_without_physx()
+from jostle.sim.physx import materials  # noqa: E402
+from jostle.sim.physx.library import physx  # noqa: E402
 
 
 def resident_megabytes():

@@ -110,8 +110,17 @@ def test_a_resumed_run_goes_on_with_its_draws_and_ranges(tmp_path):
         env.step(STILL), other.step(STILL)
 
     resumed, other = runner_of(2, with_checkpoints())
-    with pytest.warns(dr.JostleWarning, match="num_envs=4.*go on from the checkpoint"):
-        resumed.load(path)
+    resumed.load(path)
+    saved = torch.load(path, weights_only=False)
+    state = saved["infos"]["jostle"]["state"]
+    assert randomizer_of(other).episodes.tolist() == state["arrays"]["episodes"][:2].tolist()
+    assert (randomizer_of(other).ranges, randomizer_of(other).steps) == (ranges, 16)
+
+    state["env_offset"] = 4  # as another rank sees it
+    torch.save(saved, other_path := str(tmp_path / "other.pt"))
+    resumed, other = runner_of(2, with_checkpoints())
+    with pytest.warns(dr.JostleWarning, match="other envs.*go on from the checkpoint"):
+        resumed.load(other_path)
     assert (randomizer_of(other).ranges, randomizer_of(other).steps) == (ranges, 16)
 
     resumed, other = runner_of(4, MjlabOnPolicyRunner)
