@@ -11,6 +11,7 @@ import time
 import tracemalloc
 
 import numpy as np
+import torch
 import warp as wp
 
 import jostle as dr
@@ -39,6 +40,26 @@ def empty_frames() -> str:
             f"{times['own'] * 1e6:.1f} µs, {times['own'] / times['bare']:.1f} times a bare recorded launch"
         )
     return "{}; with an empty array of ids, {}".format(*ratios)
+
+
+def checking_arrays() -> str:
+    """A Warp array cannot move, so a step on those checks nothing."""
+    makers = {
+        "tensors": torch.from_numpy,
+        "NumPy arrays": np.copy,
+        "none": lambda a: wp.array(a, device="cpu"),
+    }
+    contenders, graph = {}, reference.build_graph(NUM_ENVS)
+    for name, make in makers.items():
+        arrays = {
+            key: make(own.copy()) for key, own in zip("abcdef", reference.defaults(NUM_ENVS), strict=True)
+        }
+        contenders[name] = Contender(dr.Randomizer(graph, [dr.ArrayView("robot", **arrays)]).step)
+    times = take_turns(contenders, [None], 4000)
+    unchecked = times.pop("none")
+    return ", ".join(
+        f"{(seconds - unchecked) * 1e6:.2f} µs for six {name}" for name, seconds in times.items()
+    )
 
 
 def beside_a_copy(num_envs: int, rounds: int) -> str:
@@ -115,6 +136,7 @@ def main() -> None:
 
     rows = {
         "A frame in which nothing fires": empty_frames(),
+        "Checking in each frame that no array has moved": checking_arrays(),
         f"All of {NUM_ENVS:,} envs reset": beside_a_copy(NUM_ENVS, 60),
         f"All of {MANY_ENVS:,} envs reset": beside_a_copy(MANY_ENVS, 6),
         "Memory beyond the user's arrays": memory(),

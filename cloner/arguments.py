@@ -18,7 +18,8 @@ def prim_path(text: object) -> Any:
     """A checked Sdf.Path."""
     if not isinstance(text, str | Sdf.Path):
         raise JostleTypeError(f"a prim path must be a string, got {show(text)}")
-    path = Sdf.Path(text) if Sdf.Path.IsValidPathString(str(text)) else Sdf.Path()
+    is_valid = str(text).isprintable() and Sdf.Path.IsValidPathString(str(text))
+    path = Sdf.Path(text) if is_valid else Sdf.Path()
     if not (path.IsAbsolutePath() and path.IsPrimPath()):
         raise JostleError(f"{str(text)!r} is not an absolute prim path such as '/World/envs/env_0'")
     return path

@@ -228,7 +228,10 @@ def _ordered_pair(name: str, ends: Any) -> Any:
 
 def _plain(given: Any) -> Any:
     """NumPy and torch values as Python numbers and lists."""
-    return given.tolist() if hasattr(given, "tolist") else given
+    try:
+        return given.tolist() if hasattr(given, "tolist") else given
+    except RuntimeError as error:  # a tensor with no values of its own, such as a sparse one
+        raise JostleTypeError(f"a {type(given).__name__} cannot be read as numbers: {error}") from error
 
 
 def _numbers(name: str, given: Any, depth: int) -> Any:

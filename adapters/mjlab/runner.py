@@ -42,5 +42,6 @@ def _resume(randomizer: Any, saved: dict[str, Any]) -> None:
     except JostleError as error:
         ranges = {name: value for name, value in saved["ranges"].items() if name in randomizer.ranges}
         randomizer.seek(saved["episode"] + 1, steps=saved["steps"], ranges=ranges)
-        message = f"{error if has_its_envs else 'the checkpoint has other envs'}. Schedules and adaptive ranges go on from the checkpoint, with new draws"
+        cause = error if has_its_envs else "the checkpoint has other envs"
+        message = f"{cause}. Schedules and adaptive ranges go on from the checkpoint, with new draws"
         warnings.warn(message, JostleWarning, stacklevel=3)

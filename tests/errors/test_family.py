@@ -56,6 +56,7 @@ def test_the_package_raises_no_built_in_exception():
         dr.JostleTypeError("no"),
         dr.JostleNotImplementedError("no"),
         dr.JostleOSError("no"),
+        dr.JostleMemoryError("no"),
         os_error("cannot write", OSError("no")),
         os_error("cannot write", OSError(errno.EACCES, "no"), "file"),
         missing_package("a feature", "package", None),

@@ -51,6 +51,13 @@ def fuzz(strategy, check):
     assert len(outcomes) == 2
 
 
+def fuzz_files(samples, spans, replacements, check, more=()):
+    with warnings.catch_warnings(action="ignore", category=dr.JostleWarning):
+        for sample in samples:
+            check(sample.encode())
+    fuzz(damaged([*samples, *more], spans, replacements), check)
+
+
 def texts(*files):
     return [file.read_text("utf-8") for file in files]
 
@@ -76,17 +83,17 @@ def graph_reader(file):
 
 def test_graphs(tmp_path):
     samples = texts(*sorted(GRAPHS.glob("*.json")), *sorted((ROOT / "graphs").glob("*.json")))
-    fuzz(damaged(samples, yaml_spans, JSON), graph_reader(tmp_path / "graph.json"))
+    fuzz_files(samples, yaml_spans, JSON, graph_reader(tmp_path / "graph.json"))
 
 
 def test_task_files(tmp_path):
     shutil.copy(GRAPHS / "gym.yaml", tmp_path / "Base.yaml")
-    samples = texts(GRAPHS / "gym.yaml", GRAPHS / "omni.yaml", GRAPHS / "dextreme.yaml", *MORE_YAML)
-    fuzz(damaged(samples, yaml_spans, YAML), graph_reader(tmp_path / "task.yaml"))
+    samples = texts(GRAPHS / "gym.yaml", GRAPHS / "omni.yaml", GRAPHS / "dextreme.yaml")
+    fuzz_files(samples, yaml_spans, YAML, graph_reader(tmp_path / "task.yaml"), texts(*MORE_YAML))
 
 
 def test_saved_configs(tmp_path):
-    fuzz(damaged(lab_configs.samples(), yaml_spans, YAML), graph_reader(tmp_path / "env.yaml"))
+    fuzz_files(lab_configs.samples(), yaml_spans, YAML, graph_reader(tmp_path / "env.yaml"))
 
 
 def test_clone_plans(tmp_path):
@@ -101,7 +108,7 @@ def test_clone_plans(tmp_path):
         tmp_path / "named.json"
     )
     samples = texts(ROOT / "tests/cloner/data/version_1.json", tmp_path / "named.json")
-    fuzz(damaged(samples, yaml_spans, JSON), check)
+    fuzz_files(samples, yaml_spans, JSON, check)
 
 
 def test_robot_files(tmp_path):
@@ -116,7 +123,7 @@ def test_robot_files(tmp_path):
     <mujoco><compiler meshdir="../meshes" strippath="true"/>
     <include file="../../bench.xml"/><asset><mesh file="cube.obj"/></asset></mujoco>"""
     samples = [*texts(ROBOTS / "linkage.xml", ROBOTS / "arm_description/urdf/arm.urdf"), including]
-    fuzz(damaged(samples, xml_spans, XML), check)
+    fuzz_files(samples, xml_spans, XML, check)
 
 
 def test_usd_files(tmp_path):
@@ -139,10 +146,14 @@ def test_usd_files(tmp_path):
              inherits=</c>
              variants={string v="w"}
              variantSets="v") {
-        variantSet "v"={ "w" { def "b" (payload=</c>) {} } }
+        variantSet "v"={
+            "w" {
+                def "b" (payload=</c>) {}
+            }
+        }
     }"""
     values = [*XML, "@@", "@.@", "</a>", "</a/b>", "</a.b>", "<a>", "</>", "None", "[]"]
-    fuzz(damaged([sample], usd_spans, values), check)
+    fuzz_files([sample], usd_spans, values, check)
 
 
 ENTRIES = st.one_of(

@@ -1,6 +1,7 @@
 """Envs that differ simulate and randomize."""
 
 import functools
+import pickle
 from pathlib import Path
 
 import newton
@@ -500,3 +501,25 @@ class TestConfigs:
             scene_of(**assets)
         assert not sim.get_prim_at_path("/World")
         assert cloner.REPLICATION_QUEUE == []
+
+
+@pytest.mark.parametrize(("count", "offset"), [(3, 1), (7, 0)])
+def test_a_checkpoint_of_envs_that_differ_resumes_at_another_count(engine, count, offset):
+    def run(count, offset):
+        shapes = (SPHERE, BOX) if offset else (BOX, SPHERE)
+        world, scene = scene_of(count, engine=engine, thing=obstacle(*shapes, random_choice=False))
+        world.reset()
+        with dr.trigger.on_rl_frame(count, seed=3, env_offset=offset) as graph, gate(RESET):
+            dr.physics_view.randomize_rigid_prim_view("thing", "scaling", mass=d.uniform(2, 3))
+        return world, scene["thing"], dr.Randomizer(graph, {"thing": scene["thing"]})
+
+    _, things, first = run(4, 0)
+    first.step(range(4))
+    state, expected = first.state_dict(), np.append(things.get_masses(), [2] * 3)[offset:][:count]
+    world, things, second = run(count, offset)
+    second.load_state_dict(state, strict=False)
+    things.apply_forces([0, 0, 60])
+    world.step()
+    assert things.get_velocities()[:, 2] == pytest.approx(1 / expected - G / 60, abs=1e-5)
+    with pytest.raises(dr.JostleTypeError, match="cannot be copied"):
+        pickle.dumps(second)

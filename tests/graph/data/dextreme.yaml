@@ -22,6 +22,7 @@ task:
             distribution: uniform
   adr:
     use_adr: true
+    update_adr_ranges: true
     worker_adr_boundary_fraction: 0.2
     adr_queue_threshold_length: 50
     adr_objective_threshold_low: 5
