@@ -15,6 +15,10 @@ class JostleError(ValueError):
     what is valid.
     """
 
+    def __str__(self) -> str:
+        # A damaged file may put half a character into the message, which no log could then write.
+        return super().__str__().encode(errors="backslashreplace").decode()
+
 
 class JostleTypeError(JostleError, TypeError):
     """An argument has the wrong type. Handlers of `JostleError` and of `TypeError` both catch it."""

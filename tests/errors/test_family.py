@@ -102,6 +102,10 @@ def test_a_bad_path_is_named_once(call, tmp_path):
         call(None)
 
 
+def test_any_message_can_be_logged():
+    assert str(dr.JostleError("é and \ud800")).encode() == "é and \\ud800".encode()
+
+
 def test_a_package_with_no_extra_is_installed_by_its_name():
     assert (
         str(missing_package("the adapter", "mjlab", None))

@@ -41,7 +41,8 @@ def fuzz(strategy, check):
         with warnings.catch_warnings(action="ignore", category=dr.JostleWarning):
             try:
                 check(value)
-            except dr.JostleError:
+            except dr.JostleError as error:
+                str(error).encode()
                 outcomes["refused"] += 1
             else:
                 outcomes["read"] += 1
