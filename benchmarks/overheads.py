@@ -49,6 +49,7 @@ def checking_arrays() -> str:
         "NumPy arrays": np.copy,
         "none": lambda a: wp.array(a, device="cpu"),
     }
+    dr.physics_view.cleanup()
     contenders, graph = {}, reference.build_graph(NUM_ENVS)
     for name, make in makers.items():
         arrays = {
