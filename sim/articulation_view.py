@@ -15,8 +15,8 @@ from jostle.sim.tendon_view import TendonView
 class ArticulationView(JointView, LinkView, TendonView, BodyView):
     """The articulations at or under the paths that match a pattern, a row each, in env order.
 
-    Poses and velocities are those of the root. Getters return copies. Where the robots differ, getters pad
-    shorter rows with NaN, and setters ignore the padding.
+    Poses and velocities are those of the root. Where the robots differ, getters pad shorter rows with NaN,
+    and setters ignore the padding.
 
     Args:
         prim_paths_expr: A path in which each name is a regular expression, and a lone `*` matches any text.

@@ -18,7 +18,7 @@ class BodyView(PrimView):
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
             usd: Makes no difference, since the engine holds the poses while the world plays.
 
         Returns:
@@ -27,7 +27,7 @@ class BodyView(PrimView):
         Raises:
             JostleError: If the world is stopped, or an index is out of range.
         """
-        return self._get_poses(indices)
+        return self._get_poses(indices, clone)
 
     def set_world_poses(
         self, positions: Any = None, orientations: Any = None, indices: Any = None, usd: bool = True
@@ -51,7 +51,7 @@ class BodyView(PrimView):
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, 6)`: the linear velocity of the centre of mass, then the angular
@@ -60,7 +60,7 @@ class BodyView(PrimView):
         Raises:
             JostleError: If the world is stopped, or an index is out of range.
         """
-        return self._out(self._read("velocity", indices))
+        return self._get("velocity", indices, clone)
 
     def set_velocities(self, velocities: Any, indices: Any = None) -> None:
         """Set the linear and angular velocities in the world frame.
@@ -74,14 +74,14 @@ class BodyView(PrimView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
-        self._write({"velocity": velocities}, indices)
+        self._set({"velocity": velocities}, indices)
 
     def get_linear_velocities(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the linear velocities of the centres of mass, in the world frame.
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, 3)`.
@@ -89,7 +89,7 @@ class BodyView(PrimView):
         Raises:
             JostleError: If the world is stopped, or an index is out of range.
         """
-        return self._out(self._read("linear_velocity", indices))
+        return self._get("linear_velocity", indices, clone)
 
     def set_linear_velocities(self, velocities: Any, indices: Any = None) -> None:
         """Set the linear velocities of the centres of mass, in the world frame.
@@ -102,14 +102,14 @@ class BodyView(PrimView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
-        self._write({"linear_velocity": velocities}, indices)
+        self._set({"linear_velocity": velocities}, indices)
 
     def get_angular_velocities(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the angular velocities in the world frame.
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, 3)`.
@@ -117,7 +117,7 @@ class BodyView(PrimView):
         Raises:
             JostleError: If the world is stopped, or an index is out of range.
         """
-        return self._out(self._read("angular_velocity", indices))
+        return self._get("angular_velocity", indices, clone)
 
     def set_angular_velocities(self, velocities: Any, indices: Any = None) -> None:
         """Set the angular velocities in the world frame.
@@ -130,14 +130,14 @@ class BodyView(PrimView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
-        self._write({"angular_velocity": velocities}, indices)
+        self._set({"angular_velocity": velocities}, indices)
 
     def get_material_properties(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the materials of the collision shapes.
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, num_shapes, 3)`: static friction, dynamic friction and restitution.
@@ -145,14 +145,14 @@ class BodyView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or the prims have no shapes.
         """
-        return self._out(self._read_items("material_properties", indices))
+        return self._get("material_properties", indices, clone, item=3, axes=3)
 
     def get_contact_offsets(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the contact offsets of the collision shapes.
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, num_shapes)`.
@@ -160,14 +160,14 @@ class BodyView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or the prims have no shapes.
         """
-        return self._out(self._read("contact_offset", indices))
+        return self._get("contact_offset", indices, clone)
 
     def get_rest_offsets(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the rest offsets of the collision shapes.
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, num_shapes)`.
@@ -175,7 +175,7 @@ class BodyView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or the prims have no shapes.
         """
-        return self._out(self._read("rest_offset", indices))
+        return self._get("rest_offset", indices, clone)
 
 
 def refuse_initial_values(**given: Any) -> None:

@@ -2,8 +2,9 @@
 
 import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from jostle.errors import JostleError
 from jostle.nodes.value import Array
@@ -44,6 +45,9 @@ class Selection:
     envs: Array
     """The env of each prim."""
     parts: list[PrimPart]
+    windows: dict[Hashable, Any] = field(default_factory=dict)
+    """What getters have made of the fields, and keep."""
+    accesses: dict[Hashable, Any] = field(default_factory=dict)
 
 
 class Engine(SceneDataBackend, ABC):

@@ -55,7 +55,7 @@ class JointView(PrimView):
             indices: The rows to use, in the order given. By default all.
             joint_indices: The columns to use, in the order given. By default all.
             joint_names: Names from `dof_names`, in place of `joint_indices`.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, joints)`.
@@ -63,7 +63,7 @@ class JointView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or a name is unknown.
         """
-        return self._out(self._read("joint_positions", indices, self._columns(joint_indices, joint_names)))
+        return self._get("joint_positions", indices, clone, self._columns(joint_indices, joint_names))
 
     def set_joint_positions(
         self,
@@ -84,7 +84,7 @@ class JointView(PrimView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
-        self._write({"joint_positions": positions}, indices, self._columns(joint_indices, joint_names))
+        self._set({"joint_positions": positions}, indices, self._columns(joint_indices, joint_names))
 
     def get_joint_velocities(
         self,
@@ -99,7 +99,7 @@ class JointView(PrimView):
             indices: The rows to use, in the order given. By default all.
             joint_indices: The columns to use, in the order given. By default all.
             joint_names: Names from `dof_names`, in place of `joint_indices`.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, joints)`.
@@ -107,7 +107,7 @@ class JointView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or a name is unknown.
         """
-        return self._out(self._read("joint_velocities", indices, self._columns(joint_indices, joint_names)))
+        return self._get("joint_velocities", indices, clone, self._columns(joint_indices, joint_names))
 
     def set_joint_velocities(
         self,
@@ -128,7 +128,7 @@ class JointView(PrimView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
-        self._write({"joint_velocities": velocities}, indices, self._columns(joint_indices, joint_names))
+        self._set({"joint_velocities": velocities}, indices, self._columns(joint_indices, joint_names))
 
     def set_joint_position_targets(
         self,
@@ -149,7 +149,7 @@ class JointView(PrimView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
-        self._write({POSITION_TARGETS: positions}, indices, self._columns(joint_indices, joint_names))
+        self._set({POSITION_TARGETS: positions}, indices, self._columns(joint_indices, joint_names))
 
     def set_joint_velocity_targets(
         self,
@@ -170,9 +170,7 @@ class JointView(PrimView):
             JostleError: If the world is stopped, an index is out of range, a value is not finite, or a joint
                 is a ball joint.
         """
-        self._write(
-            {"joint_velocity_targets": velocities}, indices, self._columns(joint_indices, joint_names)
-        )
+        self._set({"joint_velocity_targets": velocities}, indices, self._columns(joint_indices, joint_names))
 
     def set_joint_efforts(
         self,
@@ -193,7 +191,7 @@ class JointView(PrimView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
-        self._write({"joint_efforts": efforts}, indices, self._columns(joint_indices, joint_names))
+        self._set({"joint_efforts": efforts}, indices, self._columns(joint_indices, joint_names))
 
     def get_gains(
         self,
@@ -208,7 +206,7 @@ class JointView(PrimView):
             indices: The rows to use, in the order given. By default all.
             joint_indices: The columns to use, in the order given. By default all.
             joint_names: Names from `dof_names`, in place of `joint_indices`.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             The stiffness and the damping, each of shape `(rows, joints)`.
@@ -217,8 +215,8 @@ class JointView(PrimView):
             JostleError: If the world is stopped, an index is out of range, or a name is unknown.
         """
         columns = self._columns(joint_indices, joint_names)
-        kps, kds = (self._read(name, indices, columns) for name in ("stiffness", "damping"))
-        return self._out(kps), self._out(kds)
+        kps, kds = (self._get(name, indices, clone, columns) for name in ("stiffness", "damping"))
+        return kps, kds
 
     def set_gains(
         self,
@@ -245,7 +243,7 @@ class JointView(PrimView):
         """
         if save_to_usd:
             raise JostleError("save_to_usd is not supported, because a view does not edit the stage")
-        self._write({"stiffness": kps, "damping": kds}, indices, self._columns(joint_indices, joint_names))
+        self._set({"stiffness": kps, "damping": kds}, indices, self._columns(joint_indices, joint_names))
 
     def get_dof_limits(self) -> Any:
         """Read the limits of the joints' positions.
@@ -271,7 +269,7 @@ class JointView(PrimView):
             indices: The rows to use, in the order given. By default all.
             joint_indices: The columns to use, in the order given. By default all.
             joint_names: Names from `dof_names`, in place of `joint_indices`.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, joints)`.
@@ -279,7 +277,7 @@ class JointView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or a name is unknown.
         """
-        return self._out(self._read("joint_friction", indices, self._columns(joint_indices, joint_names)))
+        return self._get("joint_friction", indices, clone, self._columns(joint_indices, joint_names))
 
     def get_armatures(
         self,
@@ -294,7 +292,7 @@ class JointView(PrimView):
             indices: The rows to use, in the order given. By default all.
             joint_indices: The columns to use, in the order given. By default all.
             joint_names: Names from `dof_names`, in place of `joint_indices`.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, joints)`.
@@ -302,7 +300,7 @@ class JointView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or a name is unknown.
         """
-        return self._out(self._read("joint_armatures", indices, self._columns(joint_indices, joint_names)))
+        return self._get("joint_armatures", indices, clone, self._columns(joint_indices, joint_names))
 
     def get_max_efforts(
         self,
@@ -317,7 +315,7 @@ class JointView(PrimView):
             indices: The rows to use, in the order given. By default all.
             joint_indices: The columns to use, in the order given. By default all.
             joint_names: Names from `dof_names`, in place of `joint_indices`.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, joints)`.
@@ -325,7 +323,7 @@ class JointView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or a name is unknown.
         """
-        return self._out(self._read("max_efforts", indices, self._columns(joint_indices, joint_names)))
+        return self._get("max_efforts", indices, clone, self._columns(joint_indices, joint_names))
 
     def get_joint_max_velocities(
         self,
@@ -340,7 +338,7 @@ class JointView(PrimView):
             indices: The rows to use, in the order given. By default all.
             joint_indices: The columns to use, in the order given. By default all.
             joint_names: Names from `dof_names`, in place of `joint_indices`.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, joints)`.
@@ -348,9 +346,7 @@ class JointView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or a name is unknown.
         """
-        return self._out(
-            self._read("joint_max_velocities", indices, self._columns(joint_indices, joint_names))
-        )
+        return self._get("joint_max_velocities", indices, clone, self._columns(joint_indices, joint_names))
 
     def get_applied_joint_efforts(
         self,
@@ -365,7 +361,7 @@ class JointView(PrimView):
             indices: The rows to use, in the order given. By default all.
             joint_indices: The columns to use, in the order given. By default all.
             joint_names: Names from `dof_names`, in place of `joint_indices`.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, joints)`.
@@ -373,13 +369,13 @@ class JointView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or a name is unknown.
         """
-        return self._out(self._read("joint_efforts", indices, self._columns(joint_indices, joint_names)))
+        return self._get("joint_efforts", indices, clone, self._columns(joint_indices, joint_names))
 
     def get_applied_actions(self, clone: bool = True) -> AppliedActions:
         """Read the drives' targets, and the efforts that are set for the next step.
 
         Args:
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An object with the targets as `joint_positions` and `joint_velocities`, and with `joint_efforts`.
@@ -389,7 +385,7 @@ class JointView(PrimView):
             JostleError: If the world is stopped.
         """
         names = POSITION_TARGETS, "joint_velocity_targets", "joint_efforts"
-        return AppliedActions(*map(self.get, names))
+        return AppliedActions(*(self._get(name, None, clone) for name in names))
 
     def _columns(self, joint_indices: Any, joint_names: Sequence[str] | None) -> Any:
         if joint_names is None:

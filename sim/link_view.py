@@ -39,7 +39,7 @@ class LinkView(PrimView):
         Args:
             indices: The rows to use, in the order given. By default all.
             body_indices: The bodies to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, bodies)`.
@@ -47,7 +47,7 @@ class LinkView(PrimView):
         Raises:
             JostleError: If the world is stopped, or an index is out of range.
         """
-        return self._out(self._of_bodies("body_masses", indices, body_indices)[..., 0])
+        return self._get("body_masses", indices, clone, body_indices, label="body_indices")
 
     def get_body_inv_masses(self, indices: Any = None, body_indices: Any = None, clone: bool = True) -> Any:
         """Read the inverses of the bodies' masses.
@@ -91,7 +91,7 @@ class LinkView(PrimView):
         Args:
             indices: The rows to use, in the order given. By default all.
             body_indices: The bodies to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, bodies, 9)`: each tensor about the centre of mass and in the body's
@@ -100,7 +100,7 @@ class LinkView(PrimView):
         Raises:
             JostleError: If the world is stopped, or an index is out of range.
         """
-        return self._out(self._of_bodies("body_inertias", indices, body_indices))
+        return self._get("body_inertias", indices, clone, body_indices, label="body_indices", item=9, axes=3)
 
     def get_body_inv_inertias(self, indices: Any = None, body_indices: Any = None, clone: bool = True) -> Any:
         """Read the inverses of the bodies' inertia tensors.

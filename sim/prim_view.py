@@ -1,7 +1,7 @@
 """What views of rigid bodies, articulations and cameras have in common."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,14 +13,19 @@ from jostle.nodes.value import Array
 from jostle.runtime.arrays.indices import checked_indices
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.view import Play, View
-from jostle.sim.arrays import as_floats, as_quaternions
+from jostle.sim.arrays import as_floats, as_quaternions, empty, window
 from jostle.sim.engine import Engine, PrimPart, Selection, path_pattern
+
+if TYPE_CHECKING:
+    from jostle.sim.device_access import DeviceAccess
+
+_W_FIRST = np.array([3, 0, 1, 2])
 
 
 class PrimView(View):
     """The prims that match a pattern, one row each, in env order.
 
-    Getters return copies. `indices` picks rows, and `joint_indices` columns, in the order given.
+    `indices` picks rows, and `joint_indices` columns, in the order given.
     """
 
     def __init__(self, prim_paths_expr: str, name: str) -> None:
@@ -51,7 +56,9 @@ class PrimView(View):
         Raises:
             JostleError: If the world is stopped, or the view does not have the attribute.
         """
-        return self._out(self._read(attribute))
+        if attribute == "density" or any(part.fields[attribute].encoding for part in self._having(attribute)):
+            return self._out(self._read(attribute))
+        return self._get(attribute)
 
     def widths(self, attribute: str) -> Array:
         """Count the values of an attribute in each row. They differ if the envs hold different assets.
@@ -82,12 +89,12 @@ class PrimView(View):
             raise unknown(kind, name, names)
         return names.index(name)
 
-    def _get_poses(self, indices: Any) -> tuple[Any, Any]:
-        positions = self._read("position", indices)
-        quaternions = self._gathered(self._parts(), "orientation", self._rows(indices), _stored)
-        return self._out(positions), self._out(np.roll(quaternions, 1, axis=1))
+    def _get_poses(self, indices: Any, clone: bool = True) -> tuple[Any, Any]:
+        return self._get("position", indices, clone), self._get("orientation", indices, clone, _W_FIRST)
 
     def _set_poses(self, positions: Any, orientations: Any, indices: Any) -> None:
+        if self._wrote_on_device({"position": positions, "orientation": orientations}, indices):
+            return
         if orientations is not None:
             shape = (len(self._rows(indices)), 4)
             orientations = np.roll(as_quaternions("orientations", orientations, shape), -1, axis=1)
@@ -137,9 +144,87 @@ class PrimView(View):
     def _rows(self, indices: Any) -> Array:
         return _picked("indices", indices, self.count)
 
-    def _read(self, name: str, indices: Any = None, joint_indices: Any = None) -> Array:
-        values = self._values(name, self._rows(indices))
-        return values[:, _picked("joint_indices", joint_indices, values.shape[1])]
+    def _get(
+        self,
+        name: str,
+        indices: Any = None,
+        clone: bool = True,
+        columns: Any = None,
+        *,
+        label: str = "joint_indices",
+        item: int = 1,
+        axes: int = 2,
+    ) -> Any:
+        """What a getter returns of a field's stored form.
+
+        `columns` picks items of `item` floats. The result has one of three shapes, by its number of `axes`:
+        (rows,), (rows, floats) or (rows, items, item).
+        """
+
+        def shape(rows: int, items: int) -> tuple[int, ...]:
+            return ((rows,), (rows, items * item), (rows, items, item))[axes - 1]
+
+        parts, backend = self._having(name), self._world._backend
+        access, is_shared = self._access(name), not clone and indices is None and backend != "numpy"
+        if is_shared or access:
+            for part in parts:
+                self._prepare_read(part.fields[name])
+        if is_shared and columns is None and len(parts[0].rows) == self.count:
+            field, kept = parts[0].fields[name], self._selection.windows
+            if (key := (name, item, axes)) not in kept:
+                own = shape(self.count, len(field.cells.columns) // item)
+                kept[key] = None if field.added else window(field.cells, own, backend)
+            if kept[key] is not None:
+                if access:
+                    access.hand_to_torch()
+                return kept[key].detach() if backend == "torch" else kept[key]
+        if access:
+            rows, picked = access.rows(indices), access.columns(label, columns, item)
+            slot, own = (picked.words, item, axes), shape(rows.length, picked.length)
+            is_kept = is_shared and not access.holds(columns) and (slot in access.results or access.has_room)
+            if (result := access.results.get(slot) if is_kept else None) is None:
+                result = empty(own, backend, access.device)
+                access.results |= {slot: result} if is_kept else {}
+            access.read(rows, picked, item, result)
+            return result
+        table = self._gathered(parts, name, self._rows(indices), _stored_total)
+        items = table.reshape(len(table), table.shape[1] // item, item)
+        items = items[:, _picked(label, columns, items.shape[1])]
+        return self._out(items.reshape(shape(*items.shape[:2])))
+
+    def _access(self, name: str) -> "DeviceAccess | None":
+        """None unless the values are on a device, and getters give arrays that are."""
+        parts, kept = self._having(name), self._selection.accesses
+        if self._world._backend == "numpy" or not parts[0].fields[name].cells.mirror:
+            return None
+        if (self.name, name) not in kept:
+            from jostle.sim.device_access import DeviceAccess
+
+            kept[self.name, name] = DeviceAccess(self.name, name, parts, self.count)
+        access: DeviceAccess = kept[self.name, name]
+        return access
+
+    def _wrote_on_device(
+        self, given: Mapping[str, Any], indices: Any, joint_indices: Any = None, how: str = "set"
+    ) -> bool:
+        """Takes values as a setter does. `how` is "set", "add" or "add turned"."""
+        writes = []
+        for name, values in given.items():
+            if values is not None:
+                access = self._access(name)
+                if not (write := access and access.prepare(values, indices, joint_indices, how)):
+                    return False
+                writes.append(write)
+        if writes:
+            writes[0].access.write_all(writes)
+        return bool(writes)
+
+    def _set(self, given: Mapping[str, Any], indices: Any, joint_indices: Any = None) -> None:
+        if not self._wrote_on_device(given, indices, joint_indices):
+            self._write(given, indices, joint_indices)
+
+    def _read(self, name: str, indices: Any = None) -> Array:
+        return self._values(name, self._rows(indices))
 
     def _read_items(self, name: str, indices: Any) -> Array:
         """The stored form, of shape (rows, items, floats of an item)."""
@@ -187,6 +272,10 @@ class PrimView(View):
 
 def _stored(field: Field, rows: Array) -> Array:
     return field.cells.read(rows)
+
+
+def _stored_total(field: Field, rows: Array) -> Array:
+    return field.cells.read(rows) + field.added.read(rows) if field.added else field.cells.read(rows)
 
 
 def _picked(name: str, indices: Any, count: int) -> Array:

@@ -19,7 +19,7 @@ from jostle.sim.overlay import without_overlay
 class RigidPrimView(BodyView):
     """The rigid bodies whose paths match a pattern, such as `"/World/envs/*/object"`.
 
-    It has a row for each body, in env order. Getters return copies.
+    It has a row for each body, in env order.
 
     Args:
         prim_paths_expr: A path in which each name is a regular expression, and a lone `*` matches any text.
@@ -91,7 +91,7 @@ class RigidPrimView(BodyView):
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows,)`.
@@ -99,7 +99,7 @@ class RigidPrimView(BodyView):
         Raises:
             JostleError: If the world is stopped, or an index is out of range.
         """
-        return self._out(self._read("mass", indices)[:, 0])
+        return self._get("mass", indices, clone, axes=1)
 
     def set_masses(self, masses: Any, indices: Any = None) -> None:
         """Set the masses. Unlike a graph's write, this leaves the inertia as it is.
@@ -112,6 +112,8 @@ class RigidPrimView(BodyView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
+        if self._wrote_on_device({"mass": masses}, indices):
+            return
         self._write({"mass": as_floats("masses", masses, self._rows(indices).shape)[:, None]}, indices)
 
     def get_inv_masses(self, indices: Any = None, clone: bool = True) -> Any:
@@ -150,7 +152,7 @@ class RigidPrimView(BodyView):
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, 9)`: each tensor about the centre of mass and in the body's axes, row by
@@ -159,7 +161,7 @@ class RigidPrimView(BodyView):
         Raises:
             JostleError: If the world is stopped, or an index is out of range.
         """
-        return self._out(self._read_items("inertia", indices)[:, 0])
+        return self._get("inertia", indices, clone)
 
     def get_inv_inertias(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the inverses of the inertia tensors.
@@ -230,9 +232,14 @@ class RigidPrimView(BodyView):
             JostleError: If the world is stopped, an index is out of range, a value is invalid or has the
                 wrong shape, or the engine cannot set it.
         """
+        is_global = Flag().parse("is_global", is_global)
+        for part in () if is_global else self._having("force"):
+            self._prepare_read(part.fields["orientation"])
+        if self._wrote_on_device({"force": forces}, indices, how="add" if is_global else "add turned"):
+            return
         pending = self._gathered(self._having("force"), "force", self._rows(indices), Field.read)
         added = as_floats("forces", forces, pending.shape)
-        if not Flag().parse("is_global", is_global):
+        if not is_global:
             turns = self._read_items("orientation", indices)[:, 0]
             twice = 2 * np.cross(turns[:, :3], added)
             added = added + turns[:, 3:] * twice + np.cross(turns[:, :3], twice)

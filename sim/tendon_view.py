@@ -23,7 +23,7 @@ class TendonView(PrimView):
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, num_fixed_tendons)`.
@@ -31,14 +31,14 @@ class TendonView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or the robots have no tendons.
         """
-        return self._out(self._read("tendon_stiffnesses", indices))
+        return self._get("tendon_stiffnesses", indices, clone)
 
     def get_fixed_tendon_dampings(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the dampings of the tendons.
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, num_fixed_tendons)`.
@@ -46,14 +46,14 @@ class TendonView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or the robots have no tendons.
         """
-        return self._out(self._read("tendon_dampings", indices))
+        return self._get("tendon_dampings", indices, clone)
 
     def get_fixed_tendon_limit_stiffnesses(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the limit stiffnesses of the tendons.
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, num_fixed_tendons)`.
@@ -61,14 +61,14 @@ class TendonView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or the robots have no tendons.
         """
-        return self._out(self._read("tendon_limit_stiffnesses", indices))
+        return self._get("tendon_limit_stiffnesses", indices, clone)
 
     def get_fixed_tendon_rest_lengths(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the rest lengths of the tendons.
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, num_fixed_tendons)`.
@@ -76,14 +76,14 @@ class TendonView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or the robots have no tendons.
         """
-        return self._out(self._read("tendon_rest_lengths", indices))
+        return self._get("tendon_rest_lengths", indices, clone)
 
     def get_fixed_tendon_offsets(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the offsets of the tendons.
 
         Args:
             indices: The rows to use, in the order given. By default all.
-            clone: Makes no difference, since the result is always a copy.
+            clone: If False, a torch or Warp result for all rows may share memory with the simulator.
 
         Returns:
             An array of shape `(rows, num_fixed_tendons)`.
@@ -91,7 +91,7 @@ class TendonView(PrimView):
         Raises:
             JostleError: If the world is stopped, an index is out of range, or the robots have no tendons.
         """
-        return self._out(self._read("tendon_offsets", indices))
+        return self._get("tendon_offsets", indices, clone)
 
     def get_fixed_tendon_limits(self, indices: Any = None, clone: bool = True) -> Any:
         """Read the limits of the tendons' lengths.

@@ -18,7 +18,7 @@ from jostle.runtime.arrays.device import checked_device, ordered_with_torch, qui
 from jostle.runtime.views.view import Part, Play, View
 from jostle.scene_data import SceneDataBackend, SceneDataProvider
 from jostle.scene_data.visuals import Visuals
-from jostle.sim.arrays import BACKENDS, as_positive, import_torch, to_backend
+from jostle.sim.arrays import BACKENDS, as_positive, cloned, import_torch, to_backend
 from jostle.sim.engine import Engine, Settings
 from jostle.sim.engines import ENGINES, check_engine, engine_class
 from jostle.sim.formats.usd import check_conventions
@@ -85,6 +85,8 @@ class World(View):
         self._scene_data = SceneDataProvider(_RunningEngine(self))
         self._overlay = PoseOverlay(self.stage)
         self._engine: Engine | None = None
+        self._origins: tuple[Array, Any] | None = None
+        """An engine's origins in the backend's form, so that a read copies nothing to the device."""
         self._built_plan: ClonePlan | None = None
         self._playing: Play | None = None
         self._paused = False
@@ -122,7 +124,12 @@ class World(View):
     @property
     def env_origins(self) -> Any:
         """The position of each env's origin, of shape `(count, 3)`."""
-        return self._out(self._running().origins.copy())
+        engine = self._running()
+        if self._backend == "numpy":
+            return engine.origins.copy()
+        if self._origins is None or self._origins[0] is not engine.origins:
+            self._origins = engine.origins, self._out(engine.origins.copy())
+        return cloned(self._origins[1])
 
     @property
     def current_time(self) -> float:

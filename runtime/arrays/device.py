@@ -54,7 +54,7 @@ def quiet_warp() -> Iterator[None]:
 
 class Reporter(Protocol):
     def report(self) -> None:
-        """Raise or warn of what went wrong on the device. To ask in each step would make the host wait."""
+        """Raise or warn of what has gone wrong on the device so far. If nothing has, it does not wait."""
 
 
 class Mirror:
@@ -68,22 +68,29 @@ class Mirror:
             dtype
         )
         self.reporters = WeakSet[Reporter]() if reporters is None else reporters
-        self.has_writer = False
-        """Whether a compiled graph writes to the array."""
-        self.was_uploaded = False
+        self.before_first_write: Callable[[], None] | None = None
+        """For an engine that must prepare to take up changes to the array."""
         self._on_host = wp.array(
             ptr=self.host.ctypes.data, dtype=array.dtype, shape=array.shape, device="cpu"
         )
 
     def download(self) -> Array:
-        for reporter in list(self.reporters):
-            reporter.report()
         transfer(self._on_host, self.array, self.array.device, wait=True)
+        self.report()
         return self.host
 
     def upload(self) -> None:
+        self.expect_writes()
         transfer(self.array, self._on_host, self.array.device)
-        self.was_uploaded = True
+
+    def report(self) -> None:
+        for reporter in list(self.reporters):
+            reporter.report()
+
+    def expect_writes(self) -> None:
+        if self.before_first_write:
+            self.before_first_write()
+            self.before_first_write = None
 
 
 def capture_check(device: Any) -> Callable[[], bool]:
@@ -97,7 +104,11 @@ def capture_check(device: Any) -> Callable[[], bool]:
 
 
 def is_capturing(device: Any) -> bool:
-    return capture_check(device)()
+    """Whether Warp or torch is capturing."""
+    if capture_check(device)():
+        return True
+    stream = _torch_stream(device)
+    return stream is not None and _is_captured(stream)
 
 
 def refuse_capture(device: Any, what: str) -> None:
@@ -122,17 +133,30 @@ def ordered_with_torch(device: Any) -> Iterator[None]:
 
     The streams wait for each other and the host for neither. A capture must not wait for a stream outside it.
     """
-    torch = sys.modules.get("torch")
-    in_use = device.is_cuda and torch and torch.cuda.is_initialized()
-    if not (torch and in_use) or (device.is_capturing and not torch.cuda.is_current_stream_capturing()):
+    stream = _torch_stream(device)
+    if stream is None or (device.is_capturing and not _is_captured(stream)):
         yield
         return
-    own, torchs = device.stream, _as_warp_stream(torch.cuda.current_stream(device.ordinal))
+    own, torchs = device.stream, _as_warp_stream(stream)
     own.wait_stream(torchs)
     try:
         yield
     finally:
         torchs.wait_stream(own)
+
+
+def _torch_stream(device: Any) -> Any:
+    """None unless torch is at work on the device, in another stream than Warp. It makes no call to CUDA."""
+    torch = sys.modules.get("torch")
+    if not (device.is_cuda and torch and torch.cuda.is_initialized()):
+        return None
+    stream = torch.cuda.current_stream(device.ordinal)
+    return None if stream.cuda_stream == (device.stream.cuda_stream or 0) else stream
+
+
+def _is_captured(stream: Any) -> bool:
+    """The default stream never is. To ask it while another stream is being captured is an error in CUDA."""
+    return bool(stream.cuda_stream and _as_warp_stream(stream).is_capturing)
 
 
 @functools.cache

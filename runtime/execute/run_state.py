@@ -154,7 +154,7 @@ class Run:
             timer.look_again()
         self.adaptive_ranges.tables()
         if self.device is not None:
-            self._programs = self._programs or Programs(self.device)
+            self._programs = self._programs or Programs(self.device, self.clock.num_envs)
             self._programs.retire()
         # A captured graph may hold the kernel of a signal, and cannot wait for its next `apply`.
         applied = [signal for signal in self._signal_kernels if self._programs and signal.shape is not None]

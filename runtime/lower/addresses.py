@@ -93,5 +93,7 @@ def store_encoded(step: Pass, write: BoundWrite, values: str) -> list[str]:
 def mark_changed(step: Pass, field: Field, name: str = "changed") -> list[str]:
     if field.changed is None:
         return []
+    if isinstance(field.changed, Cells):
+        return [f"{locate(step, name, field.changed, '0', written=True)} = 1;"]
     step.writes[name] = field.changed
     return [f"{name}[row] = 1;"]

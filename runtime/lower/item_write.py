@@ -21,7 +21,7 @@ from jostle.runtime.lower.plan import Plan
 from jostle.runtime.lower.portable_pass import ItemPass
 
 
-def lower_write(write: BoundWrite, plan: Plan, shapes: Shapes, *, marks_changes: bool = False) -> ItemPass:
+def lower_write(write: BoundWrite, plan: Plan, shapes: Shapes) -> ItemPass:
     spec, field, target, env_set = write.spec, write.field, plan.targets[write], plan.env_set_of[write]
     expression = plan.expression(write, shapes, field.width)
     label = f"{spec.when}: {spec.operation} {spec.id}, width {field.width}"
@@ -53,8 +53,7 @@ def lower_write(write: BoundWrite, plan: Plan, shapes: Shapes, *, marks_changes:
         lines.append(f"{each_element} {store(step, 'live', field.cells, 'i', 'values[e]')}")
     for name in bind_records(step, write, target):
         lines.append(f"{each_element} {name}[{target_index(step, field, target, 'i')}] = values[e];")
-    if marks_changes:
-        lines += mark_changed(step, field)
+    lines += mark_changed(step, field)
 
     touched = frames.touched_by(write, field.width // size)
     if expression.whole_lines:  # they serve all items, so one pass takes those in turn

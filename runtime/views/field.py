@@ -46,8 +46,8 @@ class Field:
     cells: Cells
     origins: Array | None = None
     """Each env's origin, for an attribute that can be written relative to it."""
-    changed: Array | None = None
-    """A byte per env that a write sets, so that an engine on the host knows what to refresh."""
+    changed: Array | Cells | None = None
+    """A mark per env that a write sets, so that an engine knows what to refresh. On the host it is a byte."""
     refusal: str | None = None
     """Why a write would not reach the physics, for a field that can only be read."""
     labels: tuple[str, ...] = ()
@@ -154,7 +154,9 @@ class Field:
 
     def write_stored(self, stored: Array, envs: Any = ALL) -> None:
         self.cells.write(stored, envs)
-        if self.changed is not None:
+        if isinstance(self.changed, Cells):
+            self.changed.write(np.ones(1), envs)
+        elif self.changed is not None:
             self.changed[envs] = 1
 
 

@@ -116,7 +116,7 @@ class Selector:
 
     def _fields(self, kind: str, found: places.Places, worlds: Array) -> dict[str, Field]:
         storage, fields = self._storage, {}
-        marks = storage.marks.add((place.array for place in found.values()), worlds)
+        marks = storage.new_marks((place.array for place in found.values()), worlds)
         for name, row in ATTRIBUTES[kind].items():
             if (place := found.get(name)) and place.floats.size:
                 cells = self._cells(place.array, place.floats)

@@ -1,6 +1,6 @@
 """The arrays behind all fields, as every engine keeps them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import newton
@@ -36,6 +36,10 @@ class Storage:
 
     def cells(self, name: str, starts: Array, columns: Array) -> Cells:
         return Cells(self.arrays[name], starts, columns, self.mirrors.get(name))
+
+    def new_marks(self, names: Iterable[str], worlds: Array) -> Mapping[str, Array | Cells]:
+        """For those of some arrays that the engine watches, the `changed` of a field in these worlds."""
+        return self.marks.add(names, worlds)
 
     def began(self, worlds: Array) -> Cells | None:
         """For an engine that must know when an episode begins."""

@@ -3,29 +3,23 @@
 import warnings
 from functools import cached_property
 
-import mujoco_warp
-import numpy as np
 import warp as wp
 
 from jostle.errors import JostleError, JostleWarning
+from jostle.runtime.arrays.captured_graph import CapturedGraph
 from jostle.runtime.arrays.device import ordered_with_torch, quiet_warp
 from jostle.sim.engine import Settings
 from jostle.sim.model.batch import Batch
 from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.storage import ADDED
 from jostle.sim.model.topology import Topology
-from jostle.sim.newton.captured_graph import CapturedGraph
-from jostle.sim.newton.changes import Changes
 from jostle.sim.newton.controls import add_loads
+from jostle.sim.newton.device_refresh import DeviceRefresher
+from jostle.sim.newton.faults import Faults
 from jostle.sim.newton.refresh import Refresher
 from jostle.sim.newton.solver import Solver
 from jostle.sim.newton.storage import SolverStorage
 from jostle.sim.newton.support import TRAITS
-
-_OUT_OF_ROOM = sum(
-    mujoco_warp.OverflowType[name] for name in ("NEFC", "NJMAX_NNZ", "BROADPHASE", "NARROWPHASE", "CCD")
-)
-_DIVERGED = int(mujoco_warp.OverflowType.BADQACC)
 
 
 class NewtonBatch(Batch):
@@ -36,15 +30,14 @@ class NewtonBatch(Batch):
             self.solver = Solver(built.model, settings.dt, built.neutral_shapes, settings.max_contacts)
             topology = Topology(built.model, self.solver.solid_shapes())
             super().__init__(built, topology, SolverStorage(self.solver, topology), TRAITS)
-        self._changes = Changes(self.storage, self.model.shape_body)
+        self._faults = Faults(self.solver, self.envs, on_host=not self.storage.mirrors)
         self._step = CapturedGraph(settings.device, self._advance_and_clear)
-        self._refresher = Refresher(self.solver, built.like, self.storage.on_device.values())
-        self._unreported = _OUT_OF_ROOM | _DIVERGED
-        self.storage.reporters.add(self)
+        refresher = DeviceRefresher if self.storage.mirrors else Refresher
+        self._refresher = refresher(self.solver, self.storage, built.like)
+        self.storage.reporters.add(self._faults)
 
     def refresh(self) -> None:
-        if changes := self._changes.take():
-            self._refresher.refresh(changes)
+        self._refresher.refresh()
 
     def step(self, substeps: int) -> None:
         on_host = not self.storage.mirrors
@@ -56,30 +49,16 @@ class NewtonBatch(Batch):
                 self._substep.run()
             self._step.run()
         if on_host:
-            self.report()
+            self._faults.report()
 
     def restore(self) -> None:
+        wp.synchronize_device(self.solver.device)
         for reporter in list(self.storage.reporters):
             try:
                 reporter.report()
             except JostleError as error:  # of a run that is over, and no reason to refuse the next
                 warnings.warn(str(error), JostleWarning, stacklevel=5)
-        if flags := sum(self._changes.take()) | self.storage.restore():
-            self._refresher.refresh_all(flags)
-
-    def report(self) -> None:
-        """Warn once of each kind of fault."""
-        faults = self.solver.mjw_data.overflow.numpy() & self._unreported
-        if not faults.any():
-            return
-        messages = {
-            _OUT_OF_ROOM: f"lost contacts. Give World a max_contacts above {self.solver.max_contacts}",
-            _DIVERGED: "diverged. Shorten physics_dt, or narrow the ranges",
-        }
-        for kind, message in messages.items():
-            for env in self.envs[np.flatnonzero(faults & kind)[:1]]:
-                self._unreported &= ~kind
-                warnings.warn(f"env {env} {message}", JostleWarning, stacklevel=5)
+        self._refresher.restore()
 
     @cached_property
     def _substep(self) -> CapturedGraph:
@@ -97,3 +76,4 @@ class NewtonBatch(Batch):
         self.solver.reset(self.storage.state, self.storage.fresh_worlds, flags=0)
         self.storage.fresh_worlds.zero_()
         self.solver.advance(self.storage.state, self.storage.control)
+        self._faults.watch()

@@ -1,5 +1,6 @@
 """The solver's arrays, and what must happen when one of them changes."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 from weakref import WeakSet
 
@@ -15,6 +16,8 @@ from jostle.sim.model.storage import Storage, derived_values, flat
 from jostle.sim.model.topology import Topology
 from jostle.sim.newton import translations
 
+INERTIAL = int(ModelFlags.BODY_INERTIAL_PROPERTIES | ModelFlags.JOINT_DOF_INERTIAL_PROPERTIES)
+
 
 class _Array(NamedTuple):
     flag: int = 0
@@ -23,6 +26,11 @@ class _Array(NamedTuple):
     @property
     def works(self) -> list[Any]:
         return [work for work in (self.flag, self.translation) if work]
+
+    @property
+    def group(self) -> int:
+        """The flags of the refresh that a write causes on a device."""
+        return INERTIAL if self.flag & INERTIAL else int(self.flag)
 
 
 _BODY, _SHAPE = ModelFlags.BODY_INERTIAL_PROPERTIES, ModelFlags.SHAPE_PROPERTIES
@@ -95,6 +103,8 @@ class SolverStorage(Storage):
         """Those that begin an episode in the next step."""
 
         self.reporters = WeakSet[Reporter]()
+        self.group_marks: dict[int, Mirror] = {}
+        """On a device: for each group of arrays, a float per world that a write sets."""
         self._fresh: tuple[Array, Mirror | None]
         if is_host(self.device):
             self.arrays = {name: flat(array) for name, array in self.on_device.items()}
@@ -104,11 +114,21 @@ class SolverStorage(Storage):
             self.arrays = {name: mirror.host for name, mirror in self.mirrors.items()}
             fresh = Mirror(self.fresh_worlds, np.uint8, self.reporters)
             self._fresh = fresh.host, fresh
-        self.marks = DirtyFlags(() if self.mirrors else {name for name, spec in SPECS.items() if spec.works})
+            self.group_marks = {
+                group: Mirror(wp.zeros(self.layout.worlds, float, self.device), np.float32)
+                for group in {spec.group for spec in SPECS.values() if spec.works}
+            }
+        self.marks = DirtyFlags({name for name, spec in SPECS.items() if spec.works})
+
+    def new_marks(self, names: Iterable[str], worlds: Array) -> Mapping[str, Array | Cells]:
+        if not self.mirrors:
+            return super().new_marks(names, worlds)
+        mirrors = {name: self.group_marks[SPECS[name].group] for name in names if SPECS[name].works}
+        return {name: _one_per_world(own.host, worlds, own) for name, own in mirrors.items()}
 
     def began(self, worlds: Array) -> Cells:
         memory, mirror = self._fresh
-        return Cells(memory, worlds.astype(np.int64), np.zeros(1, dtype=np.int64), mirror)
+        return _one_per_world(memory, worlds, mirror)
 
     def restore(self) -> int:
         """Put back the values that the model was built with, and return the flags of what changed."""
@@ -117,6 +137,10 @@ class SolverStorage(Storage):
             wp.copy(self.on_device[name], self.built_on_device[name])
         self.fresh_worlds[: self.layout.worlds].fill_(True)
         return sum({SPECS[name].flag for name in changed})
+
+
+def _one_per_world(memory: Array, worlds: Array, mirror: Mirror | None) -> Cells:
+    return Cells(memory, worlds.astype(np.int64), np.zeros(1, dtype=np.int64), mirror)
 
 
 def _device_arrays(solver: Any, **owners: Any) -> dict[str, Any]:

@@ -43,17 +43,17 @@ def crowd(_crowd, monkeypatch):
     """`refreshes` gathers the flags and the worlds of each refresh, with None for all worlds."""
     _crowd.world.reset()
     _crowd.refreshes = refreshes = []
-    few, every = refresh._ScratchModel.refresh, refresh.Refresher.refresh_all
+    few, every = refresh.Refresher.refresh_few, refresh.Refresher.refresh_all
 
-    def note_few(twin, flags, worlds):
+    def note_few(refresher, flags, worlds):
         refreshes.append((flags, worlds.tolist()))
-        few(twin, flags, worlds)
+        few(refresher, flags, worlds)
 
     def note_every(refresher, flags):
         refreshes.append((flags, None))
         every(refresher, flags)
 
-    monkeypatch.setattr(refresh._ScratchModel, "refresh", note_few)
+    monkeypatch.setattr(refresh.Refresher, "refresh_few", note_few)
     monkeypatch.setattr(refresh.Refresher, "refresh_all", note_every)
     monkeypatch.setattr(refresh, "_BREAK_EVEN", {True: 0.5, False: 0.5})
     return _crowd

@@ -123,11 +123,7 @@ class Schedule:
 
     def _item_job(self, entry: ItemPass | BoundWrite, shapes: Shapes) -> Job:
         is_write = isinstance(entry, BoundWrite)
-        work = (
-            entry
-            if isinstance(entry, ItemPass)
-            else lower_write(entry, self._plan, shapes, marks_changes=True)
-        )
+        work = entry if isinstance(entry, ItemPass) else lower_write(entry, self._plan, shapes)
         items, due = len(work.touched), self._due_in(work.env_set, work.part)
         each_item = block(
             f"{'VECTORS' if work.is_dense else 'SERIAL'} for (int item = 0; item < int(items); ++item)",

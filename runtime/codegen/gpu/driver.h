@@ -2,16 +2,16 @@
 
 struct Stage { uint64_t function; const uint64_t* args; const uint8_t* due; const int* row_of; };
 struct Task { int stage, item; };
-enum Use { IN_USE, RETIRED, LAUNCHED_ALL_THE_SAME };  // see programs.py
+struct Alarm { int64_t had_bad_index, bad_index, ran_retired; };  // see programs.py
 struct Program {
-    mutable int64_t use;
+    int64_t is_retired;
+    Alarm* alarm;
     int64_t num_envs, gate_count;
     const Stage* stages;  // the gates come first
     const int* group_starts;
     const Task* tasks;
     uint32_t* frame;
     uint8_t* resetting;
-    int64_t* bad_index;  // whether there was one, and its value
 };
 enum Launch { READ_RESETS, PICK_ENVS, WRITE };
 
@@ -35,14 +35,14 @@ INLINE void read_resets(const Program* program, int thread, const char* given, i
         const int64_t value = integer_at(given + i * stride, size);
         if (size == 0) program->resetting[i] = value != 0;
         else if (uint64_t(value) < uint64_t(program->num_envs)) program->resetting[value] = 1;
-        else program->bad_index[0] = 1, program->bad_index[1] = value;
+        else program->alarm->had_bad_index = 1, program->alarm->bad_index = value;
     }
 }
 
 // A step is `given` the address, count, stride and size of its reset ids, and a signal its two arrays.
 INLINE void frame(const Program* program, int launch, int env, int group, const uint64_t* given) {
-    if (program->use != IN_USE) {
-        program->use = LAUNCHED_ALL_THE_SAME;
+    if (program->is_retired) {
+        if (env == 0) program->alarm->ran_retired = 1;
         return;
     }
     if (launch == READ_RESETS) return read_resets(program, env, (const char*)given[0], given[1], given[2], given[3]);

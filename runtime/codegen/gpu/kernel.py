@@ -9,7 +9,7 @@ from jostle.errors import JostleError
 from jostle.graph.shapes import Shapes
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, is_capturing, ordered_with_torch
-from jostle.runtime.arrays.indices import checked_indices, out_of_range
+from jostle.runtime.arrays.indices import checked_indices
 from jostle.runtime.arrays.interop import layout_of
 from jostle.runtime.arrays.user_array import UserArray
 from jostle.runtime.bind.bound_write import BoundWrite
@@ -57,11 +57,9 @@ class GpuKernel(Kernel):
             stages += [*self._stage(work.step), buffers.address(gate_passes.due[work.env_set]), row_of]
         tasks, starts = find_task_groups([work.touched for work in works])
         tasks[:, 0] += len(gate_passes.passes)
-        self._bad_index, self._mask = np.zeros(2, dtype=np.int64), np.zeros(num_envs, dtype=np.uint8)
+        self._mask = np.zeros(num_envs, dtype=np.uint8)
         self._own_mask = (buffers.address(self._mask), num_envs, 1, 0)
-        arrays = map(
-            buffers.address, (starts, tasks, plan.clock.frame, gate_passes.resetting, self._bad_index)
-        )
+        arrays = map(buffers.address, (starts, tasks, plan.clock.frame, gate_passes.resetting))
         words = [num_envs, len(gate_passes.passes), buffers.words(stages), *arrays]
         self._programs, program = programs, programs.address((role, self.source.text, len(starts)), words)
 
@@ -74,8 +72,8 @@ class GpuKernel(Kernel):
         ]
         for memory in (memory for step in passes for memory in step.writes.values()):
             if isinstance(mirror := memory.mirror if isinstance(memory, UserArray) else memory, Mirror):
-                mirror.has_writer = True
-                mirror.reporters.add(self)
+                mirror.expect_writes()
+                mirror.reporters.add(programs)
 
     def step(self, reset_inds: Any) -> bool:
         with ordered_with_torch(self._device):
@@ -96,14 +94,8 @@ class GpuKernel(Kernel):
         return np.flatnonzero(self._gate_passes.due[env_set])
 
     def report(self) -> None:
+        self._buffers.download(self.plan.clock.frame)  # waits for the last step
         self._programs.report()
-        self._buffers.download(self._bad_index)
-        found, index = self._bad_index.tolist()
-        if found:
-            self._bad_index[:] = 0
-            self._buffers.upload(self._bad_index)
-            error = out_of_range("reset_inds", index, self.plan.clock.num_envs)
-            raise JostleError(f"in a step since the last read, {error}. That step ran without this index")
 
     def _lower_again(self, write: BoundWrite, shapes: Shapes) -> tuple[Pass, Pass]:
         return self._writes[write].step, lower_write(write, self.plan, shapes).step

@@ -177,24 +177,44 @@ def test_a_graph_over_two_devices_is_refused():
         randomizer_of([(RESET, "direct", {"x": 1, "y": 2})], x=full(3), y=torch.ones(3))
 
 
-@pytest.mark.parametrize(("capturing", "waits"), [("", True), ("warp", False), ("warp and torch", True)])
-def test_the_streams_wait_for_each_other_unless_only_warps_is_in_a_capture(capturing, waits, monkeypatch):
+@pytest.mark.parametrize(
+    ("torchs", "captured", "waits"),
+    [
+        ("default", [], True),
+        ("default", ["warp"], False),
+        ("side", ["warp"], False),
+        ("side", ["side"], True),
+        ("side", ["warp", "side"], True),
+        ("warp", [], False),
+        ("warp", ["warp"], False),
+    ],
+)
+def test_two_streams_wait_for_each_other_unless_only_warps_is_captured(torchs, captured, waits, monkeypatch):
     """Streams need a GPU, so this checks only which waits are asked for."""
 
-    def stream(name):
-        return SimpleNamespace(
-            name=name, wait_stream=lambda other: log.append(f"{name} waits for {other.name}")
-        )
+    class Stream:
+        def __init__(self, name):
+            self.name, self.cuda_stream = name, ["default", "side", "warp"].index(name)
+
+        @property
+        def is_capturing(self):
+            assert self.cuda_stream or not captured, "cudaErrorStreamCaptureImplicit"
+            return self.name in captured
+
+        def wait_stream(self, other):
+            log.append(f"{self.name} waits for {other.name}")
 
     log = []
     monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
-    monkeypatch.setattr(torch.cuda, "is_current_stream_capturing", lambda: "torch" in capturing)
-    monkeypatch.setattr(torch.cuda, "current_stream", {1: "torch"}.get)
-    monkeypatch.setattr(device, "_as_warp_stream", stream)
-    gpu = SimpleNamespace(is_cuda=True, ordinal=1, is_capturing="warp" in capturing, stream=stream("warp"))
+    monkeypatch.setattr(torch.cuda, "is_current_stream_capturing", lambda: Stream(torchs).is_capturing)
+    monkeypatch.setattr(torch.cuda, "current_stream", {1: Stream(torchs)}.get)
+    monkeypatch.setattr(device, "_as_warp_stream", lambda stream: stream)
+    gpu = SimpleNamespace(is_cuda=True, is_cpu=False, ordinal=1, stream=Stream("warp"))
+    gpu.is_capturing = "warp" in captured
     with device.ordered_with_torch(gpu):
         log.append("work")
-    assert log == (["warp waits for torch", "work", "torch waits for warp"] if waits else ["work"])
+    assert log == ([f"warp waits for {torchs}", "work", f"{torchs} waits for warp"] if waits else ["work"])
+    assert device.is_capturing(gpu) == bool(captured)
 
 
 @pytest.mark.parametrize("shape_seed", range(2))

@@ -8,6 +8,11 @@ import warp as wp
 from jostle.runtime.arrays.device import quiet_warp
 
 
+def can_branch(device: Any) -> bool:
+    """Whether a graph can hold a branch or a loop, for which CUDA must be 12.4 or later."""
+    return bool(device.is_cpu or wp.is_conditional_graph_supported())
+
+
 class CapturedGraph:
     def __init__(self, device: Any, launches: Callable[[], object]) -> None:
         self._device, self._launches = wp.get_device(device), launches
