@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jostle.errors import JostleError, JostleTypeError, JostleWarning
-from jostle.runtime.arrays.interop import checked_owners, is_tensor, is_warp_array, layout_of
+from jostle.runtime.arrays.interop import checked_owners, is_buffer, is_tensor, is_warp_array, layout_of
 
 _UNDER_WAY = weakref.WeakValueDictionary[int, "ArrayCopy"]()
 
@@ -22,7 +22,7 @@ class ArrayCopy:
         layout = layout_of(given)
         if is_warp_array(given) or layout is None:
             raise JostleTypeError("Warp's arrays cannot be copied or pickled. Make a new view of a clone")
-        owners = checked_owners(given, layout)
+        owners = [owner for owner in checked_owners(given, layout) if not is_buffer(owner)]
         alike = [owner for owner in owners if is_tensor(owner) == is_tensor(given)]
         self._array, self._layout, self._is_borrowed = given, layout, len(alike) < len(owners)
         self._whole: Any = alike[0] if alike else None

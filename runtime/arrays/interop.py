@@ -1,5 +1,7 @@
 """NumPy, torch and Warp arrays, recognized without importing the last two."""
 
+import array
+import mmap
 import sys
 from typing import Any, NamedTuple
 
@@ -15,6 +17,11 @@ def is_tensor(given: Any) -> bool:
 
 def is_warp_array(given: Any) -> bool:
     return isinstance(given, getattr(sys.modules.get("warp"), "array", ()))
+
+
+def is_buffer(given: Any) -> bool:
+    """`np.ndarray(buffer=...)` takes no hold on these, so they can be closed or resized under it."""
+    return isinstance(given, mmap.mmap | bytearray | array.array)
 
 
 class Layout(NamedTuple):
@@ -38,8 +45,8 @@ class Layout(NamedTuple):
                 high += stride * (length - 1)
         return range(low, high + self.itemsize) if all(self.shape) else range(0)
 
-    def lies_within(self, other: "Layout | None") -> bool:
-        own, outer = self.span, other.span if other else range(0)
+    def lies_within(self, owner: Any) -> bool:
+        own, outer = self.span, span_of(owner)
         return outer.start <= own.start and own.stop <= outer.stop
 
 
@@ -58,16 +65,26 @@ def layout_of(given: Any) -> Layout | None:
     return None
 
 
+def span_of(owner: Any) -> range:
+    """The addresses that an array or a buffer has now."""
+    if not is_buffer(owner):
+        return layout.span if (layout := layout_of(owner)) else range(0)
+    if getattr(owner, "closed", False):
+        return range(0)
+    memory = np.frombuffer(owner, np.uint8)
+    start = memory.ctypes.data
+    return range(start, start + len(memory))
+
+
 def checked_owners(given: Any, layout: Layout) -> list[Any]:
     """The arrays whose memory an array borrows, as a slice does. Each of them can move or free it."""
     owners, link = [], _lender(given)
     while link is not None:
-        if is_tensor(link) or (isinstance(link, np.ndarray) and not isinstance(link.base, np.ndarray)):
-            if layout.lies_within(layout_of(link)):
+        is_root = isinstance(link, np.ndarray) and not isinstance(link.base, np.ndarray)
+        if is_root or is_tensor(link) or is_buffer(link):
+            if layout.lies_within(link):
                 owners.append(link)
-            elif not is_tensor(given) and (
-                is_tensor(link) or link.flags.owndata
-            ):  # a tensor keeps its storage
+            elif not is_tensor(given) and (not is_root or link.flags.owndata):  # a tensor keeps its storage
                 raise JostleError("the array is a part of one that has since moved or shrunk. Take it anew")
         link = _lender(link)
     return owners

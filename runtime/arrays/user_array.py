@@ -41,7 +41,7 @@ class UserArray:
             has_moved = (now.device, now.dtype, now.span) != (before.device, before.dtype, before.span)
             if has_moved and now._replace(address=before.address) != before:
                 raise JostleError(f"the array {_change(before, now)}. {_ADVICE}")
-            if not all(now.lies_within(layout_of(owner)) for owner in self.owners):
+            if not all(now.lies_within(owner) for owner in self.owners):
                 raise JostleError(f"the array is a part of one that has since moved or shrunk. {_ADVICE}")
         if has_moved:
             self._map(now)

@@ -2,24 +2,26 @@
 
 import ctypes
 from collections.abc import Iterable, Iterator
+from functools import partial
 from operator import call
 
 import numpy as np
 
 from jostle.nodes.value import Array
-from jostle.runtime.arrays.interop import is_tensor
+from jostle.runtime.arrays.interop import is_buffer, is_tensor, span_of
 from jostle.runtime.arrays.user_array import UserArray
 
 _WORD = ctypes.sizeof(ctypes.c_void_p)
 
 
 class Watch:
-    """Tensors are asked from Python. NumPy's arrays are slow to ask, so the kernel compares their `words`."""
+    """Python asks tensors and buffers. NumPy's arrays are slow to ask, so the kernel compares `words`."""
 
     def __init__(self, arrays: Iterable[UserArray]) -> None:
         self.arrays = list(arrays)
         watched = {id(own): own for array in self.arrays for own in (array.given, *array.owners)}.values()
         self.getters = [getter for own in watched if is_tensor(own) for getter in (own.data_ptr, own.numel)]
+        self.getters += [partial(span_of, own) for own in watched if is_buffer(own)]
         self.answers = [*map(call, self.getters)]
         resizable = [own for own in watched if isinstance(own, np.ndarray) and own.flags.owndata]
         self.words = [(address, _word_at(address)) for own in resizable for address in _header(own)]

@@ -1,6 +1,8 @@
 """Arrays that move or shrink under a view, and captured graphs whose data is replaced."""
 
+import copy
 import gc
+import mmap
 
 import numpy as np
 import pytest
@@ -119,6 +121,26 @@ def test_a_numpy_array_is_followed_there_and_back():
         x.resize((rows, 3), refcheck=False)
     randomizer.step(ALL)
     assert (x >= 2).all()
+
+
+@pytest.mark.parametrize(
+    ("make", "end"),
+    [(lambda size: mmap.mmap(-1, size), mmap.mmap.close), (bytearray, bytearray.clear)],
+    ids=["as SharedMemory.close does", "bytearray"],
+)
+def test_an_array_on_a_buffer_is_refused_once_that_is_gone(make, end):
+    buffer = make(64 * 3 * 4)
+    x = np.ndarray((64, 3), np.float32, buffer)
+    x[:] = 1
+    randomizer = scaling(x)
+    twin, other = copy.deepcopy((randomizer, x))
+    for own in (randomizer, twin):
+        own.step(ALL)
+    assert_same_bits(other, x)
+    end(buffer)
+    for call in (randomizer.step, randomizer.state_dict, lambda: scaling(x)):
+        with pytest.raises(dr.JostleError, match="moved or shrunk"):
+            call()
 
 
 def test_new_parameters_do_not_touch_the_old_memory():
