@@ -65,6 +65,29 @@ def test_a_copied_view_of_a_slice_writes_to_what_was_copied_with_it(duplicate, m
     assert (whole == 1).all()
 
 
+def test_a_copied_view_of_slices_that_nothing_holds_warns(duplicate):
+    state = full(28).reshape(4, 7)
+    view, state = duplicate((dr.ArrayView("v", x=state[:, :3], y=state[:, 3:]), state))
+    with pytest.warns(dr.JostleWarning, match="only the view sees what is written"):
+        view.get("x")
+
+
+def test_a_deep_copy_of_a_reshaped_tensor_stays_joined_to_its_slice():
+    state = torch.ones(28).view(4, 7)
+    view, state = copy.deepcopy((dr.ArrayView("v", x=state[:, :3]), state))
+    doubling(view).step(range(4))
+    assert (state[:, :3] >= 2).all()
+
+
+@pytest.mark.parametrize("part", [lambda x: x, lambda x: x[:, :3]])
+def test_a_copy_that_shrinks_before_its_first_step_is_refused(duplicate, part):
+    x = torch.ones(4, 7)
+    twin, other = duplicate((doubling(dr.ArrayView("v", x=part(x))), x))
+    other.set_(torch.ones(4, 2))
+    with pytest.raises(dr.JostleError, match=r"is now float32 of shape \(4, 2\)"):
+        twin.step(range(4))
+
+
 class Simulator:
     def __init__(self):
         self.masses, self.inertias, self.told = np.full((4, 2), 0.1), np.full((4, 2, 3), 0.3), []
