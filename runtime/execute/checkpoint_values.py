@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jostle.errors import JostleError
-from jostle.nodes.attributes import ARRAY, SIGNAL
+from jostle.nodes.attributes import ARRAY, ATTRIBUTES, SIGNAL
 from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.overlapping_writes import Target
@@ -14,6 +14,7 @@ from jostle.runtime.execute.run_state import Run
 from jostle.runtime.views.field import Field
 
 _Arrays = Mapping[str, Array]
+_PARAMETERS = {name for rows in ATTRIBUTES.values() for name, row in rows.items() if not row.is_state}
 
 
 def check_values(run: Run, arrays: _Arrays) -> None:
@@ -42,7 +43,8 @@ def check_values(run: Run, arrays: _Arrays) -> None:
             values = arrays[name].astype(np.float32)
             if field.attribute.encoding == "inertia":
                 _require(name, values, np.isfinite(values) | ~np.isfinite(known).all(), "finite")
-            _check_attribute(name, field.decode(values), field, writes, np.vstack([known, field.read()]))
+            known, is_filled = np.vstack([known, field.read()]), _is_filled(run.targets[write], arrays)
+            _check_attribute(name, field.decode(values), field, writes, known, is_filled=is_filled)
 
 
 def _check_range(own: Range, arrays: _Arrays) -> None:
@@ -56,22 +58,30 @@ def _check_range(own: Range, arrays: _Arrays) -> None:
 
 
 def _check_records(target: Target, arrays: _Arrays) -> None:
-    known = target.first_default()
+    known, is_filled = target.first_default(), _is_filled(target, arrays)
     for record in target.state:
         name = f"{target.writes[0].name}/{record}"
         for field, columns in target.columns.items():
             values = arrays[name][:, columns].astype(np.float32)
-            _check_attribute(name, values, field, target.writes, known[:, columns])
+            _check_attribute(name, values, field, target.writes, known[:, columns], is_filled=is_filled)
+
+
+def _is_filled(target: Target, arrays: _Arrays) -> bool:
+    """Whether it is a physical parameter whose saved defaults are all finite."""
+    first = target.writes[0]
+    return first.field.attribute.name in _PARAMETERS and bool(
+        np.isfinite(arrays[f"{first.name}/default"]).all()
+    )
 
 
 def _check_attribute(
-    name: str, values: Array, field: Field, writes: Sequence[BoundWrite], known: Array
+    name: str, values: Array, field: Field, writes: Sequence[BoundWrite], known: Array, *, is_filled: bool
 ) -> None:
     """What the view itself has in a column, by `known`, is not held against the checkpoint."""
     row, kind = field.attribute, writes[0].registered.view._kind
     follows_the_state = any(write.reads_current for write in writes) and (row.is_state or kind == ARRAY)
     # A simulator may hand over arrays that it has not filled, for a graph that never reads them.
-    is_unfilled = kind == ARRAY and not any(write.has_base for write in writes)
+    is_unfilled = kind == ARRAY and not (is_filled or any(write.has_base for write in writes))
     if not (follows_the_state or is_unfilled):
         is_fine = np.isfinite(values) | (np.isnan(values) & np.isnan(known).any(axis=0))
         is_fine |= np.isinf(values) & (row.is_limit | np.isinf(known).any(axis=0))

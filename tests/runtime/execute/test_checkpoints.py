@@ -67,6 +67,18 @@ def test_a_body_takes_no_mass_or_inertia_that_is_not_positive(entry, value):
         randomizer.load_state_dict(with_value(randomizer.state_dict(), f"write/box.mass/0/{entry}", value))
 
 
+@pytest.mark.parametrize("entry", ["live", "written"])
+def test_a_direct_write_takes_no_nan_mass_unless_its_array_began_unfilled(entry):
+    unfilled, filled = (
+        randomizer_of([(RESET, "direct", {"mass": d.uniform(2, 3)})], mass=full(4) * first)
+        for first in (np.nan, 1)
+    )
+    with pytest.raises(dr.JostleError, match="holds nan"):
+        filled.load_state_dict(with_value(filled.state_dict(), f"write/v.mass/0/{entry}", np.nan))
+    unfilled.step([0])
+    filled.load_state_dict(unfilled.state_dict())
+
+
 def test_what_a_run_can_really_hold_is_taken():
     def make():
         x, limit = full(4, 3), np.array([[1, np.inf, np.nan]] * 4, np.float32)
