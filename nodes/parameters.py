@@ -15,6 +15,8 @@ REQUIRED: Any = object()
 EPISODE = "episode"
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 
+_MOST_NUMBERS = 2**23
+"""No more fit into a graph's file."""
 _NUMBER = {"type": "number"}
 _VECTOR = {"type": "array", "items": _NUMBER, "minItems": 1}
 
@@ -235,6 +237,8 @@ def _plain(given: Any) -> Any:
 
 
 def _numbers(name: str, given: Any, depth: int) -> Any:
+    if isinstance(given, range) and given[_MOST_NUMBERS:]:
+        raise JostleError(f"{name} is limited to {_MOST_NUMBERS:,} numbers, got {given}")
     given = _plain(given)
     if isinstance(given, list | tuple | range):
         if depth == 0:

@@ -74,6 +74,11 @@ def test_an_allocation_that_fails_is_a_jostle_error(monkeypatch):
         noise(4)
 
 
+def test_a_choice_among_a_billion():
+    with pytest.raises(dr.JostleError, match="limited to 8,388,608 numbers"):
+        dr.distribution.choice(range(BILLION))
+
+
 def picked(pattern, names=("a" * 60 + "b", "knee", "foot")):
     stiffness = full(1, len(names))
     with dr.trigger.on_rl_frame(1) as graph, dr.gate.on_env_reset():
