@@ -1,6 +1,7 @@
 """Input that would never finish is refused, by a message that names the limit."""
 
 import os
+import time
 
 import numpy as np
 import pytest
@@ -108,6 +109,18 @@ def test_patterns_without_end(pattern, message):
 def test_a_pattern_that_is_slow_on_each_of_many_names():
     with pytest.raises(dr.JostleError, match="takes too long"):
         picked("(a|aa)+$", [f"{'a' * 22}b{index}" for index in range(5000)])
+
+
+def test_many_patterns_that_are_each_a_little_slow():
+    with pytest.raises(dr.JostleError, match="takes too long"):
+        picked([f"(a|aa)+$|.*b|{index}" for index in range(2000)], ["a" * 25 + "b"])
+
+
+def test_wide_character_classes_take_no_time():
+    started = time.process_time()
+    with pytest.raises(dr.JostleError, match="unknown name or pattern"):
+        picked("(?i)" + "[\x01-\U0010ffff]" * 1900)
+    assert time.process_time() - started < 2
 
 
 def test_ordinary_patterns_match_as_in_python():

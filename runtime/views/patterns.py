@@ -11,16 +11,22 @@ MOST_CHARACTERS, _MOST_UNROLLED = 10_000, 50_000
 _SECONDS, _SECONDS_PER_NAME = 0.25, 1e-3
 
 
+class Allowance:
+    """The time that some patterns may still take together. Each match earns a little more."""
+
+    seconds = _SECONDS
+
+
 class Pattern:
     """Python's `re` judges the syntax. The library `regex` does the matching, since it can be stopped."""
 
-    def __init__(self, text: str, shown: str | None = None) -> None:
+    def __init__(self, text: str, shown: str | None = None, allowance: Allowance | None = None) -> None:
         import regex
 
-        self._shown, self._seconds_left = show(shown or text), _SECONDS
+        self._shown, self._left = show(shown or text), allowance or Allowance()
         check_length(shown or text)
         try:
-            re.compile(text)
+            # Not `re.compile`, which takes seconds over wide character classes.
             if _unrolled(importlib.import_module("re._parser").parse(text)) > _MOST_UNROLLED:
                 raise JostleError(f"the pattern {self._shown} repeats its parts too often")
             self._compiled = regex.compile(text)
@@ -30,7 +36,7 @@ class Pattern:
     def fullmatch(self, name: str) -> bool:
         started = time.thread_time()
         try:
-            if self._seconds_left < 0:
+            if self._left.seconds < 0:
                 raise TimeoutError
             return self._compiled.fullmatch(name, timeout=_SECONDS) is not None
         except TimeoutError as error:
@@ -40,7 +46,7 @@ class Pattern:
             ) from error
         finally:
             spent = time.thread_time() - started
-            self._seconds_left = min(_SECONDS, self._seconds_left + _SECONDS_PER_NAME) - spent
+            self._left.seconds = min(_SECONDS, self._left.seconds + _SECONDS_PER_NAME) - spent
 
 
 def check_length(text: str) -> None:
