@@ -11,13 +11,15 @@ from jostle.errors import JostleError, JostleTypeError, show
 from jostle.errors.memory import check_memory
 
 Array = NDArray[Any]
-MOST_ENVS, MOST_CELLS = 2**24, 2**32
+MOST_ENVS, MOST_CELLS, MOST_LEVELS = 2**24, 2**32, 1000
 
 
 def prim_path(text: object) -> Any:
     """A checked Sdf.Path."""
     if not isinstance(text, str | Sdf.Path):
         raise JostleTypeError(f"a prim path must be a string, got {show(text)}")
+    if str(text).count("/") > MOST_LEVELS:
+        raise JostleError(f"a prim path is limited to {MOST_LEVELS:,} levels, got {show(text)}")
     is_valid = str(text).isprintable() and Sdf.Path.IsValidPathString(str(text))
     path = Sdf.Path(text) if is_valid else Sdf.Path()
     if not (path.IsAbsolutePath() and path.IsPrimPath()):

@@ -190,3 +190,8 @@ def test_a_plan_whose_mask_is_far_larger_than_its_file(tmp_path):
     (tmp_path / "plan.json").write_text(text)
     with pytest.raises(dr.JostleError, match="rows times envs"):
         ClonePlan.load(tmp_path / "plan.json")
+
+
+def test_a_plan_with_a_path_of_very_many_levels():
+    with pytest.raises(dr.JostleError, match="limited to 1,000 levels"):
+        ClonePlan(["/a" * 100_000], ["/env_{}"], [[True]])
