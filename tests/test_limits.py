@@ -157,9 +157,10 @@ TWICE_IN_USD = USD % 'def "x" (references=@NEXT@) {}\ndef "y" (references=@NEXT@
         (".xml", 10, TWICE, f"<mujoco><text data='{'x' * 10**6}'/></mujoco>", "limited to 128 MB"),
         (".xml", 500, ONCE, "<mujoco/>", "limited to 64 levels"),
         (".xml", 0, "", "<a>" * 5000 + "</a>" * 5000, "limited to 1,000 levels"),
-        (".usda", 40, TWICE_IN_USD, USD % "", "limited to 10,000,000 prims"),
+        (".usda", 40, TWICE_IN_USD, USD % "", "limited to 1,000,000 prims"),
+        (".usda", 20, TWICE_IN_USD, USD % "", "limited to 1,000,000 prims"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_robot_files_that_grow_without_end(tmp_path, suffix, levels, each, last, message):
     with pytest.raises(dr.JostleError, match=message):

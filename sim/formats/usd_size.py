@@ -8,7 +8,7 @@ from pxr import Sdf, Tf
 
 from jostle.errors import JostleError
 
-MOST_PRIMS = 10_000_000
+MOST_PRIMS = 1_000_000
 
 
 def check_composed_size(layer: Any) -> None:
