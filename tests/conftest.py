@@ -55,15 +55,21 @@ def compile_for_cuda(tmp_path):
     return compile_
 
 
+@pytest.hookimpl(wrapper=True, trylast=True)
 def pytest_runtest_setup(item):
     parameters = getattr(getattr(item, "callspec", None), "params", {})
     if parameters.get("engine") == "physx" or item.path.name.startswith("test_physx"):
         skip_without_physx()
+    return (yield from _skipping_without_physx())
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call():
-    """For a test that compares the engines."""
+    return (yield from _skipping_without_physx())
+
+
+def _skipping_without_physx():
+    """For a test or a fixture that names the engine itself."""
     try:
         return (yield)
     except dr.JostleImportError as error:

@@ -11,7 +11,7 @@ import pytest
 import warp as wp
 
 import jostle as dr
-from helpers import ROOT, on_loopback
+from helpers import ROOT, on_loopback, skip_without_physx
 from jostle.sim import create_new_stage
 from jostle.sim.attribute_table import with_table
 from manual import PAGES, blocks
@@ -38,6 +38,8 @@ def test_shell(script, tmp_path):
         commands = {line.partition("#")[0].strip() for line in script.splitlines()}
         assert commands <= {*(ROOT / ".ci/run").read_text().splitlines()}
         return
+    if "physx" in script or "cartpole/train.py" in script:
+        skip_without_physx()
     script = script.replace("train.py", "train.py --seeds 1 --steps 2048 --num-envs 32")
     environment = on_loopback() | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     output = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=environment, text=True)

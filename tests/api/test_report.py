@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 import jostle as dr
-from helpers import ROOT
+from helpers import ROOT, skip_without_physx
 from jostle.cli import main
 from jostle.distribution import adaptive, normal, uniform
 from jostle.runtime import Randomizer
@@ -43,6 +43,7 @@ def graph(tmp_path):
 @pytest.fixture
 def judged(report, tmp_path):
     """The cards of some writes, each an operation and its attributes, at resets and then on every step."""
+    skip_without_physx()
 
     def judged_(at_reset, always=(), write=dr.physics_view.randomize_rigid_prim_view):
         with dr.trigger.on_rl_frame(16) as graph:

@@ -17,6 +17,7 @@ from pxr import Usd, UsdGeom
 from selenium import webdriver
 
 import jostle as dr
+from helpers import skip_without_physx
 from jostle.cli import main
 from worlds import ENGINES
 
@@ -117,6 +118,7 @@ def test_a_gif_tiles_the_envs_and_plays_in_real_time(graph, tmp_path):
     ],
 )
 def test_bad_options_are_one_message(graph, options, message, capsys):
+    skip_without_physx()
     assert main(["run", graph, "--engine", "physx", *options]) == 1
     assert re.search(message, capsys.readouterr().err)
 
