@@ -13,7 +13,7 @@ from pathlib import Path
 
 from jostle.errors import JostleWarning, os_error
 
-OWN_MODULES = "wp_jostle_"
+OWN_MODULES = "wp__define__locals__jostle_"
 """How the folders of graphs' kernels begin."""
 _ELF_HEADER = struct.Struct("<4s28xQQ6xHHHH2x")
 _prepared: set[str] = set()

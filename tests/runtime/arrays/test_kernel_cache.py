@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from jostle.runtime.arrays.kernel_cache import OWN_MODULES
+
 PROGRAM = """
 import numpy as np
 import jostle as dr
@@ -76,4 +78,5 @@ def test_a_cache_that_cannot_be_written_is_named_and_a_temporary_one_is_used(tmp
 def test_eight_processes_compile_one_graph_into_an_empty_cache(tmp_path):
     for process in [start(tmp_path, tmp_path / "cache") for _ in range(8)]:
         messages_of(process)
-    assert len(list((tmp_path / "cache").rglob("*.o"))) == 1
+    (compiled,) = (tmp_path / "cache").rglob("*.o")
+    assert compiled.parent.name.startswith(OWN_MODULES)
