@@ -1,6 +1,7 @@
 """Input that would never finish is refused, by a message that names the limit."""
 
 import os
+import time
 
 import numpy as np
 import pytest
@@ -74,6 +75,11 @@ def test_an_allocation_that_fails_is_a_jostle_error(monkeypatch):
         noise(4)
 
 
+def test_a_choice_among_a_billion():
+    with pytest.raises(dr.JostleError, match="limited to 8,388,608 numbers"):
+        dr.distribution.choice(range(BILLION))
+
+
 def picked(pattern, names=("a" * 60 + "b", "knee", "foot")):
     stiffness = full(1, len(names))
     with dr.trigger.on_rl_frame(1) as graph, dr.gate.on_env_reset():
@@ -103,6 +109,18 @@ def test_patterns_without_end(pattern, message):
 def test_a_pattern_that_is_slow_on_each_of_many_names():
     with pytest.raises(dr.JostleError, match="takes too long"):
         picked("(a|aa)+$", [f"{'a' * 22}b{index}" for index in range(5000)])
+
+
+def test_many_patterns_that_are_each_a_little_slow():
+    with pytest.raises(dr.JostleError, match="takes too long"):
+        picked([f"(a|aa)+$|.*b|{index}" for index in range(2000)], ["a" * 25 + "b"])
+
+
+def test_wide_character_classes_take_no_time():
+    started = time.process_time()
+    with pytest.raises(dr.JostleError, match="unknown name or pattern"):
+        picked("(?i)" + "[\x01-\U0010ffff]" * 1900)
+    assert time.process_time() - started < 2
 
 
 def test_ordinary_patterns_match_as_in_python():
@@ -139,9 +157,10 @@ TWICE_IN_USD = USD % 'def "x" (references=@NEXT@) {}\ndef "y" (references=@NEXT@
         (".xml", 10, TWICE, f"<mujoco><text data='{'x' * 10**6}'/></mujoco>", "limited to 128 MB"),
         (".xml", 500, ONCE, "<mujoco/>", "limited to 64 levels"),
         (".xml", 0, "", "<a>" * 5000 + "</a>" * 5000, "limited to 1,000 levels"),
-        (".usda", 40, TWICE_IN_USD, USD % "", "limited to 10,000,000 prims"),
+        (".usda", 40, TWICE_IN_USD, USD % "", "limited to 1,000,000 prims"),
+        (".usda", 20, TWICE_IN_USD, USD % "", "limited to 1,000,000 prims"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_robot_files_that_grow_without_end(tmp_path, suffix, levels, each, last, message):
     with pytest.raises(dr.JostleError, match=message):
@@ -172,3 +191,8 @@ def test_a_plan_whose_mask_is_far_larger_than_its_file(tmp_path):
     (tmp_path / "plan.json").write_text(text)
     with pytest.raises(dr.JostleError, match="rows times envs"):
         ClonePlan.load(tmp_path / "plan.json")
+
+
+def test_a_plan_with_a_path_of_very_many_levels():
+    with pytest.raises(dr.JostleError, match="limited to 1,000 levels"):
+        ClonePlan(["/a" * 100_000], ["/env_{}"], [[True]])
