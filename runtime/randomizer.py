@@ -411,6 +411,6 @@ def _warn(messages: Iterable[str]) -> None:
 def _levels_to_user() -> int:
     """The `stacklevel` that makes a warning point at the caller's own line."""
     level, frame = 1, sys._getframe(1)
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("jostle."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("jostle.", "contextlib")):
         level, frame = level + 1, frame.f_back
     return level

@@ -5,10 +5,12 @@ import warnings
 from typing import Any
 
 from jostle.adapters.graphs import as_graph, with_trigger
+from jostle.adapters.mjlab.late_frame import LateFrame
 from jostle.adapters.mjlab.signals import connect_signals
 from jostle.errors import JostleError, JostleTypeError, JostleWarning, show
 from jostle.graph.graph import Graph, graph_from_json
 from jostle.runtime import Randomizer
+from jostle.runtime.arrays.device import is_host
 
 BEFORE_RESET, STARTUP, STEP = "jostle_before_reset", "jostle_startup", "jostle"
 
@@ -30,6 +32,7 @@ class Randomize:
         self._entities = cfg.params.get("entities", {})
         self._graph = _graph_of(cfg.params["graph"], cfg.params["handle"])
         self._randomizer: Randomizer | None = None
+        self._late_frame: LateFrame | None = None
         self.expected_step = 1
         """mjlab's step counter in the next step, unless a checkpoint sets it."""
 
@@ -38,14 +41,18 @@ class Randomize:
         if env.common_step_counter > self.expected_step:
             self._warn_of_resume(randomizer)
         self.expected_step = env.common_step_counter + 1
-        ends = env.reset_buf.any().item()
-        if ends and self._score and randomizer.ranges:
-            ended = env.reset_buf.nonzero().flatten()
+        if self._score and randomizer.ranges and len(ended := env.reset_buf.nonzero().flatten()):
             randomizer.report(ended, self._score(env, ended))
-        if not (ends and env.cfg.auto_reset):
+        if self._late_frame:
+            self._late_frame.expect()
+        elif not (env.cfg.auto_reset and env.reset_buf.any()):
             randomizer.step()
+        if self._late_frame is None and env.cfg.auto_reset and not is_host(env.device):
+            self._late_frame = LateFrame(env, randomizer.step)
 
     def reset(self, env_ids: Any = None) -> None:
+        if self._late_frame:
+            self._late_frame.cancel()
         self.randomizer().step(range(self._env.num_envs) if env_ids is None else env_ids)
 
     def randomizer(self) -> Randomizer:

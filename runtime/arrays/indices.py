@@ -64,6 +64,8 @@ def checked_episodes(given: Any, count: int) -> Array:
 
 
 def _numbers(name: str, given: Any, kinds: str) -> Array:
+    if isinstance(given, range) and len(given[: 2**24 + 1]) > 2**24:
+        raise JostleError(f"{name} must have at most one number for each env, got {show(given)}")
     with suppress(ValueError, TypeError, RuntimeError):
         if (array := to_numpy(given)).dtype.kind in kinds:
             return array

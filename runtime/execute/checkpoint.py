@@ -13,15 +13,17 @@ from jostle.graph.comparison import changed_parameters, find_difference
 from jostle.graph.document import describe
 from jostle.graph.node import Distribution, update_parameters
 from jostle.graph.shapes import Shapes
-from jostle.nodes.attributes import MOST_DELAY
+from jostle.nodes.attributes import ARRAY, MOST_DELAY
 from jostle.nodes.control import SEED, Trigger
 from jostle.nodes.parameters import Integer, Params
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.indices import checked_indices, checked_strength
 from jostle.runtime.arrays.interop import to_numpy
+from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.execute.checkpoint_envs import SavedEnvs, common_strength, fit_envs
 from jostle.runtime.execute.checkpoint_values import check_values
 from jostle.runtime.execute.run_state import Run
+from jostle.runtime.views.field import Field
 
 FORMAT = "jostle-checkpoint"
 VERSION = 1
@@ -34,7 +36,7 @@ def save(run: Run, paused: Array | None) -> dict[str, Any]:
     """`paused` is the strength to which a randomizer that is not enabled will return."""
     run.record_all()
     run.fetch()
-    live = {name: field.cells.read() for name, (_, field) in run.parameters.items()}
+    live = {name: _live_values(run, write, field) for name, (write, field) in run.parameters.items()}
     parts = {w.name: _portable(w.part.rows) for w in run.targets if len(w.part.rows) < run.clock.num_envs}
     return {
         "format": FORMAT,
@@ -84,6 +86,14 @@ def load(run: Run, saved: Any, *, strict: bool) -> Array | None:
     run.restore(arrays, shapes)
     run.hand_over()
     return paused
+
+
+def _live_values(run: Run, write: BoundWrite, field: Field) -> Array:
+    """A plain view's attribute may be a state. An env that has diverged must not spoil the checkpoint."""
+    values, target = field.cells.read(), run.targets[write]
+    if write.registered.view._kind != ARRAY or target.written is None:
+        return values
+    return np.where(np.isfinite(values), values, target.written[:, target.columns[field]])
 
 
 def _fitted(

@@ -27,6 +27,7 @@ from mujoco_models import (
     pushes,
     randomizer,
 )
+from waits import counting
 
 WORLDS = 40
 
@@ -181,6 +182,32 @@ def test_derived_constants_are_mujocos_for_each_kind_of_joint_and_tendon(spatial
         for name in DERIVED:
             own = getattr(model, name).numpy()[world]
             np.testing.assert_allclose(own, getattr(mj, name), rtol=1e-3 if spatial else 1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("spatial", ["", '<spatial><site site="a"/><site site="b"/></spatial>'])
+def test_on_a_device_a_reset_has_no_wait_no_copy_and_no_allocation_and_is_captured(spatial, monkeypatch):
+    def start():
+        mj, model, data = put(mujoco.MjModel.from_xml_string(TANGLE.format(*SITES, spatial)), WORLDS)
+        writes = {name: uniform(0.5, 3) for name in ("body_masses", "joint_armatures")}
+        own = randomizer(dr.mujoco_warp_view(mj, model, data), "scaling", **writes)
+        own.step([0])
+        return own, model.dof_invweight0.numpy()
+
+    (on_host, expected), mask = start(), np.arange(WORLDS) % 2 == 1
+    monkeypatch.setattr("jostle.runtime.arrays.device.HOST", None)
+    (own, weights), resets = start(), wp.array(mask)
+    before = weights.copy()
+    with counting() as counts:
+        own.step(resets)
+    assert not counts
+    on_host.step(mask)
+    assert_same_bits(weights, expected)
+    assert (weights != before).any(axis=1).tolist() == mask.tolist()
+    with wp.ScopedCapture(device="cpu") as capture:
+        own.step(resets)
+    wp.capture_launch(capture.graph)
+    on_host.step(mask)
+    assert_same_bits(weights, expected)
 
 
 @pytest.mark.parametrize("on_device", [False, True])

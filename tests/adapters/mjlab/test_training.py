@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import torch
 from mjlab.envs import ManagerBasedRlEnv
+from mjlab.managers import EventTermCfg
 from mjlab.rl import MjlabOnPolicyRunner, RslRlVecEnvWrapper
 from mjlab.tasks.registry import load_rl_cfg
 
@@ -19,11 +20,15 @@ from jostle.distribution import adaptive, uniform
 from jostle.physics_view import randomize_articulation_view, randomize_signal
 from mjlab_tasks import GO1, lab
 from mujoco_models import on_reset
+from waits import counting
 
 STILL = torch.zeros(4, 12)
 
 
-def test_each_step_is_one_frame_and_a_push_adds_to_the_velocity():
+@pytest.mark.parametrize("on_device", [False, True])
+def test_each_step_is_one_frame_and_a_push_adds_to_the_velocity(on_device, request):
+    if on_device:
+        request.getfixturevalue("cpu_as_device")
     with dr.trigger.on_rl_frame(1) as graph, dr.gate.on_interval(3):
         dr.physics_view.randomize_rigid_prim_view(
             "puck", "additive", relative_to="current", linear_velocity=[0, 0, 5]
@@ -38,6 +43,29 @@ def test_each_step_is_one_frame_and_a_push_adds_to_the_velocity():
     ]
     assert rises[2][1, 0] > 1.5
     assert (randomizer_of(env).steps, randomizer_of(env).episodes.tolist()) == (9, [3, 2, 2, 2])
+
+
+def test_on_a_device_a_steady_step_adds_no_wait_no_copy_and_no_allocation(cpu_as_device):
+    def disturb(env, env_ids):
+        env.sim.forward()
+
+    with dr.trigger.on_rl_frame(1) as graph:
+        with dr.gate.on_env_reset():
+            randomize_articulation_view(
+                "robot", "scaling", body_masses=uniform(1, 2), stiffness=uniform(1, 2)
+            )
+        with dr.gate.on_interval(2):
+            dr.physics_view.randomize_rigid_prim_view("puck", "additive", force=[0, 0, 5], frame="body")
+    cfg = attach(lab(steps=3), graph)
+    cfg.events["disturb"] = EventTermCfg(func=disturb, mode="step")
+    env = ManagerBasedRlEnv(cfg, "cpu")
+    env.reset()
+    env.step(STILL)
+    with counting() as counts:
+        for _ in range(6):
+            env.step(STILL)
+    assert not counts
+    assert (randomizer_of(env).steps, randomizer_of(env).episodes.tolist()) == (8, [3] * 4)
 
 
 def test_signals_reach_the_actor_and_the_motors_but_not_the_last_action():

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import jostle as dr
-from helpers import RESET, ROOT, assert_same_bits, full, randomizer_of
+from helpers import RESET, ROOT, assert_same_bits, full, graph_of, randomizer_of
 from jostle import distribution as d
 from training import Training
 
@@ -91,6 +91,27 @@ def test_what_a_run_can_really_hold_is_taken():
     diverged.step()
     fresh.load_state_dict(diverged.state_dict())
     assert np.isnan(fresh.values("v", "x")[0]).all()
+
+
+def test_an_env_that_has_diverged_does_not_spoil_a_checkpoint():
+    spoiled, fresh, writes = full(3), full(3), [(RESET, "additive", {"x": 2})]
+    first = randomizer_of(writes, x=spoiled)
+    first.step([0, 1])
+    spoiled[:2] = 7, np.nan
+    randomizer_of(writes, x=fresh).load_state_dict(first.state_dict())
+    assert fresh.tolist() == [7, 3, 1]
+
+
+def test_a_billion_episodes_are_refused():
+    with pytest.raises(dr.JostleError, match="at most one number for each env"):
+        randomizer_of([(RESET, "additive", {"x": 2})], x=full(3)).seek(range(10**9))
+
+
+def test_a_warning_points_at_the_users_line():
+    graph = graph_of([(RESET, "scaling", {"x": 2})], 3)
+    with pytest.warns(dr.JostleWarning, match="all zeros") as caught:
+        dr.Randomizer(graph, [dr.ArrayView("v", x=full(3, value=0))])
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize(("num_envs", "offset"), [(5, 10), (5, 13), (20, 4), (3, 40)])
