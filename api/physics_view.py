@@ -131,6 +131,7 @@ def randomize_view(
     *,
     relative_to: str = "base",
     schedule: Node[Any] | None = None,
+    expect_clamps: bool = False,
     **attributes: Any,
 ) -> None:
     """Add writes to the attributes of any view, under the open gate.
@@ -144,6 +145,7 @@ def randomize_view(
         relative_to: With `"base"`, the base value is the default, or the baseline under `on_interval`. With
             `"current"`, it is the simulator's current value.
         schedule: A schedule from `jostle.schedule`, which ramps the effect.
+        expect_clamps: Whether values are meant to be clamped to their bounds, so that no warning is needed.
         **attributes: For each attribute a distribution, a number or a list. They are written in the order
             given. Beside a `force`, `torque` or the like, `duration` is as in `randomize_rigid_prim_view`.
 
@@ -158,7 +160,17 @@ def randomize_view(
     is_option = not is_array and given - {"duration"} <= LOADS.keys() and len(given) > 1
     is_option = is_option and not isinstance(attributes.get("duration"), Distribution)
     duration = attributes.pop("duration", None) if is_option else None
-    _randomize(ARRAY, view_name, operation, num_buckets, attributes, relative_to, schedule, duration=duration)
+    _randomize(
+        ARRAY,
+        view_name,
+        operation,
+        num_buckets,
+        attributes,
+        relative_to,
+        schedule,
+        duration=duration,
+        expect_clamps=expect_clamps,
+    )
 
 
 def randomize_simulation_context(
@@ -204,6 +216,7 @@ def randomize_rigid_prim_view(
     recompute_inertia: bool = True,
     duration: int | tuple[int, int] | str | None = None,
     point: Sequence[float] | None = None,
+    expect_clamps: bool = False,
     **attributes: Any,
 ) -> None:
     """Add writes to the attributes of a view of rigid bodies, under the open gate.
@@ -223,6 +236,7 @@ def randomize_rigid_prim_view(
         duration: How long one draw of a force, a torque or an effort acts: a number of steps, a pair
             `(lo, hi)` for a random number of them, or `"episode"`. By default it acts for one step.
         point: Where a force acts, in the body's frame. By default it acts at the centre of mass.
+        expect_clamps: Whether values are meant to be clamped to their bounds, so that no warning is needed.
         **attributes: For each attribute a distribution, a number or a list. They are written in the order
             given.
 
@@ -232,7 +246,15 @@ def randomize_rigid_prim_view(
     """
     options = relative_to, schedule, frame, recompute_inertia
     _randomize(
-        RIGID_PRIM, view_name, operation, num_buckets, attributes, *options, duration=duration, point=point
+        RIGID_PRIM,
+        view_name,
+        operation,
+        num_buckets,
+        attributes,
+        *options,
+        duration=duration,
+        point=point,
+        expect_clamps=expect_clamps,
     )
 
 
@@ -251,6 +273,7 @@ def randomize_articulation_view(
     bodies: str | Sequence[str] | None = None,
     geoms: str | Sequence[str] | None = None,
     tendons: str | Sequence[str] | None = None,
+    expect_clamps: bool = False,
     **attributes: Any,
 ) -> None:
     """Add writes to the attributes of a view of articulations, under the open gate.
@@ -277,6 +300,7 @@ def randomize_articulation_view(
         bodies: Narrows the attributes that have a value per body or per shape.
         geoms: Narrows the attributes that have a value per shape, in place of `bodies`.
         tendons: Narrows the attributes that have a value per tendon.
+        expect_clamps: Whether values are meant to be clamped to their bounds, so that no warning is needed.
         **attributes: For each attribute a distribution, a number or a list. They are written in the order
             given.
 
@@ -296,6 +320,7 @@ def randomize_articulation_view(
         selection,
         duration=duration,
         point=point,
+        expect_clamps=expect_clamps,
     )
 
 
@@ -447,6 +472,7 @@ def _randomize(
     *,
     duration: Any = None,
     point: Any = None,
+    expect_clamps: bool = False,
 ) -> None:
     builder, gate = _open_gate(schedule)
     view = _describe_view(kind, Text().parse("view_name", view_name))
@@ -478,6 +504,7 @@ def _randomize(
             "recompute_inertia": recompute_inertia,
             "duration": duration if attribute in held else None,
             "point": point if attribute in pointed else None,
+            "expect_clamps": expect_clamps,
         }
         for selector, patterns in selection.items():
             params[selector] = patterns if attribute in selected[selector] else None

@@ -34,7 +34,6 @@ origins = cloner.clone("/World/envs/env_0", cloner.generate_paths("/World/envs/e
 
 spheres = world.scene.add(RigidPrimView("/World/envs/*/object", name="object_view"))
 frankas = world.scene.add(ArticulationView("/World/envs/*/franka", name="franka_view"))
-print("Building the physics. The first run compiles its kernels, which takes a minute or two.")
 world.reset()
 
 physics = dr.physics_view
@@ -54,13 +53,14 @@ with dr.trigger.on_rl_frame(num_envs=NUM_ENVS) as graph:
         physics.randomize_rigid_prim_view(
             "object_view", "additive", position=normal(0, (0.2, 0.2, 0)), velocity=0
         )
+        # The fingers travel only 4 cm, so most draws leave them fully open or shut.
         physics.randomize_articulation_view(
-            "franka_view", "additive", joint_positions=uniform(-0.5, 0.5), position=normal(0, (0.2, 0.2, 0))
+            "franka_view", "additive", joint_positions=uniform(-0.5, 0.5), expect_clamps=True
         )
+        physics.randomize_articulation_view("franka_view", "additive", position=normal(0, (0.2, 0.2, 0)))
 if len(sys.argv) > 1:
     graph.save(sys.argv[1])
 
-# This warns that the fingers, which travel 4 cm, will be held within their limits.
 randomizer = rep.orchestrator.run()
 for step in range(STEPS):
     physics.step_randomization(range(NUM_ENVS) if step % EPISODE_STEPS == 0 else None)

@@ -29,12 +29,15 @@ def find_difference(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str |
 
 
 def _comparable(forms: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """In descriptions of format 1, a call's frame="env" may stand on its position alone."""
+    """In descriptions of format 1, a call's frame="env" may stand on its position alone.
+
+    `expect_clamps` changes no value.
+    """
     return [
         {
             key: own
             for key, own in form.items()
-            if (key, own) != ("frame", "env") or form["attribute"] == "position"
+            if key != "expect_clamps" and ((key, own) != ("frame", "env") or form["attribute"] == "position")
         }
         for form in forms
     ]

@@ -58,6 +58,7 @@ class Write(Kind):
         "duration": Duration(minimum=1, maximum=2**31 - 1, default=None),
         "point": Numbers(default=None),
         "monotonic": Flag(default=False),
+        "expect_clamps": Flag(default=False),
     }
 
     def check(self, params: Params) -> None:

@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from pxr import Tf, Usd, UsdPhysics
@@ -14,6 +14,7 @@ from jostle.errors import JostleError, show
 from jostle.nodes.attributes import ATTRIBUTES, SIMULATION, SIMULATION_VIEW
 from jostle.nodes.parameters import Integer, Option
 from jostle.nodes.value import Array
+from jostle.runtime.arrays.compiling import announced
 from jostle.runtime.arrays.device import checked_device, ordered_with_torch, quiet_warp
 from jostle.runtime.views.view import Part, Play, View
 from jostle.scene_data import SceneDataBackend, SceneDataProvider
@@ -89,7 +90,7 @@ class World(View):
         """An engine's origins in the backend's form, so that a read copies nothing to the device."""
         self._built_plan: ClonePlan | None = None
         self._playing: Play | None = None
-        self._paused = False
+        self._paused = self._has_rendered = False
         self._steps = 0
         self._stage_changed = True
         self._listener = Tf.Notice.Register(Usd.Notice.ObjectsChanged, self._on_stage_change, self.stage)
@@ -246,8 +247,11 @@ class World(View):
         Raises:
             JostleError: If the world is stopped.
         """
-        with quiet_warp(), ordered_with_torch(self._running()._visuals().device):
+        is_first = not self._has_rendered and bool(self._scene_data._consumers)
+        notice = announced("the renderer") if is_first else nullcontext()
+        with quiet_warp(), ordered_with_torch(self._running()._visuals().device), notice:
             self._scene_data._feed()
+        self._has_rendered |= is_first
 
     def sync_to_usd(self) -> None:
         """Show each body's pose and scale on the stage, until the next call or until the world stops.
@@ -262,7 +266,7 @@ class World(View):
 
     def _build(self) -> Engine:
         check_conventions(self.stage, "the stage")
-        with _collector_paused():
+        with _collector_paused(), announced("the physics, which may take a minute"):
             build = engine_class(self._engine_choice)
             try:
                 return build(self._record, self._physics_scene, self._settings)

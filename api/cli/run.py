@@ -79,11 +79,7 @@ def _build(args: Namespace, graph: Graph, log: Console) -> tuple["World", Random
     with located(args.graph):
         patterns = scene.find_patterns(graph, options)
     world = scene.build_scene(graph.num_envs, options)
-    first_run = ". A first run compiles the physics kernels, which takes a minute or two"
-    with (
-        located(args.graph),
-        _working(log, f"Building {graph.num_envs} envs" + first_run * (args.engine == "newton")),
-    ):
+    with located(args.graph), _working(log, f"Building {graph.num_envs} envs"):
         world.reset()
         views = scene.find_views(graph, patterns, world)
     gc.freeze()  # what is loaded lives until exit, where collecting it would take seconds

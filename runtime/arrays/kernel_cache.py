@@ -8,7 +8,8 @@ import struct
 import sys
 import tempfile
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from jostle.errors import JostleWarning, os_error
@@ -16,6 +17,7 @@ from jostle.errors import JostleWarning, os_error
 OWN_MODULES = "wp__define__locals__jostle_"
 """How the folders of graphs' kernels begin."""
 _ELF_HEADER = struct.Struct("<4s28xQQ6xHHHH2x")
+_NO_DRIVER = b"Could not find or load the NVIDIA CUDA driver"
 _prepared: set[str] = set()
 
 
@@ -26,14 +28,14 @@ def prepare_cache() -> None:
     if wp.config.kernel_cache_dir in _prepared:
         return
     try:
-        wp.init()
+        _start_warp()
         tempfile.TemporaryFile(dir=wp.config.kernel_cache_dir).close()
     except OSError as error:
         folder = wp.config.kernel_cache_dir
         if folder is None or _can_write(folder):
             raise
         wp.config.kernel_cache_dir = _temporary_folder(folder, error)
-        wp.init()
+        _start_warp()
         with suppress(OSError):  # what is there still serves
             shutil.copytree(folder, wp.config.kernel_cache_dir, copy_function=os.symlink, dirs_exist_ok=True)
         for copy, _, _ in os.walk(wp.config.kernel_cache_dir):
@@ -46,6 +48,29 @@ def prepare_cache() -> None:
         )
     _prepared.add(wp.config.kernel_cache_dir)
     discard_damaged()
+
+
+def _start_warp() -> None:
+    """Its native code complains of a missing CUDA driver, which is no news to a user of the CPU."""
+    import warp as wp
+
+    with ExitStack() as stack:
+        with suppress(OSError):  # no standard error, or no temporary file
+            stack.enter_context(_without_lines(_NO_DRIVER))
+        wp.init()
+
+
+@contextmanager
+def _without_lines(text: bytes) -> Iterator[None]:
+    """What else goes to standard error in the block comes out at its end."""
+    with open(os.dup(2), "wb") as usual, tempfile.TemporaryFile() as held:
+        os.dup2(held.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(usual.fileno(), 2)
+            held.seek(0)
+            usual.writelines(line for line in held if text not in line)
 
 
 def discard_damaged(module: str | None = None) -> None:

@@ -39,7 +39,7 @@ def find_range_warnings(graph: Graph, targets: Mapping[BoundWrite, Target]) -> I
             yield f"write {spec.id!r} fires in the first step only, where its schedule gives it no effect"
     for write, result in results.items():
         yield from _hidden(write, result)
-        for problem in _clamps(graph, write, results):
+        for problem in () if write.spec.params["expect_clamps"] else _clamps(graph, write, results):
             yield f"write {write.spec.id!r} will be clamped: {problem}"
 
 

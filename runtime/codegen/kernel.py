@@ -8,6 +8,7 @@ from typing import Any
 from jostle.errors import JostleError, os_error
 from jostle.graph.shapes import Shapes
 from jostle.nodes.value import Array
+from jostle.runtime.arrays.compiling import announced
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.runtime.arrays.kernel_cache import discard_damaged
 from jostle.runtime.bind.bound_write import BoundWrite
@@ -78,7 +79,7 @@ def compiled(define: Callable[[str], Any], source: str, device: str) -> Any:
     """`define` wraps the source in a function for Warp."""
     import warp as wp
 
-    with quiet_warp():
+    with quiet_warp(), announced("the graph's kernel"):
         options = {"fuse_fp": False}
         kernel = wp.kernel(define(source), enable_backward=False, module="unique", module_options=options)
         discard_damaged(kernel.module.name)

@@ -22,6 +22,7 @@ from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.sim.formats import mjcf, urdf
 from jostle.sim.formats.xml import as_text, read_xml
+from jostle.sim.model.kinematics import eval_fk
 
 _CONTACT_OFFSET = 0.02
 """PhysX's default. Newton's own 0.1 m finds many contacts that never touch."""
@@ -130,7 +131,7 @@ def _place_links(builder: Any) -> None:
         with warnings.catch_warnings(action="ignore"):  # they come again when the world is built
             model = builder.finalize(device="cpu")
         state = model.state()
-        newton.eval_fk(model, model.joint_q, model.joint_qd, state)
+        eval_fk(model, model.joint_q, model.joint_qd, state)
         builder.body_q[:] = [wp.transform(*pose) for pose in state.body_q.numpy()]
 
 

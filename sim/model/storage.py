@@ -12,6 +12,7 @@ from jostle.runtime.arrays.device import Mirror, quiet_warp
 from jostle.runtime.views.memory_cells import Cells
 from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.geometry import body_volumes
+from jostle.sim.model.kinematics import eval_fk
 from jostle.sim.model.layout import Layout
 from jostle.sim.model.topology import Topology
 
@@ -57,7 +58,7 @@ class Storage:
 
     def update_links(self) -> None:
         with quiet_warp():
-            newton.eval_fk(self.model, self.state.joint_q, self.state.joint_qd, self.links)
+            eval_fk(self.model, self.state.joint_q, self.state.joint_qd, self.links)
 
     def update_densities(self) -> None:
         """Follow masses that were set in other ways. A density that still fits keeps its bits."""

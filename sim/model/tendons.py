@@ -8,6 +8,7 @@ import warp as wp
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
+from jostle.sim.model.kinematics import eval_fk
 from jostle.sim.model.layout import Layout
 
 _FROM_GAINS = 0
@@ -68,7 +69,7 @@ def _inverse_weights(model: Any, coefficients: Array) -> Array:
     axes = np.repeat(model.joint_type.numpy() != newton.JointType.FREE, np.diff(starts))
     state.joint_q.numpy()[dof_coordinates(model)[axes]] = 0
     with quiet_warp(), wp.ScopedDevice(model.device):
-        newton.eval_fk(model, state.joint_q, state.joint_qd, state)
+        eval_fk(model, state.joint_q, state.joint_qd, state)
         inertias = newton.eval_mass_matrix(model, state).numpy()
     inertias = inertias.reshape(model.world_count, -1, *inertias.shape[1:])
     weights = np.zeros((model.world_count, len(coefficients)))

@@ -7,6 +7,7 @@ import warp as wp
 
 from jostle.errors import JostleError, JostleWarning
 from jostle.runtime.arrays.captured_graph import CapturedGraph
+from jostle.runtime.arrays.compiling import load_for
 from jostle.runtime.arrays.device import ordered_with_torch, quiet_warp
 from jostle.sim.engine import Settings
 from jostle.sim.model.batch import Batch
@@ -16,6 +17,7 @@ from jostle.sim.model.topology import Topology
 from jostle.sim.newton.controls import add_loads
 from jostle.sim.newton.device_refresh import DeviceRefresher
 from jostle.sim.newton.faults import Faults
+from jostle.sim.newton.kernels import split_large_modules
 from jostle.sim.newton.refresh import Refresher
 from jostle.sim.newton.solver import Solver
 from jostle.sim.newton.storage import SolverStorage
@@ -27,10 +29,13 @@ class NewtonBatch(Batch):
 
     def __init__(self, built: BuiltModel, settings: Settings) -> None:
         with quiet_warp(), wp.ScopedDevice(settings.device):
+            split_large_modules()
             self.solver = Solver(built.model, settings.dt, built.neutral_shapes, settings.max_contacts)
             topology = Topology(built.model, self.solver.solid_shapes())
             super().__init__(built, topology, SolverStorage(self.solver, topology), TRAITS)
         self._faults = Faults(self.solver, self.envs, on_host=not self.storage.mirrors)
+        with quiet_warp(), wp.ScopedDevice(settings.device):
+            load_for(self._advance_and_clear, self.solver.device)
         self._step = CapturedGraph(settings.device, self._advance_and_clear)
         refresher = DeviceRefresher if self.storage.mirrors else Refresher
         self._refresher = refresher(self.solver, self.storage, built.like)

@@ -8,6 +8,8 @@ import os
 
 import numpy as np
 
+from jostle.runtime.arrays.compiling import core_count
+
 MOST_HELPERS = 15
 _CALLS = (
     "PyThread_allocate_lock",
@@ -27,7 +29,7 @@ if hasattr(os, "register_at_fork"):
 
 def helper_count() -> int:
     """One thread for each core that the process may use, or fewer if OMP_NUM_THREADS says so."""
-    threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = core_count()
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         threads = min(threads, int(asked))
