@@ -12,7 +12,7 @@ FILES := $(shell find $(SOURCES) -type f -not -path '*/__pycache__/*' | sort | c
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 RUNTIME := .venv/installed-$(FILES)
 DEV := $(RUNTIME)-dev
-CORE_TESTS := tests/core tests/graph tests/nodes tests/runtime tests/api/test_gym.py tests/adapters/test_mujoco_c.py
+CORE_TESTS := tests/core tests/graph tests/nodes tests/runtime tests/api/test_doctor.py tests/api/test_gym.py tests/adapters/test_mujoco_c.py
 
 .PHONY: run test test-core test-mjlab check bench peers generated install
 
@@ -20,7 +20,7 @@ run: $(RUNTIME)
 	$(BIN)/jostle run franka_sphere.json --num-envs 16 --steps 600 --seed 7
 
 test: $(DEV)
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # Both install jostle-core as a user does, so each run installs the sources anew.
 test-core: $(CORE)/installed
@@ -39,7 +39,9 @@ check: $(DEV)
 
 bench: $(DEV)
 	$(if $(wildcard $(PEERS)),$(PEERS)/bin,$(BIN))/python benchmarks/speed.py --device $(DEVICE) --docs docs
+	! grep -qs avx512f /proc/cpuinfo || $(if $(wildcard $(PEERS)),$(PEERS)/bin,$(BIN))/python benchmarks/speed.py --avx2
 	$(BIN)/python benchmarks/overheads.py
+	$(BIN)/python benchmarks/first_run.py
 	$(BIN)/python benchmarks/signals.py
 	$(BIN)/python benchmarks/refresh.py
 	$(BIN)/python benchmarks/physx.py

@@ -1,12 +1,8 @@
 """The machine that a benchmark ran on."""
 
-import os
-import platform
-from pathlib import Path
+from jostle.cli.doctor import facts
+from jostle.runtime.arrays.compiling import core_count
 
 
 def processor() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores"
+    return f"{facts.processor()}, {core_count()} cores"

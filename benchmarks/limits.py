@@ -85,6 +85,7 @@ CASES: dict[str, Callable[[Path], Work]] = {
 
 def measure(name: str) -> str:
     """Imports are not timed, but they count in the peak."""
+    wp.config.log_level = wp.LOG_WARNING
     wp.init()
     dr.load_graph("cartpole.json")
     with tempfile.TemporaryDirectory() as folder:
@@ -103,8 +104,9 @@ def main() -> None:
         return
     print(f"\n{processor()}\n\n| Input | Outcome | Seconds | Peak MB | MB added |\n|---|---|--:|--:|--:|")
     for name in CASES:
-        ran = subprocess.run([sys.executable, __file__, name], capture_output=True, text=True, check=True)
-        print(ran.stdout.splitlines()[-1])
+        command, runs = [sys.executable, __file__, name], 3 if "plan" in name else 1
+        rows = [subprocess.check_output(command, stderr=subprocess.DEVNULL, text=True) for _ in range(runs)]
+        print(sorted(rows, key=lambda row: float(row.split("|")[3]))[runs // 2].strip())
 
 
 if __name__ == "__main__":

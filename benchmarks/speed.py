@@ -8,7 +8,9 @@ from importlib import metadata, util
 from pathlib import Path
 
 import torch
+import warp as wp
 
+import graph_peers
 import jostle as dr
 import reference
 import workloads
@@ -53,6 +55,9 @@ def measure(num_envs: int, device: str, rounds: int) -> Iterator[tuple[str, dict
             batches, (_, build_graph) = reset_batches(num_envs, share), workload
             dr.physics_view.cleanup()
             contenders = {"NumPy": workloads.in_numpy(build_graph(num_envs), workload.defaults(num_envs))}
+            for name, make in (("torch", graph_peers.in_torch), ("jax.jit", graph_peers.in_jax)):
+                if name in peers:
+                    contenders[name] = make(build_graph(num_envs), workload.defaults(num_envs), device)
             for name, count in threads.items():
                 contenders[name] = with_jostle(build_graph, workload.defaults(num_envs), device, count)
             workloads.check_alike(contenders, batches)
@@ -65,7 +70,10 @@ def main() -> None:
     parser.add_argument("--device", default="cpu", help="such as cuda:0. NumPy stays on the CPU")
     parser.add_argument("--rounds", type=int, default=60, help="turns of 10 steps for each contender")
     parser.add_argument("--docs", type=Path, help="the folder whose performance.md and speed.svg to rewrite")
+    parser.add_argument("--avx2", action="store_true", help="compile Jostle's kernel without AVX-512")
     args = parser.parse_args()
+    if args.avx2:
+        wp.config.cpu_compiler_flags = "-target-cpu x86-64-v3"
 
     results: Results = dict(measure(args.num_envs, args.device, args.rounds))
     used = [

@@ -84,16 +84,43 @@ SHADOW_HAND = Workload(
 EVERY_STEP = Workload({"robot": {"joint_efforts": 24, "force": 3}}, _noise_graph)
 
 
+class Law(NamedTuple):
+    """A sample is `shift + gain * x`, for a standard `x` or its bucket. A log-uniform's is e to that."""
+
+    name: str
+    operation: str
+    buckets: int | None
+    shift: np.ndarray
+    gain: np.ndarray
+
+
+def law_of(spec: Any) -> Law:
+    name, buckets = spec.value.kind.name, spec.params["num_buckets"]
+    first, second = [*(np.asarray(value) for value in spec.value.params.values() if value is not None), 0][:2]
+    first, second = (np.log(first), np.log(second)) if name == "log_uniform" else (first, second)
+    gain = second if name == "normal" else (second - first) / (buckets or 1)
+    return Law(name, spec.operation, buckets, first, gain)
+
+
+def writes_by_interval(graph: dr.Graph) -> dict[int, list[Any]]:
+    """A reset has the interval 0."""
+    gates: dict[int, list[Any]] = {}
+    for spec in graph.writes:
+        gates.setdefault(spec.gate.params.get("interval", 0), []).append(spec)
+    return gates
+
+
 def in_numpy(graph: dr.Graph, default: Arrays) -> Contender:
     """Float32 and in place, with no baseline and no checks, and no indexing where all envs are due."""
     live, generator = deepcopy(default), np.random.Generator(np.random.SFC64(0))
     counters = np.zeros(graph.num_envs, dtype=np.int32)
-    gates: dict[int, list[Callable[[np.ndarray], None]]] = {}
-    for spec in graph.writes:
-        arrays = (of[spec.view][spec.attribute] for of in (default, live))
-        gates.setdefault(spec.gate.params.get("interval", 0), []).append(
-            _numpy_write(spec, *arrays, generator)
-        )
+    gates = {
+        interval: [
+            _numpy_write(law_of(spec), *(of[spec.view][spec.attribute] for of in (default, live)), generator)
+            for spec in specs
+        ]
+        for interval, specs in writes_by_interval(graph).items()
+    }
 
     def step(ids: np.ndarray) -> None:
         np.add(counters, 1, out=counters)
@@ -109,17 +136,14 @@ def in_numpy(graph: dr.Graph, default: Arrays) -> Contender:
     return Contender(step, lambda: deepcopy(live))
 
 
-def _numpy_write(spec: Any, default: np.ndarray, live: np.ndarray, generator: Any) -> Callable[..., None]:
-    law, buckets = spec.value.kind.name, spec.params["num_buckets"]
-    first, second = [*(np.asarray(value) for value in spec.value.params.values() if value is not None), 0][:2]
-    first, second = (np.log(first), np.log(second)) if law == "log_uniform" else (first, second)
-    gain = second if law == "normal" else (second - first) / (buckets or 1)
+def _numpy_write(own: Law, default: np.ndarray, live: np.ndarray, generator: Any) -> Callable[..., None]:
+    law, operation, buckets, first, gain = own
     # Broadcasting a short vector is slow, so those are spelled out for all envs.
     shift, gain = (
         np.resize(v, live.shape).astype(np.float32) if np.ndim(v) else np.float32(v) for v in (first, gain)
     )
     fill = generator.standard_normal if law == "normal" else generator.random
-    combine = {"additive": np.add, "scaling": np.multiply}.get(spec.operation)
+    combine = {"additive": np.add, "scaling": np.multiply}.get(operation)
     sample_memory = np.empty_like(live)
 
     def apply(due: np.ndarray) -> None:

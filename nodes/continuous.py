@@ -54,6 +54,7 @@ class LogUniform(Uniform):
     """Between lower and upper, with a uniform logarithm."""
 
     name = "log_uniform"
+    cost = 2
     kernel = "return between(two_to(mad(unit(bits), octaves, start)), lower, upper);"
 
     def check(self, params: Params) -> None:
@@ -80,6 +81,7 @@ class Normal(ValueKind):
     name = "normal"
     parameters = _MOMENTS | NAME_AND_SHARED
     random = True
+    cost = 3
     kernel = "return mad(standard_normal(bits), deviation, mean);"
 
     def check(self, params: Params) -> None:
@@ -106,6 +108,7 @@ class TruncatedNormal(Normal):
 
     name = "truncated_normal"
     parameters = _MOMENTS | _BOUNDS | NAME_AND_SHARED
+    cost = 6
     kernel = """const double p = start + mass * ((double(bits) + 0.5) * 0x1p-32);
 return between(mad(normal_quantile(p), deviation, mean), lower, upper);"""
 

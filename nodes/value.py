@@ -81,6 +81,8 @@ class ValueKind(Kind, ABC):
     output = PortType.VALUE
     kernel: str
     random = False
+    cost = 1
+    """How many uniform draws take as long as one of its own. It only decides how many threads are used."""
     follows_turn = False
     adapts = False
     """Whether the kernel sees the randomizer's `bounds` and `windows`, and the episode's `pick`."""

@@ -26,7 +26,7 @@ from jostle.runtime.execute.signal_io import apply_signal, pass_through
 from jostle.runtime.execute.snapshot import Snapshot
 from jostle.runtime.lower.plan import Change
 from jostle.runtime.views.registered_view import Views, register_all
-from jostle.runtime.views.view import View, shallow_copy
+from jostle.runtime.views.view import View
 
 _STEPS = Integer(minimum=0, maximum=2**32 - 2)
 _REBUILT = ("_run", "_notified", "_refreshes", "_pose_refreshes")
@@ -63,7 +63,9 @@ class Randomizer:
         self._strength, self._enabled = np.ones(graph.num_envs, dtype=np.float32), True
         self._adopt(run)
 
-    __copy__ = shallow_copy
+    def __copy__(self) -> "Randomizer":
+        """A shallow copy would share the run, and so must share the strength too."""
+        return self
 
     def __getstate__(self) -> dict[str, Any]:
         self._follow_views()

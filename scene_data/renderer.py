@@ -12,7 +12,8 @@ from jostle.scene_data.visuals import SHARED, Array, Cameras, Light, Shapes, Vis
 
 # A surface that faces both the light and the sky shows just its colour.
 _SUN, _SKY, _GROUND = 0.7, 0.3, 0.15
-_BACKGROUND = int.from_bytes(bytes([204, 217, 230, 255]), "little")
+# Warp writes it as a signed literal, of which the compiler would warn if it did not fit.
+_BACKGROUND = int.from_bytes(bytes([204, 217, 230, 255]), "little", signed=True)
 _SEEN_ONLY = newton.ModelBuilder.ShapeConfig(
     density=0, has_shape_collision=False, has_particle_collision=False, collision_group=0
 )

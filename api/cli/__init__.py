@@ -92,6 +92,10 @@ def _parser() -> argparse.ArgumentParser:
     convert.add_argument("output", metavar="OUT.json")
     draw = command("graph", ("files", "draw"), "Draw a graph.")
     draw.add_argument("-o", "--output", metavar="OUT.svg", required=True)
+    summary = "Check and time the kernel on this machine, and print what a bug report needs."
+    doctor = commands.add_parser("doctor", help=summary, description=summary, allow_abbrev=False)
+    doctor.set_defaults(function=("doctor", "doctor"))
+    doctor.add_argument("--device", help="cpu, or such as cuda:1 (default: the first GPU, if there is one)")
     return parser
 
 

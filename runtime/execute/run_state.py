@@ -166,7 +166,7 @@ class Run:
             self.signal_kernel(signal)
         self.kept_step = None
         self.plays = list({write.registered.play for write in self.targets if write.registered.play})
-        self.watch = Watch(self.buffers.user_arrays)
+        self.watch = Watch(self.buffers.user_arrays, on_host=self.device is None)
         self.kernel.watch(self.watch.words)
 
     def follow_arrays(self) -> None:

@@ -57,6 +57,8 @@ class WriteExpression:
         """They must come first, once for each `env`. They write the `counters`."""
         self.counters: dict[str, Array] = {}
         self.columns: set[str] = set()
+        self.cost = 0
+        """Of a lane, in uniform draws."""
         self._width = bound.width
         self._when, self._context, self._shapes, self._lanes = write.when, context, shapes, lanes
         self._results: dict[_Place, str] = {}
@@ -96,6 +98,7 @@ class WriteExpression:
         key = ("pick", "pick_high") if per_episode else ("key_low", "key_high")
         if kind.random:
             self.columns.update(key)
+            self.cost += kind.cost
             stream = self._context.streams[EPISODE if per_episode else self._when, node]
         if kind.whole_kernel:
             arguments["const float* whole"] = self._lower_whole(node, stream, ", ".join(key))

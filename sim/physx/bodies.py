@@ -7,6 +7,7 @@ from jostle.nodes.value import Array
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.library import poses
 from jostle.sim.physx.materials import MaterialPool
+from jostle.sim.physx.methods import set_inertia, set_mass
 from jostle.sim.physx.objects import Objects
 from jostle.sim.physx.shapes import set_offsets
 
@@ -37,8 +38,7 @@ class BodySetters:
 
     def masses(self, rows: Array) -> None:
         masses = np.maximum(self._tables["body_mass"][rows, 0], LEAST_MASS)
-        for body, mass in zip(self._objects.bodies[rows], masses.tolist(), strict=True):
-            body.mass = mass
+        set_mass(self._objects.bodies, rows, masses[:, None])
         if self._has_drag[0]:
             self._set_drag("linear_damping", rows, self._drag[rows, 0] / masses)
 
@@ -53,8 +53,7 @@ class BodySetters:
             axes[rows[tilted]] = vectors * np.linalg.det(vectors)[:, None, None]
             self.centers(rows[tilted])
         moments = np.maximum(moments, LEAST_INERTIA, dtype=np.float32)
-        for body, own in zip(self._objects.bodies[rows], moments, strict=True):
-            body.inertia = own
+        set_inertia(self._objects.bodies, rows, moments)
         if self._has_drag[1]:
             self._set_drag("angular_damping", rows, self._drag[rows, 1] / moments.mean(axis=1))
 

@@ -53,19 +53,20 @@ class PhysxEngine(ModelEngine[PhysxBatch]):
             added = storage.take_additions()
             names = [name for name in ADDED if name in added or (substeps > 1 and storage.arrays[name].any())]
             held.append((storage, {name: storage.arrays[name] + added.get(name, 0) for name in names}))
-        for _ in range(substeps):
+        for substep in range(1, substeps + 1):
             for storage, loads in held:
                 storage.set_loads(loads)
-            self._advance()
+            self._advance(reads_back=substep == substeps)
 
-    def _advance(self) -> None:
+    def _advance(self, *, reads_back: bool) -> None:
         simulation = self._updated()
         self._drop_idle_scenes(simulation.pool)
         simulation.apply_loads()
         simulation.advance()
-        simulation.readback.read()
+        if reads_back:
+            simulation.readback.read()
         self.simulation, self._unheard = simulation, 0
-        if not self._has_diverged:
+        if reads_back and not self._has_diverged:
             self._report_divergence()
 
     def stop(self) -> None:

@@ -1,5 +1,6 @@
 """The sapien package, and its form of poses."""
 
+import sys
 import warnings
 from typing import Any
 
@@ -16,6 +17,8 @@ except (ImportError, OSError) as error:
 
 
 physx = sapien.physx
+IS_KNOWN_BUILD = sys.platform == "linux" and sapien.__version__ == "3.0.3"
+"""Whether its C++ objects may be reached past its Python interface."""
 
 
 def poses(transforms: Array) -> list[Any]:

@@ -4,9 +4,8 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.sim.physx.batch import PhysxBatch
+from jostle.sim.physx.methods import add_force, add_force_and_torque
 from jostle.sim.physx.objects import Objects
-
-_NO_TORQUE = np.zeros(3, dtype=np.float32)
 
 
 class Loads:
@@ -20,32 +19,40 @@ class Loads:
         """The share of gravity."""
         self._weights = np.zeros((len(objects.bodies), 3), dtype=np.float32)
         """What the scene's gravity leaves out."""
-        self._weighted: Array | None = None
+        self._is_weighted = np.zeros(len(objects.bodies), dtype=bool)
+        self._pulls: tuple[Array, Array] | None = None
+        """The rows that have a weight, and those weights."""
+        differs = (batch.storage.tables["gravity"] != batch.storage.built["gravity"][:3]).any()
+        self._has_own_gravity = bool(differs or not np.isin(self._felt, (0, 1)).all())
+        """Until it has, no body has a weight."""
 
     def exempt(self, rows: Array) -> None:
         for body in self._objects.bodies[rows[self._felt[rows] == 0]]:
             body.disable_gravity = True
 
+    def weigh_worlds(self, worlds: Array) -> None:
+        """After their gravity has changed."""
+        self._has_own_gravity = True
+        self.weigh(self._storage.rows("body", worlds))
+
     def weigh(self, rows: Array) -> None:
+        if not self._has_own_gravity:
+            return
         tables, felt = self._storage.tables, self._felt[rows, None]
         missing = tables["gravity"][rows // self._count] * felt - self._storage.built["gravity"][:3] * (
             felt != 0
         )
         weights = missing * tables["body_mass"][rows] * self._moves[rows % self._count, None]
         if weights.any() or self._weights[rows].any():
-            self._weights[rows], self._weighted = weights, None
+            self._weights[rows], self._is_weighted[rows], self._pulls = weights, weights.any(axis=1), None
 
     def apply_weights(self) -> None:
-        if self._weighted is None:
-            self._weighted = np.flatnonzero(self._weights.any(axis=1))
-        for body, weight in zip(
-            self._objects.bodies[self._weighted], self._weights[self._weighted], strict=True
-        ):
-            body.add_force_torque(weight, _NO_TORQUE)
+        if self._pulls is None:
+            rows = np.flatnonzero(self._is_weighted)
+            self._pulls = rows, self._weights.take(rows, axis=0)
+        if len(self._pulls[0]):
+            add_force(self._objects.bodies, *self._pulls)
 
     def push(self, rows: Array) -> None:
         wrenches = self._storage.tables["body_f"][rows]
-        for body, force, torque in zip(
-            self._objects.bodies[rows], wrenches[:, :3], wrenches[:, 3:], strict=True
-        ):
-            body.add_force_torque(force, torque)
+        add_force_and_torque(self._objects.bodies, rows, wrenches[:, :3], wrenches[:, 3:])

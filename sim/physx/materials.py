@@ -2,13 +2,12 @@
 
 import ctypes
 import gc
-import sys
 import warnings
 from functools import cached_property
 from weakref import WeakSet
 
 from jostle.errors import JostleError, JostleWarning
-from jostle.sim.physx.library import physx, sapien
+from jostle.sim.physx.library import IS_KNOWN_BUILD, physx
 
 MOST_MATERIALS = 65_000
 
@@ -99,7 +98,7 @@ def _neutral_material() -> Material:
 
     Sapien does not pass the combine mode on, so it is set on the object inside, for the one known build.
     """
-    if sys.platform != "linux" or sapien.__version__ != "3.0.3":
+    if not IS_KNOWN_BUILD:
         message = (
             "with this build of sapien the ground has the material (1, 1, 0), and contacts take the mean"
         )

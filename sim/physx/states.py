@@ -9,7 +9,10 @@ from jostle.sim.model.tendons import dof_coordinates
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.library import poses
 from jostle.sim.physx.link_trees import Tree
+from jostle.sim.physx.methods import set_angular_velocity, set_linear_velocity, set_pose
 from jostle.sim.physx.objects import Objects
+
+_W_FIRST = np.array([6, 3, 4, 5, 0, 1, 2])
 
 
 class StateSetters:
@@ -23,15 +26,18 @@ class StateSetters:
         }
 
     def positions(self, rows: Array) -> None:
-        for index, tree, worlds, handles in self._by_tree(rows):
+        for index, tree, worlds, trees in self._by_tree(rows):
             name, start = (
                 ("joint_q", self._topology.coordinate_starts[tree.root_joint])
                 if tree.is_free
                 else ("joint_X_p", 7 * tree.root_joint)
             )
-            for handle, pose in zip(
-                handles, poses(self._by_world[name][worlds, start : start + 7]), strict=True
-            ):
+            roots = self._by_world[name][worlds, start : start + 7]
+            if len(tree.links) == 1:
+                set_pose(self._objects.trees, trees, roots.take(_W_FIRST, axis=1))
+                continue
+            handles = self._objects.trees[trees]
+            for handle, pose in zip(handles, poses(roots), strict=True):
                 handle.pose = pose
             if len(order := self._objects.dof_orders[index]):
                 values = self._ordered(
@@ -41,14 +47,14 @@ class StateSetters:
                     handle.qpos = own
 
     def velocities(self, rows: Array) -> None:
-        for index, tree, worlds, handles in self._by_tree(rows):
-            values = self._by_world["joint_qd"][worlds]
+        for index, tree, worlds, trees in self._by_tree(rows):
+            values, handles = self._by_world["joint_qd"][worlds], self._objects.trees[trees]
             if tree.floats:
                 twists = values[:, self._topology.dof_starts[tree.root_joint] :]
                 if len(tree.links) == 1:
-                    bodies = self._objects.links[worlds * len(self._link_trees.links) + tree.links[0]]
-                    for body, linear, angular in zip(bodies, twists[:, :3], twists[:, 3:6], strict=True):
-                        body.linear_velocity, body.angular_velocity = linear, angular
+                    links = worlds * len(self._link_trees.links) + tree.links[0]
+                    set_linear_velocity(self._objects.links, links, twists[:, :3])
+                    set_angular_velocity(self._objects.links, links, twists[:, 3:6])
                 else:
                     for handle, linear, angular in zip(handles, twists[:, :3], twists[:, 3:6], strict=True):
                         handle.root_linear_velocity, handle.root_angular_velocity = linear, angular
@@ -57,8 +63,8 @@ class StateSetters:
                     handle.qvel = own
 
     def efforts(self, rows: Array) -> None:
-        for index, _, worlds, handles in self._by_tree(rows):
-            order = self._objects.dof_orders[index]
+        for index, _, worlds, trees in self._by_tree(rows):
+            order, handles = self._objects.dof_orders[index], self._objects.trees[trees]
             efforts, most = (
                 self._by_world[name][worlds[:, None], order] for name in ("joint_f", "joint_effort_limit")
             )
@@ -69,7 +75,11 @@ class StateSetters:
         return np.ascontiguousarray(values * (self._signs[order] * (order >= 0)))
 
     def _by_tree(self, rows: Array) -> Iterator[tuple[int, Tree, Array, Array]]:
+        """Each of an env's trees with its index, and the worlds and the rows that are due."""
+        if len(self._link_trees.trees) == 1:
+            yield 0, self._link_trees.trees[0], rows, rows
+            return
         worlds, trees = np.divmod(rows, len(self._link_trees.trees))
         for index in np.flatnonzero(np.bincount(trees)).tolist():
             own = trees == index
-            yield index, self._link_trees.trees[index], worlds[own], self._objects.trees[rows[own]]
+            yield index, self._link_trees.trees[index], worlds[own], rows[own]

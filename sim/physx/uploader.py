@@ -136,7 +136,7 @@ class Uploader:
         self._creator.loops(mechanism, worlds)
 
     def _trees(self, rows: Array, entity: str) -> Array:
-        return np.unique(spread(rows, self._trees_of[entity], len(self._batch.link_trees.trees)))
+        return _distinct(spread(rows, self._trees_of[entity], len(self._batch.link_trees.trees)))
 
     def _find_routes(self) -> dict[str, list[tuple[Any, Any]]]:
         """For each table: its setters, each with what turns the table's rows into its own, if they differ."""
@@ -147,7 +147,7 @@ class Uploader:
         dof_at[dof_coordinates(self._batch.model)] = np.arange(len(storage.tables["joint_qd"]))
 
         def trees(entity: str) -> Any:
-            return lambda rows: np.unique(spread(rows, trees_of[entity], count))
+            return lambda rows: _distinct(spread(rows, trees_of[entity], count))
 
         plain = {
             "body_mass": [bodies.masses, self._loads.weigh],
@@ -163,7 +163,7 @@ class Uploader:
             "joint_friction": [joints.frictions],
         }
         return {name: [(setter, None) for setter in setters] for name, setters in plain.items()} | {
-            "gravity": [(self._loads.weigh, lambda worlds: storage.rows("body", worlds))],
+            "gravity": [(self._loads.weigh_worlds, None)],
             "joint_target_q": [(joints.targets, dof_at.take)],
             "joint_q": [(states.positions, trees("joint_coord"))],
             "joint_X_p": [(states.positions, trees("joint"))],
@@ -186,4 +186,10 @@ def _trees_of(batch: PhysxBatch) -> dict[str, Array]:
 
 
 def _merged(found: list[Array]) -> Array:
-    return found[0] if len(found) == 1 else np.unique(np.concatenate(found))
+    return found[0] if len(found) == 1 else _distinct(np.concatenate(found))
+
+
+def _distinct(rows: Array) -> Array:
+    """Far quicker than `np.unique`, for a few."""
+    rows = np.sort(rows)
+    return np.concatenate([rows[:1], rows[1:][rows[1:] != rows[:-1]]])

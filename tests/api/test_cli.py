@@ -40,8 +40,9 @@ def test_the_table_counts_firings_and_reads_values_back(capsys):
     assert table["world.gravity"][1:] == pytest.approx([-19.62, -9.81 / 3, 0], abs=0.8)
     assert table["franka_view.joint_velocities"][1:] == pytest.approx([-2, 0, 2], abs=0.1)
     assert len(set(re.search(r"world\.gravity +2 (.*)", output)[1].split())) == 4
-    for said in ("compiles the physics kernels", "Compiling the randomization kernel", "Step 400 of 400"):
+    for said in ("Building 4 envs", "Compiling the randomization kernel", "Step 400 of 400"):
         assert said in log
+    assert "warning" not in log
 
 
 def test_a_seed_repeats_a_run_and_a_write_that_never_fired_shows_no_values(capsys):
@@ -127,7 +128,7 @@ def test_each_shipped_graph_runs_by_the_command_in_the_manual(name, tmp_path, ca
     assert f"jostle {command}" in (ROOT / "docs/commands.md").read_text("utf-8")
     report = tmp_path / "report.html"
     assert main([*command.split(), "--steps", "250", "--seed", "1", "--report", str(report)]) == 0
-    assert "warning:" not in capsys.readouterr().err.replace("CUDA warning:", "")
+    assert "warning:" not in capsys.readouterr().err
     assert set(re.findall(r'data-status="(\w+)"', report.read_text("utf-8"))) == {"within"}
 
 

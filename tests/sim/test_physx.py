@@ -92,8 +92,24 @@ def test_a_write_to_living_objects_does_what_it_does_before_they_exist(lab):
 
 
 @on_physx
-def test_only_what_changed_is_handed_over(robots):
+def test_the_compiled_calls_move_bodies_as_sapiens_own_interface_does(lab, monkeypatch):
+    ends = []
+    for is_known in (True, False):
+        monkeypatch.setattr("jostle.sim.physx.methods.IS_KNOWN_BUILD", is_known)
+        lab.world.reset()
+        lab.world.step()
+        for name, values in RUNNING.items():
+            randomizer(getattr(lab, name), ("direct", values)).step([1])
+        randomizer(lab.brick, ("direct", {"force": [1, 2, 3], "torque": [3, 0, 1]})).step([1, 2])
+        lab.world.step(substeps=50)
+        ends.append(snapshot(lab.world))
+    assert_same_bits(*ends)
+
+
+@on_physx
+def test_only_what_changed_is_handed_over(robots, monkeypatch):
     robots.world.step()
+    monkeypatch.setattr("jostle.sim.physx.methods.IS_KNOWN_BUILD", False)  # spies are no C++ objects
     objects, calls = robots.world._engine.simulation.uploaders[0].objects, []
 
     class Spy:

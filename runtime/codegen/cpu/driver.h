@@ -5,7 +5,7 @@ struct Tile {
     int first, count, ahead;  // a position in the gate's list, the rows from there, and those of the next tile
     const int* rows;
     int64_t lanes;
-    bool is_first, in_a_run;  // in a run, the rows follow each other and their lanes fill whole groups
+    bool is_first, in_a_run, is_full;  // in a run the rows follow each other, and if full their lanes fill whole groups
     uint32_t *key_low, *key_high, *turn, *pick, *pick_high, *episode_turn, *strength;
     float *base_scratch, *origin_scratch, *result_scratch;
     const float *base, *origin;
@@ -22,10 +22,13 @@ struct Watched { const uint64_t* place; uint64_t held; };
 struct Program {
     int64_t watched_count;
     const Watched* watched;
+    const void *none, *array_type, *id_type;  // Python's None, and NumPy's ndarray and int64
+    int64_t object_size;
     int64_t num_envs, gate_count, job_count, helper_count, scratch_lanes;
     const Stage* gates;
     const Job* jobs;
     const uint64_t* given;
+    int64_t* ids;
     const int64_t* refused;
     float* scratch;
     ThreadPool* pool;
@@ -45,8 +48,23 @@ struct ThreadPool {
 
 INLINE int64_t fewer(int64_t a, int64_t b) { return a < b ? a : b; }
 
-INLINE void fill(uint32_t* lanes, uint32_t value, int count) {
-    for (int i = 0; i < count; ++i) lanes[i] = value;
+// Repeats each value `width` times. It stores whole vectors, and so may write up to SLACK lanes too many.
+INLINE void fill_rows(uint32_t* lanes, const uint32_t* values, int count, const int width) {
+    typedef uint32_t Eight __attribute__((ext_vector_type(8), aligned(4)));
+    int r = 0;
+    // Eight rows fill whole vectors. Stores that straddle those take twice as long.
+    if (width % 8 && width < 64) SERIAL for (; r + 8 <= count; r += 8) {
+        const Eight own = *(const Eight*)(values + r);
+        _Pragma("unroll") for (int first = 0; first < 8 * width; first += 8) {
+            Eight picked;
+            _Pragma("unroll") for (int i = 0; i < 8; ++i) picked[i] = own[(first + i) / width];
+            *(Eight*)(lanes + r * width + first) = picked;
+        }
+    }
+    SERIAL for (; r < count; ++r) {
+        const Eight same = values[r];
+        for (int i = 0; i < width; i += 8) *(Eight*)(lanes + r * width + i) = same;
+    }
 }
 
 INLINE void prefetch(const float* row, int count) {
@@ -83,8 +101,8 @@ INLINE int count_below(const int* envs, int count, int64_t limit) {
 
 // All jobs, for the envs from `low` to `high`.
 static __attribute__((noinline)) void run(const Program* program, int64_t low, int64_t high, int64_t thread) {
-    alignas(64) float on_stack[SCRATCH_ARRAYS * MOST_LANES];
-    const int64_t lanes = program->scratch_lanes ? program->scratch_lanes : MOST_LANES;
+    alignas(64) float on_stack[SCRATCH_ARRAYS * (MOST_LANES + SLACK)];
+    const int64_t lanes = program->scratch_lanes ? program->scratch_lanes : MOST_LANES + SLACK;
     float* scratch = program->scratch_lanes ? program->scratch + thread * SCRATCH_ARRAYS * lanes : on_stack;
     Tile tile;
     tile.key_low = (uint32_t*)scratch, tile.key_high = tile.key_low + lanes, tile.turn = tile.key_high + lanes;
@@ -93,8 +111,9 @@ static __attribute__((noinline)) void run(const Program* program, int64_t low, i
     tile.pick_high = tile.pick + lanes, tile.episode_turn = tile.pick + 2 * lanes, tile.strength = tile.pick + 3 * lanes;
     SERIAL for (const Job* job = program->jobs; job < program->jobs + program->job_count; ++job) {
         const int due = *job->count;
-        const int begin = low == 0 ? 0 : count_below(job->envs, due, low);
-        const int end = high >= program->num_envs ? due : count_below(job->envs, due, high);
+        const bool has_all = due == program->num_envs;
+        const int begin = low == 0 || has_all ? low : count_below(job->envs, due, low);
+        const int end = high >= program->num_envs ? due : has_all ? high : count_below(job->envs, due, high);
         SERIAL for (int first = begin; first < end; first += tile.count) {
             tile.first = first, tile.is_first = first == begin, tile.rows = job->rows + first;
             tile.count = fewer(end - first, job->run_rows);
@@ -102,7 +121,7 @@ static __attribute__((noinline)) void run(const Program* program, int64_t low, i
             if (!follow) tile.count = fewer(tile.count, job->scattered_rows);
             tile.ahead = fewer(end - first - tile.count, follow ? job->run_rows : job->scattered_rows);
             tile.lanes = tile.count * job->width;
-            tile.in_a_run = follow && tile.lanes % GROUP == 0;
+            tile.in_a_run = follow, tile.is_full = follow && tile.lanes % GROUP == 0;
             SERIAL for (const Stage* stage = job->stages; stage < job->stages + job->stage_count; ++stage)
                 call(stage->function, stage->args, program->given, tile);
         }
@@ -176,12 +195,26 @@ INLINE void run_frame(const Program* program) {
     }
 }
 
-// Returns whether a user's array has moved, in which case nothing is done.
-static bool frame(const Program* program) {
+// The beginning of an ndarray, which NumPy's C interface fixes. Python would take longer to hand these over.
+struct NumpyArray { int64_t data; int rank; const int64_t *shape, *strides; const void *base, *type; };
+
+INLINE bool read_ids(const Program* program, const char* given) {
+    program->ids[1] = 0;
+    if (given == program->none) return true;
+    const NumpyArray* array = (const NumpyArray*)(given + program->object_size);
+    if (((const void* const*)array)[-1] != program->array_type) return false;  // an object's header ends in its type
+    if (array->type != program->id_type || array->rank != 1 || *array->shape > program->num_envs) return false;
+    program->ids[0] = array->data, program->ids[1] = *array->shape;
+    return *array->shape == 0 || (*array->strides == 8 && array->data % 8 == 0);
+}
+
+// `reset_inds` is a Python object.
+static int frame(const Program* program, const char* reset_inds) {
+    if (!read_ids(program, reset_inds)) return UNREAD;
     SERIAL for (int64_t i = 0; i < program->watched_count; ++i)
-        if (*program->watched[i].place != program->watched[i].held) return true;
+        if (*program->watched[i].place != program->watched[i].held) return MOVED;
     run_frame(program);
-    return false;
+    return *program->refused ? REFUSED : DONE;
 }
 
 INLINE void give_entry(uint64_t* entry) { *entry = uint64_t(&frame); }

@@ -24,7 +24,7 @@ _KEY_COST, _ITEM_COST = 6, 3
 
 @dataclass
 class Job:
-    """Stages that run in turn on each tile of a gate's envs. `cost` is per env, in drawn values."""
+    """Stages that run in turn on each tile of a gate's envs. `cost` is per env, in uniform draws."""
 
     due: DueEnvs
     stages: list[Pass]
@@ -36,8 +36,9 @@ class Job:
 
 class Schedule:
     def __init__(self, plan: Plan) -> None:
-        self._plan, clock = plan, plan.clock
-        self.ids, self.id_count, self.refused = (np.zeros(n, dtype=np.int64) for n in (clock.num_envs, 1, 1))
+        self._plan = plan
+        self.ids, self.refused = np.zeros(2, dtype=np.int64), np.zeros(1, dtype=np.int64)
+        """The address and the number of a frame's reset ids, and the position of a bad one."""
         self.due = {env_set: DueEnvs.empty(env_set) for env_set in plan.env_sets}
         self.gates = [*filter(None, map(self._lower_env_set, plan.env_sets)), *plan.once]
         self._narrowed: dict[tuple[DueEnvs, bytes], DueEnvs] = {}
@@ -68,7 +69,7 @@ class Schedule:
     def _lower_env_set(self, env_set: EnvSet) -> Pass | None:
         due = self.due[env_set]
         if isinstance(env_set, ResetSet):
-            return gates.lower_advance(env_set.clock, self.ids, self.id_count, self.refused, due)
+            return gates.lower_advance(env_set.clock, self.ids, self.refused, due)
         if isinstance(env_set, TimerSet):
             return gates.lower_timer(env_set, self.due[self._plan.env_sets[0]], due)
         if isinstance(env_set, Subset):
@@ -119,7 +120,8 @@ class Schedule:
             ]
         own_bases = any(write.reads_base and targets[write].common_base(write) is None for write in bundle)
         rows = writes.run_rows(width), writes.scattered_rows(width, own_bases)
-        return Job(due, [*filter(None, stages)], width * len(bundle), width, rows)
+        cost = width * sum(max(1, expression.cost) for expression in expressions)
+        return Job(due, [*filter(None, stages)], cost, width, rows)
 
     def _item_job(self, entry: ItemPass | BoundWrite, shapes: Shapes) -> Job:
         is_write = isinstance(entry, BoundWrite)

@@ -17,7 +17,7 @@ from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.codegen.buffers import Buffers
 from jostle.runtime.codegen.cpu import thread_pool
 from jostle.runtime.codegen.cpu.jobs import Schedule
-from jostle.runtime.codegen.cpu.writes import GROUP, INTERLEAVE, MOST_LANES, VECTOR, tile_lanes
+from jostle.runtime.codegen.cpu.writes import GROUP, MOST_LANES, SLACK, tile_lanes
 from jostle.runtime.codegen.kernel import Kernel, compiled
 from jostle.runtime.codegen.source import KernelForm
 from jostle.runtime.lower.clock import SCAN
@@ -26,20 +26,28 @@ from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.plan import Plan
 
 _SCRATCH_ARRAYS = 3 + len(COLUMNS)
+_MOVED, _REFUSED, _UNREAD = 1, 2, 3
+"""Why a frame did nothing: an array has moved, an id is out of range, or the ids are in another form."""
+_IDS = np.dtype(np.int64)
 _FORM = KernelForm(
     "jostle.runtime.codegen.cpu",
     {"tile": "Tile&"},
     "give_entry(entry.data)",
-    f"""#define LANES _Pragma("clang loop vectorize(assume_safety) vectorize_width({VECTOR})") \\
-              _Pragma("clang loop interleave_count({INTERLEAVE})")
-#define VECTORS _Pragma("clang loop vectorize(assume_safety)")
+    f"""#define VECTORS _Pragma("clang loop vectorize(assume_safety)")
 // Left alone, the compiler vectorizes a loop over rows with gathers and scatters, which is far slower.
 #define SERIAL _Pragma("clang loop vectorize(disable) unroll(disable)")
+// A hash is a long chain, so four vectors are kept in flight. AVX2 has no registers for more.
+#if defined(__AVX2__) && !defined(__AVX512F__)
+#define LANES VECTORS _Pragma("clang loop vectorize_width(8) interleave_count(4) unroll(disable)")
+#else
+#define LANES VECTORS _Pragma("clang loop vectorize_width(16) interleave_count(4)")
+#endif
 enum {{ GROUP = {GROUP}, SCAN = {SCAN} }};
-enum {{ SCRATCH_ARRAYS = {_SCRATCH_ARRAYS}, MOST_LANES = {MOST_LANES} }};
+enum {{ SCRATCH_ARRAYS = {_SCRATCH_ARRAYS}, MOST_LANES = {MOST_LANES}, SLACK = {SLACK} }};
+enum {{ DONE, MOVED = {_MOVED}, REFUSED = {_REFUSED}, UNREAD = {_UNREAD} }};
 enum {{ MOST_HELPERS = {thread_pool.MOST_HELPERS} }};
-// In drawn values: a chunk of envs, and the least that is worth a thread. Then the turns of a short wait.
-enum {{ CHUNK_WORK = 1 << 15, THREAD_WORK = 1 << 18, PATIENCE = 1 << 17 }};
+// In uniform draws: a chunk of envs, and the least that is worth a thread. Then the turns of a short wait.
+enum {{ CHUNK_WORK = 1 << 16, THREAD_WORK = 1 << 17, PATIENCE = 1 << 17 }};
 """,
 )
 
@@ -65,7 +73,7 @@ class CpuKernel(Kernel):
             )
         )
         lanes = max((tile_lanes(write.field.width) for write in plan.targets), default=0)
-        lanes = lanes if lanes > MOST_LANES else 0  # others fit on a thread's stack
+        lanes = lanes + SLACK if lanes > MOST_LANES else 0  # others fit on a thread's stack
         scratch = aligned_zeros((thread_pool.MOST_HELPERS + 1) * _SCRATCH_ARRAYS * lanes, np.float32)
         given = np.zeros(2, dtype=np.uint64)
         counts = [
@@ -75,13 +83,15 @@ class CpuKernel(Kernel):
             thread_pool.helper_count(),
             lanes,
         ]
-        arrays = map(buffers.address, (given, schedule.refused, scratch, thread_pool.POOL))
-        self._program = np.array([0, 0, *counts, stages(schedule.gates), jobs, *arrays], dtype=np.uint64)
+        arrays = map(buffers.address, (given, schedule.ids, schedule.refused, scratch, thread_pool.POOL))
+        forms = [id(None), id(np.ndarray), id(_IDS), object.__basicsize__]
+        self._program = np.array(
+            [0, 0, *forms, *counts, stages(schedule.gates), jobs, *arrays], dtype=np.uint64
+        )
         program = buffers.address(self._program)
         self._launch = functools.partial(_entry(self.source.text), ctypes.c_void_p(program))
         # A memoryview reads and writes one number in half the time of an array.
-        self._ids, self._num_envs = schedule.ids, plan.clock.num_envs
-        self._count, self._refused, self._given = schedule.id_count.data, schedule.refused.data, given.data
+        self._given, self._num_envs = given.data, plan.clock.num_envs
 
     def watch(self, words: Sequence[tuple[int, int]]) -> None:
         self._program[:2] = len(words), self._buffers.words(word for pair in words for word in pair)
@@ -89,28 +99,25 @@ class CpuKernel(Kernel):
     def step(self, reset_inds: Any) -> bool:
         if self._is_capturing():
             self._refuse_capture()
-        if reset_inds is None:
-            self._count[0] = 0
-            return self._launch()
-        ids = as_indices("reset_inds", reset_inds, self._num_envs)
-        if len(ids) > self._num_envs:
-            ids = np.unique(ids)
+        ids = reset_inds
+        if ids is not None and type(ids) is not np.ndarray:
+            ids = as_indices("reset_inds", ids, self._num_envs)
+        if not (outcome := self._launch(ids)):
+            return False
+        if outcome == _UNREAD:
+            ids = as_indices("reset_inds", ids, self._num_envs)
             # More distinct ids than envs means that one at either end is out of range.
-            if len(ids) > self._num_envs:
+            if len(ids) > self._num_envs and len(ids := np.unique(ids)) > self._num_envs:
                 raise out_of_range("reset_inds", ids[0] if ids[0] < 0 else ids[-1], self._num_envs)
-        self._count[0] = count = len(ids)
-        if count:
-            self._ids[:count] = ids
-        if self._launch():
-            return True
-        if self._refused[0]:
-            raise out_of_range("reset_inds", ids[self._refused[0] - 1], self._num_envs)
-        return False
+            outcome = self._launch(np.array(ids, _IDS).view(_IDS))
+        if outcome == _REFUSED:
+            raise out_of_range("reset_inds", ids[self._schedule.refused[0] - 1], self._num_envs)
+        return outcome == _MOVED
 
     def apply(self, source: int, result: int) -> None:
         self._refuse_capture()
         self._given[0], self._given[1] = source, result
-        self._launch()
+        self._launch(None)
 
     def due(self, env_set: EnvSet) -> Array:
         due = self._schedule.due[env_set]
@@ -130,13 +137,17 @@ class CpuKernel(Kernel):
 
 
 @functools.cache
-def _entry(source: str) -> Callable[..., bool]:
+def _entry(source: str) -> Callable[..., int]:
     """Warp's launch would cost more than a small frame does, so it only fetches the frame's address."""
     import warp as wp
 
     address = wp.zeros(1, dtype=wp.uint64, device="cpu")
-    wp.launch(compiled(_define, source, "cpu"), dim=1, inputs=[address], device="cpu")
-    return ctypes.CFUNCTYPE(ctypes.c_bool)(int(address.numpy()[0]))
+    kernel = compiled(_define, source, "cpu")
+    try:
+        wp.launch(kernel, dim=1, inputs=[address], device="cpu")
+    except RuntimeError as error:
+        raise JostleError(f"a kernel in the cache is damaged. Delete {wp.config.kernel_cache_dir}") from error
+    return ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.py_object)(int(address.numpy()[0]))
 
 
 def _define(source: str) -> Callable[..., None]:

@@ -28,15 +28,20 @@ from jostle.runtime.lower.expression import WriteExpression
 from jostle.runtime.lower.kernel_functions import Pass, block
 from jostle.runtime.views.field import Field
 
-VECTOR, INTERLEAVE = 16, 4
-GROUP = VECTOR * INTERLEAVE
-"""The lanes of one loop iteration. A hash is a long chain, so several vectors must be in flight."""
+GROUP = 64
+"""The lanes that a loop computes at a time."""
+SLACK = 16
+"""The spare lanes after each of a tile's own arrays."""
 _RUN_LANES, MOST_LANES = 1536, 1856
 """A tile is long enough to hide its stages' start-up, and short enough to keep its keys in the cache."""
 _SCATTERED_LANES = 384
 """Where each env has its own bases to fetch, a shorter tile overlaps more of that with the work."""
 _PREFETCHED_WIDTH = 64
 """The processor finds longer rows by itself."""
+_BEFORE_LOOP = """float *results = tile.results, *last_group = tile.result_scratch;
+const uint64_t room = results == last_group ? ~0ull : tile.lanes;  // a user's array has no lanes to spare"""
+_AFTER_LOOP = """if (results != last_group)
+    VECTORS for (uint64_t i = 0; i < room % GROUP; ++i) results[room - room % GROUP + i] = last_group[i];"""
 _EACH_ELEMENT = "for (int j = 0; j < WIDTH; ++j)"
 _ROW_BYTES = "WIDTH * sizeof(float)"
 
@@ -65,9 +70,8 @@ def lower_broadcast(due: DueEnvs, width: int, columns: list[str]) -> Pass:
     step = Pass("spread", f"hand the keys to each of {width} elements")
     for name in columns:
         step.reads[name] = due.columns.setdefault(name, np.zeros(len(due.envs), dtype=np.uint32))
-    setup = [f"uint32_t* {name}_lanes = tile.{name};\n{name} += tile.first;" for name in columns]
-    fills = [f"fill({name}_lanes + r * WIDTH, {name}[r], WIDTH);" for name in columns]
-    return _with_body(step, width, [*setup, *_each_row(*fills)])
+    fills = [f"fill_rows(tile.{name}, {name} + tile.first, tile.count, WIDTH);" for name in columns]
+    return _with_body(step, width, fills)
 
 
 def lower_loop(write: BoundWrite, expression: WriteExpression) -> Pass:
@@ -86,14 +90,15 @@ def lower_loop(write: BoundWrite, expression: WriteExpression) -> Pass:
 
     inputs = sorted(expression.columns) + ["base"] * write.has_base + ["origin"] * (write.origins is not None)
     lane = [f"const auto {name} = {name}_lanes[first + i];" for name in inputs]
-    lane += [*expression.lines, "results[first + i] = result;"]
+    lane += [*expression.lines, "group[i] = result;"]
     group += [
+        "float* group = first + GROUP <= room ? results + first : last_group;",
         block("LANES for (int i = 0; i < GROUP; ++i)", lane),
         "phase = phase + GROUP < period ? phase + GROUP : 0;",
     ]
     head = "SERIAL for (uint64_t first = 0, phase = 0, lanes = tile.lanes; first < lanes; first += GROUP)"
     pointers = [f"const auto* {name}_lanes = tile.{name};" for name in inputs]
-    step.body = "\n".join([*pointers, "float* results = tile.results;", block(head, group)])
+    step.body = "\n".join([*pointers, _BEFORE_LOOP, block(head, group), _AFTER_LOOP])
     return step
 
 
@@ -181,8 +186,8 @@ def _each_row(*lines: str) -> list[str]:
 def _gather_rows(name: str, source: str) -> list[str]:
     copy = f"__builtin_memcpy(tile.{name}_scratch + r * WIDTH, {source} + row * WIDTH, {_ROW_BYTES});"
     return [
-        f"tile.{name} = tile.in_a_run ? {source} + int64_t(tile.rows[0]) * WIDTH : tile.{name}_scratch;",
-        block("if (!tile.in_a_run)", _each_row(copy)),
+        f"tile.{name} = tile.is_full ? {source} + int64_t(tile.rows[0]) * WIDTH : tile.{name}_scratch;",
+        block("if (!tile.is_full)", _each_row(copy)),
     ]
 
 
@@ -195,7 +200,10 @@ def _gather_current(step: Pass, field: Field) -> list[str]:
         live = locate(step, "live", field.cells, "j", written=True)
         copy = f"{_EACH_ELEMENT} tile.base_scratch[r * WIDTH + j] = {live};"
     gather = ["tile.base = tile.base_scratch;", *_each_row(copy)]
-    return ["tile.base = tile.results;", block("if (tile.results == tile.result_scratch)", gather)]
+    return [
+        "tile.base = tile.results;",
+        block("if (tile.results == tile.result_scratch || !tile.is_full)", gather),
+    ]
 
 
 def _store_row(place: str, dense: bool) -> str:

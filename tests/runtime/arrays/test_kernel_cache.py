@@ -80,3 +80,9 @@ def test_eight_processes_compile_one_graph_into_an_empty_cache(tmp_path):
         messages_of(process)
     (compiled,) = (tmp_path / "cache").rglob("*.o")
     assert compiled.parent.name.startswith(OWN_MODULES)
+
+
+def test_a_long_compile_says_so_and_nothing_else_is_printed(tmp_path):
+    impatient = f"import jostle.runtime.arrays.compiling as c\nc._PATIENCE = 0\n{PROGRAM}"
+    said = [start(tmp_path, tmp_path / "cache", impatient).communicate()[1] for _ in range(2)]
+    assert said == ["Compiling the graph's kernel. Later runs find it in the cache.\n", ""]

@@ -224,3 +224,15 @@ def test_a_captured_step_of_another_kernel_does_nothing_and_says_so():
         randomizer.fired()
     assert (x == 1).all()
     assert randomizer.steps == 0
+
+
+@pytest.mark.parametrize("is_known", [True, False])
+def test_python_asks_a_tensor_only_if_torchs_layout_is_unknown(is_known, monkeypatch):
+    if not is_known:
+        monkeypatch.setattr("jostle.runtime.arrays.tensor_words._places", lambda: None)
+    x = torch.ones(64, 3)
+    randomizer = scaling(x)
+    assert bool(randomizer._run.watch.getters) != is_known
+    x.share_memory_()
+    randomizer.step(ALL)
+    assert (x >= 2).all()

@@ -1,4 +1,5 @@
 import gc
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -31,9 +32,9 @@ def test_a_frame_is_one_call():
     x, y, calls = full(4, 24), full(4, 24), []
     randomizer = randomizer_of([(RESET, "direct", {"x": 2}), (1, "direct", {"y": 3})], x=x, y=y)
     launch = randomizer._run.kernel._launch
-    randomizer._run.kernel._launch = lambda: (
+    randomizer._run.kernel._launch = lambda ids: (
         calls.append(x[0, 0] + y[1, 0]),
-        launch(),
+        launch(ids),
         calls.append(x[0, 0] + y[1, 0]),
     )
     randomizer.step([0])
@@ -132,3 +133,41 @@ class TestChangingParameters:
     def test_reading_an_unknown_parameter(self):
         with pytest.raises(dr.JostleError, match="unknown normal parameter 'lower'"):
             dr.utils.get_distribution_params(d.normal(0, 1), ["lower"])
+
+
+@pytest.mark.parametrize("relative_to", ["base", "current"])
+def test_a_run_of_rows_that_ends_within_a_vector_leaves_the_next_rows_alone(relative_to):
+    writes = [(RESET, "scaling", {"x": d.uniform(2, 3), "relative_to": relative_to})]
+    first = np.random.default_rng(0).uniform(1, 2, (200, 57)).astype(np.float32)
+    together, one_by_one = first.copy(), first.copy()
+    randomizer_of(writes, x=together[:150]).step(range(7, 150))
+    other = randomizer_of(writes, x=one_by_one[:150])
+    for ids in (range(7, 150, 2), range(8, 150, 2)):
+        other.step(ids)
+    assert_same_bits(together, one_by_one)
+    assert (together != first).all(axis=1).nonzero()[0].tolist() == [*range(7, 150)]
+
+
+ID_FORMS = {
+    "strided": lambda ids: np.repeat(ids, 2)[::2],
+    "reversed": lambda ids: ids[::-1],
+    "int32": lambda ids: ids.astype(np.int32),
+    "big-endian": lambda ids: ids.astype(">i8"),
+    "long long": lambda ids: ids.astype(np.longlong),
+    "unpickled": lambda ids: pickle.loads(pickle.dumps(ids)),
+    "unaligned": lambda ids: np.frombuffer(b"x" + ids.tobytes(), np.int64, offset=1),
+    "masked": np.ma.array,
+    "repeated": lambda ids: np.tile(ids, 9),
+}
+
+
+@pytest.mark.parametrize("form", ID_FORMS)
+def test_the_kernel_reads_ids_in_any_layout(form):
+    x = full(8, 3)
+    randomizer = randomizer_of([(RESET, "scaling", {"x": d.uniform(2, 3)})], x=x)
+    with pytest.raises(dr.JostleError, match="holds 8"):
+        randomizer.step(ID_FORMS[form](np.array([1, 8])))
+    for ids in ([1, 4, 6], range(8)):
+        randomizer.step(ID_FORMS[form](np.array(ids)))
+        assert (x != 1).all(axis=1).nonzero()[0].tolist() == [*ids]
+    assert randomizer.episodes.tolist() == [1, 2, 1, 1, 2, 1, 2, 1]

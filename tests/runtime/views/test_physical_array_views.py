@@ -205,3 +205,21 @@ def test_a_write_that_the_view_cannot_take_says_what_to_give(keywords, message):
     view = dr.ArrayView.articulation("robot", damping=rows([1]), position=rows([0, 0, 0]))
     with pytest.raises(dr.JostleError, match=message):
         on_reset(view, articulation, **keywords)
+
+
+def test_a_write_that_expects_clamps_draws_the_same_with_no_warning():
+    def build(**options):
+        mass = np.ones((4, 1), np.float32)
+        with dr.trigger.on_rl_frame(4, seed=1) as graph, dr.gate.on_env_reset():
+            dr.physics_view.randomize_rigid_prim_view("box", "additive", mass=uniform(-5, 5), **options)
+        randomizer = dr.Randomizer(graph, [dr.ArrayView.rigid("box", mass=mass)])
+        randomizer.step(range(4))
+        return randomizer, mass
+
+    with pytest.warns(dr.JostleWarning, match="will be clamped"):
+        warned, expected = build()
+    quiet, mass = build(expect_clamps=True)
+    assert mass.tolist() == expected.tolist()
+    warned.step([2])
+    quiet.load_state_dict(warned.state_dict())
+    assert mass.tolist() == expected.tolist()
