@@ -56,7 +56,7 @@ def in_a_captured_graph(device: str) -> str:
         wp.capture_launch(capture.graph)
         plain.step(mask)
     for name in _WIDTHS:
-        if not np.array_equal(*(view.get(name) for view in views)):
+        if not np.array_equal(views[0].get(name), views[1].get(name)):
             raise JostleError(f"a captured step gives other values for {name!r} than a plain one")
     return "a captured step gives the bits of a plain one"
 
