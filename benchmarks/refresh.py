@@ -67,7 +67,7 @@ def main() -> None:
 
     def with_notify(ids: np.ndarray) -> None:
         dr.physics_view.step_randomization(ids)
-        engine._changes.take()
+        engine._refresher._take_changes()
         wp.capture_launch(notify.graph)
 
     with_jostle(np.arange(args.num_envs))
