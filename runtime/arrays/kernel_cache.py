@@ -7,6 +7,7 @@ import shutil
 import struct
 import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +20,8 @@ OWN_MODULES = "wp__define__locals__jostle_"
 _ELF_HEADER = struct.Struct("<4s28xQQ6xHHHH2x")
 _NO_DRIVER = b"Could not find or load the NVIDIA CUDA driver"
 _prepared: set[str] = set()
+_starting = threading.Lock()
+"""A second thread would take the first one's file for standard error, and put that back for good."""
 
 
 def prepare_cache() -> None:
@@ -54,7 +57,7 @@ def _start_warp() -> None:
     """Its native code complains of a missing CUDA driver, which is no news to a user of the CPU."""
     import warp as wp
 
-    with ExitStack() as stack:
+    with _starting, ExitStack() as stack:
         with suppress(OSError):  # no standard error, or no temporary file
             stack.enter_context(_without_lines(_NO_DRIVER))
         wp.init()

@@ -86,3 +86,25 @@ def test_a_long_compile_says_so_and_nothing_else_is_printed(tmp_path):
     impatient = f"import jostle.runtime.arrays.compiling as c\nc._PATIENCE = 0\n{PROGRAM}"
     said = [start(tmp_path, tmp_path / "cache", impatient).communicate()[1] for _ in range(2)]
     assert said == ["Compiling the graph's kernel. Later runs find it in the cache.\n", ""]
+
+
+TWO_THREADS = """
+import sys, threading, time
+import warp as wp
+from jostle.runtime.arrays.kernel_cache import prepare_cache
+
+def slow_init(init=wp.init):
+    wp.init = lambda: time.sleep(1)
+    second.start()
+    time.sleep(0.5)
+    init()
+
+wp.init, second = slow_init, threading.Thread(target=prepare_cache)
+prepare_cache()
+second.join()
+print("heard", file=sys.stderr)
+"""
+
+
+def test_standard_error_outlives_two_threads_that_start_warp_at_once(tmp_path):
+    assert "heard" in messages_of(start(tmp_path, tmp_path / "cache", TWO_THREADS))
