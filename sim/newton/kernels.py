@@ -5,6 +5,7 @@ Warp compiles a whole module for any one of its kernels. So the large ones are s
 
 import functools
 import sys
+from typing import Any
 
 import warp as wp
 from newton.solvers import SolverMuJoCo
@@ -21,9 +22,25 @@ _LARGE_MODULES = (
 def split_large_modules() -> None:
     SolverMuJoCo.import_mujoco()
     for whole in map(wp.get_module, _LARGE_MODULES):
-        for kernel in (own for own in whole.kernels.values() if not own.is_generic):
-            kernel.module = own = wp.get_module(f"{whole.name}.{kernel.key}")
-            wp.set_module_options(whole.options | {"enable_backward": False}, module=own)
-            own.defer_reference_scan = True  # which only matters to code that is reloaded
-            own.register_kernel(kernel)
+        _split(whole)
     vars(sys.modules[SolverMuJoCo.__module__])["eval_fk"] = eval_fk
+
+
+def _split(whole: Any) -> None:
+    parts, mark_modified = [], whole.mark_modified
+    for kernel in (own for own in whole.kernels.values() if not own.is_generic):
+        kernel.module = part = wp.get_module(f"{whole.name}.{kernel.key}")
+        part.defer_reference_scan = True  # which only matters to code that is reloaded
+        part.register_kernel(kernel)
+        parts.append(part)
+
+    def pass_options_on() -> None:
+        mark_modified()
+        options = whole.options | {"enable_backward": False}
+        for part in parts:
+            if part.options != options:
+                wp.set_module_options(options, module=part)
+
+    # Warp calls it after a change of options, as by each solver that is built with its own `deterministic`.
+    whole.mark_modified = pass_options_on
+    pass_options_on()
