@@ -80,7 +80,8 @@ def load_for(launches: Callable[[], object], device: Any) -> None:
     import warp as wp
 
     wanted: dict[tuple[Any, int | None], None] = {}
-    thread, usual = threading.get_ident(), {name: getattr(wp, name) for name in ("launch", "launch_tiled")}
+    thread: int | None = threading.get_ident()
+    usual = {name: getattr(wp, name) for name in ("launch", "launch_tiled")}
 
     def noting(launch: Callable[..., Any]) -> Callable[..., Any]:
         def note(*args: Any, **kwargs: Any) -> Any:
@@ -101,6 +102,7 @@ def load_for(launches: Callable[[], object], device: Any) -> None:
         with wp.ScopedCapture(device):  # so that no copy runs either
             launches()
     finally:
+        thread = None  # another thread's dry run may put these stand-ins back, and they must then launch
         for name, launch in usual.items():
             setattr(wp, name, launch)
     _load_side_by_side(list(wanted), device)

@@ -3,6 +3,7 @@
 import warp as wp
 from newton._src.solvers.mujoco import kernels
 
+from jostle.runtime.arrays.compiling import load_for
 from jostle.sim.newton.kernels import split_large_modules
 
 
@@ -19,3 +20,11 @@ def test_a_kernel_that_was_split_off_follows_the_options_of_its_module():
         wp.set_module_options({"deterministic": before}, kernels)
     assert own.get_module_hash() == usual
     assert not own.options["enable_backward"]
+
+
+def test_a_launch_that_was_kept_from_a_dry_run_works_after_it(monkeypatch):
+    launched, kept = [], []
+    monkeypatch.setattr(wp, "launch", lambda kernel, dim: launched.append(dim))
+    load_for(lambda: kept.append(wp.launch), wp.get_device("cpu"))
+    kept[0](kernels.reset_world_buffers_kernel, 3)
+    assert launched == [3]
