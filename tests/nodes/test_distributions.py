@@ -26,7 +26,7 @@ ALPHA = 1e-3
         (d.truncated_normal(0, 1e5, 0, 1), stats.truncnorm(0, 1e-5, 0, 1e5)),
         (d.uniform(0, 1) + d.uniform(0, 1), stats.triang(0.5, 0, 2)),
     ],
-    ids=repr,
+    ids=lambda own: repr(own) if isinstance(own, dr.Distribution) else own.dist.name,
 )
 def test_a_million_draws_follow_the_law(value, law):
     x = draw(value, *MILLION).ravel()
