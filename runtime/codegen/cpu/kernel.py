@@ -146,7 +146,8 @@ def _entry(source: str) -> Callable[..., int]:
     try:
         wp.launch(kernel, dim=1, inputs=[address], device="cpu")
     except RuntimeError as error:
-        raise JostleError(f"a kernel in the cache is damaged. Delete {wp.config.kernel_cache_dir}") from error
+        advice = f"The cache may be damaged: delete {wp.config.kernel_cache_dir}"
+        raise JostleError(f"the kernel does not start ({error}). {advice}") from error
     return ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.py_object)(int(address.numpy()[0]))
 
 
