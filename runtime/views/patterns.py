@@ -3,6 +3,7 @@
 import importlib
 import re
 import time
+from contextlib import suppress
 from typing import Any
 
 from jostle.errors import JostleError, show
@@ -36,14 +37,13 @@ class Pattern:
     def fullmatch(self, name: str) -> bool:
         started = time.thread_time()
         try:
-            if self._left.seconds < 0:
-                raise TimeoutError
-            return self._compiled.fullmatch(name, timeout=_SECONDS) is not None
-        except TimeoutError as error:
+            if self._left.seconds >= 0:
+                with suppress(TimeoutError):
+                    return self._compiled.fullmatch(name, timeout=_SECONDS) is not None
             raise JostleError(
                 f"the pattern {self._shown} takes too long to match {show(name)}. "
                 "Write it without one repeat inside another"
-            ) from error
+            )
         finally:
             spent = time.thread_time() - started
             self._left.seconds = min(_SECONDS, self._left.seconds + _SECONDS_PER_NAME) - spent

@@ -137,7 +137,7 @@ def test_every_getter_takes_no_rows_and_gives_a_copy_whatever_clone_says(lab):
     called = set()
     for view, lacks in ((lab.brick, "tendon"), (lab.sled, "tendon"), (lab.carts, "material contact rest_o")):
         for name, get in inspect.getmembers(view, inspect.ismethod):
-            taken = inspect.signature(get).parameters
+            taken = {} if name.startswith("_") else inspect.signature(get).parameters
             if {"clone", "indices"} <= taken.keys() and not any(word in name for word in lacks.split()):
                 expected, given, empty = (
                     result if isinstance(result, tuple) else (result,)

@@ -100,7 +100,9 @@ def test_the_compiled_calls_move_bodies_as_sapiens_own_interface_does(lab, monke
         lab.world.step()
         for name, values in RUNNING.items():
             randomizer(getattr(lab, name), ("direct", values)).step([1])
-        randomizer(lab.brick, ("direct", {"force": [1, 2, 3], "torque": [3, 0, 1]})).step([1, 2])
+        randomizer(lab.brick, ("direct", {"force": [1, 2, 3], "torque": [3, 0, 1], "duration": 1})).step(
+            [1, 2]
+        )
         lab.world.step(substeps=50)
         ends.append(snapshot(lab.world))
     assert_same_bits(*ends)
