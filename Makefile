@@ -12,6 +12,7 @@ FILES := $(shell find $(SOURCES) -type f -not -path '*/__pycache__/*' | sort | c
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 RUNTIME := .venv/installed-$(FILES)
 DEV := $(RUNTIME)-dev
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 CORE_TESTS := tests/core tests/graph tests/nodes tests/runtime tests/api/test_doctor.py tests/api/test_gym.py tests/adapters/test_mujoco_c.py
 
 .PHONY: run test test-core test-mjlab check bench peers generated install
@@ -20,12 +21,12 @@ run: $(RUNTIME)
 	$(BIN)/jostle run franka_sphere.json --num-envs 16 --steps 600 --seed 7
 
 test: $(DEV)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest $(PARALLEL) $(ARGS)
 
 # Both install jostle-core as a user does, so each run installs the sources anew.
 test-core: $(CORE)/installed
 	$(CORE)/bin/pip install --quiet --force-reinstall --no-deps ./core
-	$(CORE)/bin/pytest $(or $(ARGS),$(CORE_TESTS))
+	$(CORE)/bin/pytest $(PARALLEL) $(or $(ARGS),$(CORE_TESTS))
 
 test-mjlab: $(MJLAB)/installed
 	$(MJLAB)/bin/pip install --quiet --force-reinstall --no-deps ./core
@@ -63,9 +64,9 @@ generated: $(DEV)
 
 install: $(DEV)
 
-$(CORE)/installed: core/pyproject.toml core/lowest.txt
+$(CORE)/installed: core/pyproject.toml core/lowest.txt Makefile
 	$(PYTHON) -m venv --clear $(CORE)
-	$(CORE)/bin/pip install --quiet --constraint core/lowest.txt ./core build gymnasium jsonschema mujoco pytest $(TORCH)
+	$(CORE)/bin/pip install --quiet --constraint core/lowest.txt ./core build gymnasium jsonschema mujoco pytest pytest-xdist $(TORCH)
 	@touch $@
 
 $(MJLAB)/installed: core/pyproject.toml

@@ -23,7 +23,7 @@ def test_it_has_the_version_of_the_sources_and_none_of_the_simulators_libraries(
     lowest = dict(line.split("==") for line in (ROOT / "core/lowest.txt").read_text().splitlines()[1:])
     assert needed == lowest.keys()
     for line in metadata.requires("jostle-core"):
-        name, bound = line.partition("<")[0], line.partition(">=")[2]
+        name, bound = line.partition("<")[0].partition(">")[0], line.partition(">=")[2]
         assert metadata.version(name).startswith(bound if "." in bound else f"{bound}.0"), line
 
 
