@@ -3,6 +3,7 @@
 import re
 
 import pytest
+import warp as wp
 
 from jostle.cli import main
 from jostle.nodes.continuous import Normal
@@ -11,6 +12,8 @@ from jostle.nodes.continuous import Normal
 @pytest.mark.parametrize("on_device", [False, True])
 def test_it_describes_the_machine_and_checks_the_kernel(on_device, request, capsys):
     if on_device:
+        if tuple(map(int, wp.config.version.split(".")[:2])) < (1, 20):
+            pytest.skip("this Warp's CPU device does not capture recorded launches, so it cannot stand in")
         request.getfixturevalue("cpu_as_device")
     assert main(["doctor", "--device", "cpu"]) == 0
     said = dict(re.findall(r"(?m)^([\w ]+): +(.*)", capsys.readouterr().out))

@@ -5,6 +5,7 @@ import io
 import pickle
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -136,7 +137,7 @@ def test_a_distribution_in_a_copied_graph_is_the_one_that_was_copied_with_it(dup
     assert value.params["upper"] != other.params["upper"]
 
 
-def test_what_cannot_be_copied_says_so(duplicate, monkeypatch):
+def test_what_cannot_be_copied_says_so(duplicate, request):
     mujoco = pytest.importorskip("mujoco")
     from jostle.adapters.mujoco import mujoco_view
 
@@ -151,7 +152,9 @@ def test_what_cannot_be_copied_says_so(duplicate, monkeypatch):
     with pytest.warns(dr.JostleWarning, match="another library"):
         view.get("x")
     sent = pickle.dumps(d.normal(0, 1))
-    monkeypatch.delitem(KINDS, "normal")
+    (kinds := mock.patch.dict(KINDS)).start()  # it restores their order too, which the schema follows
+    request.addfinalizer(kinds.stop)
+    del KINDS["normal"]
     with pytest.raises(dr.JostleError, match="'normal' is not registered in this process"):
         pickle.loads(sent)
 
