@@ -1,9 +1,12 @@
 """Memory laid out for the kernel."""
 
+import ctypes
+
 import numpy as np
 
 from jostle.nodes.value import Array
 
+WORD = ctypes.sizeof(ctypes.c_void_p)
 _CACHE_LINE = 64
 
 
@@ -19,6 +22,10 @@ def aligned_copy(values: Array) -> Array:
     copy = aligned_zeros(values.size, values.dtype).reshape(values.shape)
     copy[...] = values
     return copy
+
+
+def word_at(address: int) -> int:
+    return ctypes.c_size_t.from_address(address).value
 
 
 def round_up(count: int, multiple: int) -> int:

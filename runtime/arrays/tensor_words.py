@@ -1,16 +1,16 @@
-"""The words of memory by which a kernel can tell that a tensor has moved, ten times sooner than Python.
+"""The words of memory by which a kernel can tell that a tensor has moved, far sooner than Python can.
 
 torch fixes none of their places. So they are looked up in a probe, and checked in each tensor.
 """
 
-import ctypes
 import functools
 import sys
 from typing import Any
 
 import numpy as np
 
-WORD = ctypes.sizeof(ctypes.c_void_p)
+from jostle.runtime.arrays.memory import WORD, word_at
+
 _SEARCHED = {"object": 4, "tensor": 22, "storage": 8}
 """Of each structure, so many words, which is less than its size."""
 
@@ -23,10 +23,6 @@ def tensor_words(tensor: Any) -> list[int] | None:
     facts = _facts(tensor)
     addresses = [start + place for (_, start, _), place in zip(facts, places, strict=True)]
     return addresses if [*map(word_at, addresses)] == [value for _, _, value in facts] else None
-
-
-def word_at(address: int) -> int:
-    return ctypes.c_size_t.from_address(address).value
 
 
 def _facts(tensor: Any) -> list[tuple[str, int, int]]:

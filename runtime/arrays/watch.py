@@ -8,7 +8,8 @@ import numpy as np
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.interop import is_buffer, is_tensor, span_of
-from jostle.runtime.arrays.tensor_words import WORD, tensor_words, word_at
+from jostle.runtime.arrays.memory import WORD, word_at
+from jostle.runtime.arrays.tensor_words import tensor_words
 from jostle.runtime.arrays.user_array import UserArray
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,8 +12,6 @@ from jostle.nodes.attributes import ATTRIBUTES
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.memory_cells import Cells
-
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +43,6 @@ class Play:
     over = False
 
 
-def shallow_copy(original: _T) -> _T:
-    """The `__copy__` of a class whose deep copies need more than its attributes."""
-    twin = object.__new__(type(original))
-    vars(twin).update(vars(original))
-    return twin
-
-
 class View(ABC):
     """A named set of attributes with one row per env."""
 
@@ -63,7 +54,11 @@ class View(ABC):
     _resets_state = False
     """Whether a framework gives each episode its first state and controls, before the randomizer's step."""
 
-    __copy__ = shallow_copy
+    def __copy__(self) -> Self:
+        """Python's own would go through `__getstate__`, which serves deep copies."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         raise JostleTypeError(

@@ -33,8 +33,7 @@ class NewtonBatch(Batch):
             self.solver = Solver(built.model, settings.dt, built.neutral_shapes, settings.max_contacts)
             topology = Topology(built.model, self.solver.solid_shapes())
             super().__init__(built, topology, SolverStorage(self.solver, topology), TRAITS)
-        self._faults = Faults(self.solver, self.envs, on_host=not self.storage.mirrors)
-        with quiet_warp(), wp.ScopedDevice(settings.device):
+            self._faults = Faults(self.solver, self.envs, on_host=not self.storage.mirrors)
             load_for(self._advance_and_clear, self.solver.device)
         self._step = CapturedGraph(settings.device, self._advance_and_clear)
         refresher = DeviceRefresher if self.storage.mirrors else Refresher

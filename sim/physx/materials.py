@@ -7,6 +7,7 @@ from functools import cached_property
 from weakref import WeakSet
 
 from jostle.errors import JostleError, JostleWarning
+from jostle.runtime.arrays.memory import word_at
 from jostle.sim.physx.library import IS_KNOWN_BUILD, physx
 
 MOST_MATERIALS = 65_000
@@ -105,13 +106,10 @@ def _neutral_material() -> Material:
         warnings.warn(message, JostleWarning, stacklevel=2)
         return Material()
 
-    def pointer_at(address: int) -> int:
-        return ctypes.c_size_t.from_address(address).value
-
     material = Material((1, 1, 1))
-    wrapper = pointer_at(pointer_at(id(material.handle) + object.__basicsize__))
-    inner = pointer_at(wrapper + 32)
-    methods = (ctypes.c_size_t * (_SET_RESTITUTION_MODE + 1)).from_address(pointer_at(inner))
+    wrapper = word_at(word_at(id(material.handle) + object.__basicsize__))
+    inner = word_at(wrapper + 32)
+    methods = (ctypes.c_size_t * (_SET_RESTITUTION_MODE + 1)).from_address(word_at(inner))
     assert ctypes.CFUNCTYPE(ctypes.c_char_p, ctypes.c_void_p)(methods[_TYPE_NAME])(inner) == b"PxMaterial"
     for method in (_SET_FRICTION_MODE, _SET_RESTITUTION_MODE):
         ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int)(methods[method])(inner, _MULTIPLY)

@@ -1,4 +1,4 @@
-"""Calls one of sapien's methods on many objects in a compiled loop, at a tenth of the cost of Python's."""
+"""Calls one of sapien's methods on many objects in a compiled loop, which spares Python's cost for each."""
 
 import ctypes
 import functools
