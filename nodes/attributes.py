@@ -5,7 +5,12 @@ from dataclasses import dataclass, replace
 
 VIEW_KINDS = ("array", "simulation", "rigid_prim", "articulation", "signal", "actor", "camera")
 ARRAY, SIMULATION, RIGID_PRIM, ARTICULATION, SIGNAL, ACTOR, CAMERA = VIEW_KINDS
-OF_LINKS = {"mass": "body_masses", "inertia": "body_inertias", "center_of_mass": "body_centers_of_mass"}
+OF_LINKS = {
+    "mass": "body_masses",
+    "inertia": "body_inertias",
+    "center_of_mass": "body_centers_of_mass",
+    "pseudo_inertia": "body_pseudo_inertias",
+}
 """An actor has a rigid body's attributes. These are their names if its view is an articulation."""
 OF_A_BODY = OF_LINKS | {"force": "body_forces", "torque": "body_torques"}
 """For each attribute of a rigid body that a link has too, the link's name for it."""
@@ -22,6 +27,11 @@ _SELECTORS_OF = {"joint": (JOINTS,), "body": (BODIES,), "shape": (BODIES, GEOMS)
 
 HALF_TURN = "π"
 """A constant field of a camera, which bounds its field of view."""
+
+NO_PARENT = "a root has no parent to be offset from. Write its position"
+
+CONTROLS = "actuator_controls"
+"""A field of an MJCF robot that setters write, and no graph."""
 
 UNLIMITED = 1e6
 """A limit of this size or more stands for none."""
@@ -45,6 +55,8 @@ class Attribute:
     """The inertias that follow these masses of links."""
     resizes: bool = False
     """Whether it is one of the three from which a rigid body's other mass properties follow."""
+    decides: tuple[str, ...] = ()
+    """For a pseudo-inertia: the mass, the centre of mass and the inertia that follow from it."""
     is_limit: bool = False
     is_state: bool = False
     """Whether a physics step changes it."""
@@ -82,6 +94,10 @@ _SURFACE = (
     Attribute("material_properties", "", "shape", item=3, encoding="material", minimum=0),
     Attribute("contact_offset", "m", "shape", at_least="rest_offset", clearance=_OFFSET_CLEARANCE),
     Attribute("rest_offset", "m", "shape", at_most="contact_offset", clearance=_OFFSET_CLEARANCE),
+    Attribute("contact_stiffness", "1/s^2", "shape", minimum=1e-3),
+    Attribute("contact_damping", "1/s", "shape", minimum=0),
+    Attribute("torsional_friction", "m", "shape", minimum=0),
+    Attribute("rolling_friction", "m", "shape", minimum=0),
 )
 _FORCE = Attribute("force", "N", item=3, is_state=True, is_vector=True, is_load=True, torque="torque")
 _TORQUE = Attribute("torque", "N m", item=3, is_state=True, is_vector=True, is_load=True)
@@ -100,6 +116,7 @@ _ROWS = {
         Attribute("mass", "kg", minimum=_LEAST_MASS, resizes=True),
         Attribute("inertia", "kg m^2", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
         Attribute("center_of_mass", "m", item=3),
+        Attribute("pseudo_inertia", "", item=10, decides=("mass", "center_of_mass", "inertia")),
         Attribute("density", "kg/m^3", minimum=1e-3, resizes=True),
         Attribute("scale", "", item=3, minimum=1e-3, resizes=True),
         *_SURFACE,
@@ -133,6 +150,14 @@ _ROWS = {
         Attribute("body_masses", "kg", "body", minimum=_LEAST_MASS, scales="body_inertias"),
         Attribute("body_inertias", "kg m^2", "body", item=3, encoding="inertia", minimum=_LEAST_INERTIA),
         Attribute("body_centers_of_mass", "m", "body", item=3),
+        Attribute(
+            "body_pseudo_inertias",
+            "",
+            "body",
+            item=10,
+            decides=("body_masses", "body_centers_of_mass", "body_inertias"),
+        ),
+        Attribute("body_offsets", "m", "body", item=3),
         *_SURFACE,
         replace(_COLOR, per="body"),
         Attribute("tendon_stiffnesses", "N/m", "tendon", minimum=0),

@@ -5,6 +5,7 @@ from typing import Any
 
 from jostle.nodes.attributes import ARTICULATION
 from jostle.runtime.arrays.indices import checked_indices
+from jostle.sim.actuator_view import ActuatorView
 from jostle.sim.body_view import BodyView, refuse_initial_values
 from jostle.sim.engine import Names
 from jostle.sim.joint_view import JointView
@@ -12,7 +13,7 @@ from jostle.sim.link_view import LinkView
 from jostle.sim.tendon_view import TendonView
 
 
-class ArticulationView(JointView, LinkView, TendonView, BodyView):
+class ArticulationView(JointView, ActuatorView, LinkView, TendonView, BodyView):
     """The articulations at or under the paths that match a pattern, a row each, in env order.
 
     Poses and velocities are those of the root. Where the robots differ, getters pad shorter rows with NaN,
@@ -56,7 +57,9 @@ class ArticulationView(JointView, LinkView, TendonView, BodyView):
 
     def _lack(self, attribute: str) -> str:
         if attribute == "motor_gears":
-            return "a World applies joint efforts as they are given, with no gear. Scale the actions' signal"
+            return (
+                "a World's joint efforts have no gear, and its motors keep theirs. Scale the actions' signal"
+            )
         return super()._lack(attribute)
 
     def names_in(self, index: int) -> Names:

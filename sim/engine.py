@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -22,6 +22,9 @@ class Settings:
     dt: float
     device: str
     max_contacts: int | None
+    engine: str
+    is_dt_chosen: bool
+    """Whether the user gave the step, or asked for the robot file's."""
 
 
 class Names(NamedTuple):
@@ -35,6 +38,7 @@ class Names(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class PrimPart(Part):
     names: Names
+    actuators: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

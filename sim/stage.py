@@ -11,8 +11,9 @@ from jostle.atomic_files import file_path
 from jostle.cloner import stage as stages
 from jostle.cloner.arguments import prim_path as checked_path
 from jostle.errors import JostleError, unknown
-from jostle.nodes.parameters import Flag
-from jostle.sim.formats import placeholders
+from jostle.nodes.parameters import Flag, Integer, Text
+from jostle.sim.formats import placeholders, usd_units
+from jostle.sim.formats.mjcf_options import MUJOCO_TIMESTEP
 from jostle.sim.formats.usd import open_asset
 
 _XML_SUFFIXES = (".urdf", ".xml", ".mjcf", ".xacro")
@@ -92,8 +93,12 @@ def add_reference_to_stage(
     prim_type: str = "Xform",
     *,
     fixed_base: bool | None = None,
+    keyframe: str | int | None = None,
 ) -> Any:
     """Put the contents of a USD, URDF or MJCF file on the current stage.
+
+    A USD file in other units, or with Y up, is converted. When a `World` starts, it gives one warning for each
+    file of which it leaves something out.
 
     Args:
         usd_path: The file, which is read immediately.
@@ -101,13 +106,14 @@ def add_reference_to_stage(
         prim_type: The USD type of that prim, unless a USD file gives one.
         fixed_base: Fixes a URDF or MJCF robot to the world, or frees it. By default a URDF robot is fixed,
             and an MJCF robot is as its file says.
+        keyframe: The name or the number of the MJCF keyframe to start at. False says that none is wanted.
 
     Returns:
         The `Usd.Prim` at `prim_path`.
 
     Raises:
         JostleError: If the file is missing or cannot be imported whole, there is already a URDF or MJCF robot
-            at the path, or `fixed_base` is given for a USD file.
+            at the path, or `fixed_base` or `keyframe` does not fit the file.
     """
     file, path, stage = (
         os.path.abspath(file_path("usd_path", usd_path)),
@@ -115,6 +121,7 @@ def add_reference_to_stage(
         get_current_stage(),
     )
     fixed_base = None if fixed_base is None else Flag().parse("fixed_base", fixed_base)
+    source = placeholders.Source(file, fixed_base, _keyframe_name(keyframe))
     if not os.path.isfile(file):
         raise JostleError(f"{file}: no such file")
     if placeholders.is_stand_in(stage.GetPrimAtPath(path)):
@@ -125,9 +132,12 @@ def add_reference_to_stage(
             raise JostleError(
                 f"fixed_base is for URDF and MJCF. In {file}, a fixed joint to the world decides"
             )
+        if source.keyframe:
+            raise JostleError(f"keyframe is for MJCF, and {file} is a USD file")
         asset = open_asset(file)
         prim = stage.DefinePrim(path, "" if asset.GetDefaultPrim().GetTypeName() else prim_type)
         prim.GetReferences().AddReference(file)
+        usd_units.convert(prim, asset)
         return prim
     if not file.lower().endswith(_XML_SUFFIXES):
         raise JostleError(
@@ -135,7 +145,18 @@ def add_reference_to_stage(
         )
     from jostle.sim.model.importers import import_robot
 
-    links = import_robot(file, str(path), fixed_base).links
+    robot = import_robot(source, str(path))
     prim = stage.DefinePrim(path, prim_type)
-    placeholders.author(prim, file, fixed_base, links)
+    timestep = robot.options.get("timestep", MUJOCO_TIMESTEP) if robot.is_mjcf else None
+    placeholders.author(prim, source, robot.links, timestep)
     return prim
+
+
+def _keyframe_name(keyframe: object) -> str | None:
+    if keyframe is None or keyframe is False:
+        return None if keyframe is None else ""
+    return (
+        Text().parse("keyframe", keyframe)
+        if isinstance(keyframe, str)
+        else str(Integer(minimum=0).parse("keyframe", keyframe))
+    )

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 from pxr import Tf, Usd, UsdPhysics
@@ -22,12 +23,15 @@ from jostle.scene_data.visuals import Visuals
 from jostle.sim.arrays import BACKENDS, as_positive, cloned, import_torch, to_backend
 from jostle.sim.engine import Engine, Settings
 from jostle.sim.engines import ENGINES, check_engine, engine_class
+from jostle.sim.formats.placeholders import find_timestep
 from jostle.sim.formats.usd import check_conventions
 from jostle.sim.overlay import PoseOverlay
 from jostle.sim.scene import Scene
 
 _SUBSTEPS = Integer(minimum=1, maximum=2**20)
 _MAX_CONTACTS = Integer(minimum=1, maximum=2**16)
+_USUAL_DT = 1 / 60
+"""Told from a user's own 1 / 60 by its identity."""
 
 
 class World(View):
@@ -37,7 +41,7 @@ class World(View):
     arrays do. A world is also a view, whose attributes are each env's gravity, and the light.
 
     Args:
-        physics_dt: Seconds per step.
+        physics_dt: Seconds per step. None takes the `timestep` of the first MJCF file on the stage.
         stage_units_in_meters: Must be 1.
         physics_prim_path: Where to define the world's `PhysicsScene` prim.
         backend: The type of array that getters return: `"numpy"`, `"torch"` or `"warp"`.
@@ -59,7 +63,7 @@ class World(View):
 
     def __init__(
         self,
-        physics_dt: float = 1 / 60,
+        physics_dt: float | None = _USUAL_DT,
         *,
         stage_units_in_meters: float = 1.0,
         physics_prim_path: str = "/physicsScene",
@@ -69,9 +73,16 @@ class World(View):
         max_contacts: int | None = None,
     ) -> None:
         contacts = None if max_contacts is None else _MAX_CONTACTS.parse("max_contacts", max_contacts)
-        self._settings = Settings(as_positive("physics_dt", physics_dt), checked_device(device), contacts)
         self._backend = Option(options=BACKENDS).parse("backend", backend)
         self._engine_choice = Option(options=ENGINES).parse("engine", engine)
+        self._dt = None if physics_dt is None else as_positive("physics_dt", physics_dt)
+        self._settings = Settings(
+            self._dt or _USUAL_DT,
+            checked_device(device),
+            contacts,
+            self._engine_choice,
+            physics_dt is not _USUAL_DT,
+        )
         if stage_units_in_meters != 1:
             raise JostleError(f"stage_units_in_meters must be 1, got {show(stage_units_in_meters)}")
         scene_path = prim_path(physics_prim_path)
@@ -143,6 +154,8 @@ class World(View):
         Returns:
             Seconds per step.
         """
+        if self._dt is None and self.is_stopped():
+            return find_timestep(self.stage) or _USUAL_DT
         return self._settings.dt
 
     def get(self, attribute: str) -> Any:
@@ -265,7 +278,8 @@ class World(View):
             self._overlay.show(engine.transform_paths, poses, scales)
 
     def _build(self) -> Engine:
-        check_conventions(self.stage, "the stage")
+        check_conventions(self.stage)
+        self._settings = replace(self._settings, dt=self.get_physics_dt())
         with _collector_paused(), announced("the physics, which may take a minute"):
             build = engine_class(self._engine_choice)
             try:

@@ -1,4 +1,4 @@
-"""The sliding friction of geoms, and what decides whether it reaches their contacts."""
+"""The friction of geoms, and what decides whether it reaches their contacts."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,8 +8,11 @@ import numpy as np
 from jostle.adapters.mujoco.arrays import ModelArrays, switched_off
 from jostle.adapters.mujoco.items import Named, name_of
 from jostle.adapters.mujoco.places import Place, Term, staged, sum_of
+from jostle.nodes.value import Array
 from jostle.runtime.views.field import Threshold
 
+_DIMENSIONS = 3, 4, 6
+"""The least `condim` with sliding, torsional and rolling friction."""
 IGNORED = (
     (1, 0, "varies the dynamic friction more than the static one. MuJoCo has one friction, the static one"),
     (2, None, "changes the restitution, which MuJoCo does not have"),
@@ -45,39 +48,77 @@ def materials(arrays: ModelArrays, geoms: Named) -> Place:
     )
 
 
-def _thresholds(arrays: ModelArrays, geoms: Named) -> Iterator[Threshold]:
-    """A contact takes the friction of the geom with the higher priority, or else the larger of the two."""
+def spin_friction(arrays: ModelArrays, geoms: Named, axis: int) -> Place:
+    """Torsional (1) or rolling (2). It acts only in contacts of enough dimensions."""
+    mj, ids, least = arrays.mj, geoms.ids, _DIMENSIONS[axis]
+    has_rows = [(_dimensions(mj, geom)[_touched(mj, geom)] >= least).any() for geom in ids]
+    return Place(
+        arrays.cells("geom_friction").select(3 * ids + axis),
+        usable=np.array(has_rows, dtype=bool),
+        refusal=f"it needs condim={least}, outside any <pair>, on a geom of",
+        thresholds=[own._replace(column=own.column // 3) for own in _thresholds(arrays, geoms, axis)],
+    )
+
+
+def overruled(arrays: ModelArrays, geoms: Named) -> Iterator[Threshold]:
+    """For a value per geom: those whose contacts take it from another geom, or that have none."""
     mj = arrays.mj
-    is_fixed = mj.body_dofnum[mj.body_weldid[mj.geom_bodyid]] == 0
-    is_fixed[geoms.ids] = False
-    moves = mj.body_dofnum[mj.body_weldid[mj.geom_bodyid[geoms.ids]]] > 0
-    frictions = arrays.cells("geom_friction").read([0])[0, ::3]
-    for item in range(len(geoms.ids)):
-        geom = geoms.ids[item]
-        if reason := _why_untouched(mj, geom, moves[item]):
+    for item, reason, floors in _floors(mj, geoms):
+        for floor in np.flatnonzero(floors & (mj.geom_priority > mj.geom_priority[geoms.ids[item]]))[:1]:
+            reason = f"the geom {name_of(mj.geom(int(floor)))!r} has a higher priority, so its values count"
+        if reason:
+            yield Threshold(item, np.inf, geoms.names[item], reason)
+
+
+def _thresholds(arrays: ModelArrays, geoms: Named, axis: int = 0) -> Iterator[Threshold]:
+    """A contact takes the friction of the geom with the higher priority, or else the larger of the two."""
+    mj, frictions = arrays.mj, arrays.cells("geom_friction").read([0])[0, axis::3]
+    for item, reason, touches in _floors(mj, geoms):
+        if reason:
             yield Threshold(3 * item, np.inf, geoms.names[item], reason)
-        if reason or not moves[item]:
-            continue
-        masks = (mj.geom_contype & mj.geom_conaffinity[geom]) | (mj.geom_conaffinity & mj.geom_contype[geom])
-        touches = is_fixed & (masks != 0)
-        touches[mj.pair_geom1[mj.pair_geom2 == geom]] = touches[mj.pair_geom2[mj.pair_geom1 == geom]] = False
         if not touches.any():
             continue
-        lead = mj.geom_priority[geom] - mj.geom_priority
-        condim = np.where(lead > 0, mj.geom_condim[geom], np.maximum(mj.geom_condim[geom], mj.geom_condim))
-        floors = np.where((lead < 0) | (condim == 1), np.inf, np.where(lead > 0, 0, frictions))
+        lead, condim = mj.geom_priority[geoms.ids[item]] - mj.geom_priority, _dimensions(mj, geoms.ids[item])
+        is_off = condim < _DIMENSIONS[axis]
+        floors = np.where((lead < 0) | is_off, np.inf, np.where(lead > 0, 0, frictions))
         floor = int(np.where(touches, floors, -1).argmax())
         name = repr(name_of(mj.geom(floor)))
         if lead[floor] < 0:
             reason = f"the geom {name} has a higher priority, so contacts with it take its friction"
-        elif condim[floor] == 1:
-            reason = f"contacts with the geom {name} have condim=1, and so no friction"
+        elif is_off[floor]:
+            reason = f"contacts with the geom {name} have condim={condim[floor]}, and so no{' such' * bool(axis)} friction"
         else:
             reason = (
                 f"a contact takes the larger friction of its geoms, and {name} has {frictions[floor]:g}. "
                 "Lower that floor's friction, or give these geoms a higher priority"
             )
         yield Threshold(3 * item, float(floors[floor]), geoms.names[item], reason)
+
+
+def _floors(mj: Any, geoms: Named) -> Iterator[tuple[int, str, Array]]:
+    """For each geom: why it never has a contact, if so, and a mask of the fixed geoms that it can touch."""
+    moves = mj.body_dofnum[mj.body_weldid[mj.geom_bodyid]] > 0
+    is_fixed = ~moves
+    is_fixed[geoms.ids] = False
+    for item, geom in enumerate(geoms.ids):
+        reason = _why_untouched(mj, geom, moves[geom])
+        yield item, reason, is_fixed & _touched(mj, geom) & (moves[geom] and not reason)
+
+
+def _touched(mj: Any, geom: int) -> Array:
+    """A mask of the geoms that it can touch without a listed pair."""
+    masks = (mj.geom_contype & mj.geom_conaffinity[geom]) | (mj.geom_conaffinity & mj.geom_contype[geom])
+    touches: Array = (masks != 0) & (mj.geom_bodyid != mj.geom_bodyid[geom])
+    touches[mj.pair_geom1[mj.pair_geom2 == geom]] = touches[mj.pair_geom2[mj.pair_geom1 == geom]] = False
+    return touches
+
+
+def _dimensions(mj: Any, geom: int) -> Array:
+    """Of its contact with each geom."""
+    lead, own = mj.geom_priority[geom] - mj.geom_priority, mj.geom_condim[geom]
+    return np.asarray(
+        np.where(lead > 0, own, np.where(lead < 0, mj.geom_condim, np.maximum(own, mj.geom_condim)))
+    )
 
 
 def _why_untouched(mj: Any, geom: int, moves: bool) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -13,14 +13,22 @@ from jostle.adapters.mujoco.arrays import ModelArrays, columns_of, switched_off
 from jostle.adapters.mujoco.drives import Drives
 from jostle.adapters.mujoco.items import Items
 from jostle.adapters.mujoco.places import Place, Term, staged
-from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, OF_A_BODY, UNLIMITED, Attribute
+from jostle.adapters.mujoco.softness import softness
+from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES, NO_PARENT, OF_A_BODY, UNLIMITED, Attribute
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field, Pose
 from jostle.runtime.views.links import BodyFrame, PrincipalAxes, Share, inertia_matrices
 from jostle.runtime.views.memory_cells import Cells
 from jostle.runtime.views.table_fields import table_field
 
-_INERTIAL = ("body_masses", "body_inertias", "body_centers_of_mass", "joint_armatures", "motor_gears")
+_INERTIAL = (
+    "body_masses",
+    "body_inertias",
+    "body_centers_of_mass",
+    "body_offsets",
+    "joint_armatures",
+    "motor_gears",
+)
 _XYZW = np.array([1, 2, 3, 0])
 _Makers = dict[str, Callable[[], Place | None]]
 
@@ -44,7 +52,7 @@ class Table:
         if items.tendons.names:
             self._makers |= self._of_tendons()
         if items.geoms.names:
-            self._makers["material_properties"] = partial(friction.materials, arrays, items.geoms)
+            self._makers |= self._of_geoms()
 
     def attributes(self, kind: str) -> list[str]:
         """Those that a view of this kind may have."""
@@ -63,9 +71,18 @@ class Table:
             links.append(self.arrays.dirty_link(width))
         field = table_field(row, place.cells, links=links, thresholds=place.thresholds, pose=place.pose)
         if per == "shape":
-            field = replace(field, ignored_elements=friction.IGNORED)
+            field = replace(field, ignored_elements=friction.IGNORED if row.item == 3 else ())
             by_geom = _labelled(field, place, items.geoms.names)
             return replace(_labelled(field, place, items.geom_bodies), by_geom=by_geom)
+        if name == "body_offsets":
+            roots = frozenset(
+                np.array(items.bodies.names)[self._mj.body_parentid[items.bodies.ids] == 0].tolist()
+            )
+            refusal = NO_PARENT if roots.issuperset(items.bodies.names) else None
+            field = _labelled(
+                replace(field, idle_labels=roots, idle_reason=NO_PARENT), place, items.bodies.names
+            )
+            return replace(field, refusal=refusal)
         if per == "body":
             moves = self._mj.body_dofnum[self._mj.body_weldid[items.bodies.ids]] > 0
             idle = frozenset(name for name, own in zip(items.bodies.names, moves, strict=True) if not own)
@@ -118,11 +135,28 @@ class Table:
         return {
             "body_masses": partial(self._direct, "body_mass", bodies),
             "body_inertias": self._inertias,
+            "body_offsets": self._offsets,
+            "body_pseudo_inertias": lambda: Place(
+                self.arrays.staging("pseudo_inertias", self._mj.nbody, bodies, 10),
+                usable=is_general,
+                refusal=simple,
+            ),
             "body_forces": partial(self._wrench, 0),
             "body_torques": partial(self._wrench, 1),
             "body_centers_of_mass": partial(
                 self._direct, "body_ipos", columns_of(bodies, 3), usable=is_general, refusal=simple
             ),
+        }
+
+    def _of_geoms(self) -> _Makers:
+        arrays, geoms = self.arrays, self.items.geoms
+        gains = cache(partial(softness, arrays, geoms))
+        return {
+            "material_properties": partial(friction.materials, arrays, geoms),
+            "torsional_friction": partial(friction.spin_friction, arrays, geoms, 1),
+            "rolling_friction": partial(friction.spin_friction, arrays, geoms, 2),
+            "contact_stiffness": lambda: gains()[0],
+            "contact_damping": lambda: gains()[1],
         }
 
     def _of_tendons(self) -> _Makers:
@@ -186,6 +220,14 @@ class Table:
         staging = self.arrays.staging("body_inertias", self._mj.nbody, bodies, 9)
         staging.write(inertia_matrices(moments.read(), axes.read()))
         return Place(staging, [PrincipalAxes(moments, axes)])
+
+    def _offsets(self) -> Place:
+        """A root has zeros, which lead nowhere."""
+        bodies = self.items.bodies.ids
+        columns, is_child = columns_of(bodies, 3), np.repeat(self._mj.body_parentid[bodies] > 0, 3)
+        own = np.flatnonzero(is_child)
+        term = Term(self.arrays.cells("body_pos"), columns[own], own, share_of_zero=1)
+        return staged(self.arrays.staging("body_offsets", self._mj.nbody, bodies, 3), [term])
 
     def _rest_lengths(self) -> Place:
         tendons, ends = self.items.tendons.ids, self.arrays.cells("tendon_lengthspring")

@@ -26,7 +26,13 @@ _LACKS = {
     **dict.fromkeys(["position", "orientation"], "its root has no free joint, and is no mocap body"),
     **dict.fromkeys(["linear_velocity", "angular_velocity", "velocity"], "its root has no free joint"),
     "motor_gears": "no motor drives one of its joints. A servo has stiffness. Motors on tendons are left out",
-    "material_properties": "none of its geoms can collide",
+    **{
+        name: "none of its geoms can collide"
+        for name, row in ATTRIBUTES[ARTICULATION].items()
+        if row.per == "shape"
+    },
+    **dict.fromkeys(["contact_offset", "rest_offset"], "the view has no such values"),
+    "scale": "MuJoCo shares a model's meshes among all envs, and the adapters resize no geom",
     "joint_max_velocities": "MuJoCo has no limit on a joint's velocity",
 }
 
@@ -119,7 +125,11 @@ def _needed(kind: str, written: Collection[str]) -> set[str | None]:
     """The written attributes, and those that bound or follow them. An actor's go by a rigid body's names."""
     names = {*written, *(OF_LINKS[name] for name in written if name in OF_LINKS)}
     rows = [row for name, row in ATTRIBUTES[kind].items() if name in names]
-    needed = {name for row in rows for name in (row.name, row.at_least, row.at_most, row.scales, row.torque)}
+    needed = {
+        name
+        for row in rows
+        for name in (row.name, row.at_least, row.at_most, row.scales, row.torque, *row.decides)
+    }
     needed |= {"inertia" for row in rows if row.resizes}
     needed |= {"orientation" for row in rows if row.is_vector and not row.is_load}
     return needed | ({"joint_positions", "joint_velocities"} if names.intersection(LIMITS) else set())

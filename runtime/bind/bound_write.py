@@ -204,6 +204,8 @@ def _bind_write(spec: WriteSpec, registered: RegisteredView) -> list[BoundWrite]
                 "frame='env' applies to the position of a simulator view only, and not of a camera on a "
                 "body. ArrayView.rigid and ArrayView.articulation need env_origins for it"
             )
+        if piece.field.on_bind:
+            piece.field.on_bind()
     return [BoundWrite(**vars(piece), spec=spec, registered=registered) for piece in slices]
 
 

@@ -3,15 +3,38 @@
 import numpy as np
 
 from jostle.nodes.value import Array
-from jostle.runtime.lower.derived_values import InertiaFromMass, MassFromSize
+from jostle.runtime.lower.derived_values import Derivation, InertiaFromMass, MassFromSize
+from jostle.runtime.lower.pseudo_inertia import BodyFromPseudoInertia
 from jostle.runtime.views.field import Field
 
 
-def derive(derivation: MassFromSize | InertiaFromMass, envs: Array) -> None:
+def derive(derivation: Derivation, envs: Array) -> None:
     if isinstance(derivation, MassFromSize):
         _resize(derivation, envs)
-    else:
+    elif isinstance(derivation, InertiaFromMass):
         _scale_inertia(derivation, envs)
+    else:
+        _deform(derivation, envs)
+
+
+def _deform(derivation: BodyFromPseudoInertia, envs: Array) -> None:
+    """By the definition: the 4 x 4 matrix J of a body's moments becomes U J U^T."""
+    drawn = derivation.cause.field.read(envs).reshape(-1, 10).astype(float)
+    mass, centre, inertia = (
+        derivation.cause.stored_default(field)[envs].reshape(len(drawn), -1).astype(float)
+        for field in derivation.outputs
+    )
+    moments, factor = np.zeros((2, len(drawn), 4, 4))
+    points = np.hstack([centre, np.ones_like(mass)])
+    moments[:, :3, :3] = _trace(inertia.reshape(-1, 3, 3)) / 2 - inertia.reshape(-1, 3, 3)
+    moments += mass[..., None] * points[:, :, None] * points[:, None]
+    factor[:, range(4), range(4)] = np.exp(np.pad(drawn[:, 1:4], ((0, 0), (0, 1))))
+    factor[:, [0, 0, 1, 0, 1, 2], [1, 2, 2, 3, 3, 3]] = drawn[:, 4:]
+    moments = np.exp(2 * drawn[:, 0, None, None]) * factor @ moments @ factor.swapaxes(1, 2)
+    mass, centre = moments[:, 3, 3], (factor @ points[..., None])[:, :3, 0]
+    spread = moments[:, :3, :3] - mass[:, None, None] * centre[:, :, None] * centre[:, None]
+    for field, values in zip(derivation.outputs, (mass, centre, _trace(spread) - spread), strict=True):
+        field.write_stored(values.reshape(len(envs), -1), envs)
 
 
 def _ratio(after: Array, before: Array) -> Array:

@@ -18,6 +18,7 @@ from jostle.runtime.lower.addresses import locate, mark_changed, store
 from jostle.runtime.lower.env_sets import EnvSet
 from jostle.runtime.lower.kernel_functions import Pass
 from jostle.runtime.lower.portable_pass import ItemPass
+from jostle.runtime.lower.pseudo_inertia import BodyFromPseudoInertia, find_pseudo_inertias
 from jostle.runtime.views.field import Field
 
 _OF_A_BODY = ("scale", "density", "mass", "center_of_mass", "inertia")
@@ -167,7 +168,10 @@ for (int a = 0; a < 3; ++a) growth[a] = (s[a] * s[a] - 1.f) * (half_trace - befo
 for (int a = 0; a < 3; ++a) moments[a] = before[DIAGONAL * a] + growth[(a + 1) % 3] + growth[(a + 2) % 3];"""
 
 
-def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | MassFromSize]:
+Derivation = InertiaFromMass | MassFromSize | BodyFromPseudoInertia
+
+
+def find_derivations(writes: Sequence[BoundWrite]) -> list[Derivation]:
     """Bodies are matched by address, since two views may hold the same one."""
     writers: dict[int, list[BoundWrite]] = {}
     for write in writes:
@@ -193,7 +197,7 @@ def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | Mas
             key = cause, own, frozenset(by_name), moves_inertia
             alike.setdefault(key, []).append(indices[own][address])
 
-    derivations: list[InertiaFromMass | MassFromSize] = []
+    derivations: list[Derivation] = []
     derivations += [MassFromSize(*key, tuple(sorted(picked))) for key, picked in alike.items()]
     for write in writes:
         inertia = write.sibling(write.field.attribute.scales)
@@ -202,7 +206,8 @@ def find_derivations(writes: Sequence[BoundWrite]) -> list[InertiaFromMass | Mas
             bodies = np.flatnonzero(~taken & ~np.isin(write.field.element_addresses, list(resized)))
             if len(bodies):
                 derivations.append(InertiaFromMass(write, bodies))
-    return derivations
+    deciders = writers | {address: [write] for address, write in resized.items()}
+    return [*derivations, *find_pseudo_inertias(writes, deciders)]
 
 
 def find_changes(writes: Sequence[BoundWrite]) -> list[tuple[BoundWrite, Field]]:

@@ -1,10 +1,11 @@
 """The passes that return what a graph wrote to its default."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from jostle.graph.gates import can_skip
-from jostle.nodes.attributes import DRIVE_TARGETS, SIGNAL
+from jostle.nodes.attributes import CONTROLS, DRIVE_TARGETS, SIGNAL
 from jostle.nodes.control import Phase
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.overlapping_writes import Target
@@ -71,9 +72,12 @@ def moves_joints(write: BoundWrite) -> bool:
 def drive_targets(writes: Sequence[BoundWrite]) -> list[tuple[BoundWrite, Field]]:
     """Those of each robot that is written to, each with one of the writes to that robot."""
     parts = {write.part: write for write in writes if not write.registered.view._resets_state}
-    return [
+    targets = [
         (w, part.fields[name]) for part, w in parts.items() for name in DRIVE_TARGETS if name in part.fields
     ]
+    # With their mark, the controls would overwrite targets that the user sets before the next step.
+    controls = [(w, part.fields[CONTROLS]) for part, w in parts.items() if CONTROLS in part.fields]
+    return targets + [(write, replace(field, changed=None)) for write, field in controls]
 
 
 def lower_restore(restore: Restore, target: Target, env_set: EnvSet) -> ItemPass:

@@ -56,6 +56,7 @@ class Field:
     """The items that the refusal is about, if not all."""
     idle_labels: frozenset[str] = frozenset()
     """The bodies on which a write has no effect. It may include them, but not pick them alone."""
+    idle_reason: str = "none of these bodies can move"
     built: Array | None = None
     """The cells' memory as it was when the physics was built."""
     ignored_elements: Sequence[IgnoredElement] = ()
@@ -71,6 +72,8 @@ class Field:
     added: Cells | None = None
     """For a load: values that the engine adds to the cells' in its step, and then clears with them."""
     pose: Pose | None = None
+    on_bind: Callable[[], None] | None = None
+    """Called when a graph takes it up, for an engine that makes room for its values only then."""
 
     @property
     def encoding(self) -> Encoding | None:
@@ -97,7 +100,7 @@ class Field:
     def pick(self, names: Sequence[str]) -> "Field":
         """The part of this field that belongs to some joints, bodies or tendons."""
         labels = tuple(name for name in names for _ in range(self.labels.count(name)))
-        idle = "none of these bodies can move" if self.idle_labels.issuperset(names) else None
+        idle = self.idle_reason if self.idle_labels.issuperset(names) else None
         refusal = self.refusal if self.refuses(names) else idle
         return replace(self.select(self.columns_of(names)), labels=labels, refusal=refusal)
 

@@ -192,6 +192,17 @@ class MovingOrigin(Link):
         stored[:, self.sources[0]] = self.targets["target"].read() - shift
 
 
+class Shift(Link):
+    """A target that moves by as much as its value does, from what both were at `first`."""
+
+    name = "shift"
+    push = "target[0] = float(first_target[0] + (value[0] - first_value[0]));"
+
+    def __init__(self, sources: Array, target: Cells, first_values: Array, first_targets: Array) -> None:
+        tables = {"first_value": first_values[..., None], "first_target": first_targets[..., None]}
+        super().__init__(sources[:, None], {"target": target}, tables)
+
+
 class Direction(Link):
     """The unit vector along a vector. A vector of no length leaves it as it is."""
 

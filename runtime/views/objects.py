@@ -1,7 +1,8 @@
 """A rigid view with several objects in each env, regrouped so that it has a row for each env."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,10 +26,16 @@ def joined_field(fields: Sequence[Field]) -> Field:
         cells=_joined([field.cells for field in fields]),
         origins=None if first.origins is None else np.tile(first.origins, len(fields)),
         refusal=refusal,
+        on_bind=partial(_call_all, [field.on_bind for field in fields if field.on_bind]),
         added=first.added and _joined([field.added for field in fields if field.added]),
         pose=first.pose
         and Pose(_joined([pose.turns for pose in poses]), _joined(centres), first.pose.refresh),
     )
+
+
+def _call_all(functions: Sequence[Callable[[], None]]) -> None:
+    for function in functions:
+        function()
 
 
 def _joined(cells: Sequence[Cells]) -> Cells:

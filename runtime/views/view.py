@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from jostle.errors import JostleError, JostleTypeError, unknown
-from jostle.nodes.attributes import ATTRIBUTES
+from jostle.nodes.attributes import ATTRIBUTES, CONTROLS
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field
 from jostle.runtime.views.memory_cells import Cells
@@ -119,7 +119,7 @@ class View(ABC):
     def _usable(self) -> list[str]:
         fields = [entry for part in self._parts() for entry in part.fields.items()]
         refused = {name for name, field in fields if field.refusal}
-        return [name for name in dict(fields) if name not in refused]
+        return [name for name in dict(fields) if name not in refused and name != CONTROLS]
 
     def _values(self, attribute: str, rows: Array | None = None) -> Array:
         rows = np.arange(self.count) if rows is None else rows

@@ -27,13 +27,15 @@ class UsdFileCfg(SpawnerCfg):
         usd_path: The file.
         fixed_base: Fixes a URDF or MJCF robot to the world, or frees it. By default a URDF robot is fixed,
             and an MJCF robot is as its file says.
+        keyframe: The name or the number of the MJCF keyframe to start at. False says that none is wanted.
     """
 
     usd_path: str | os.PathLike[str]
     fixed_base: bool | None = None
+    keyframe: str | int | None = None
 
     def _define(self, stage: Any, path: Any) -> Any:
-        return add_reference_to_stage(self.usd_path, path, fixed_base=self.fixed_base)
+        return add_reference_to_stage(self.usd_path, path, fixed_base=self.fixed_base, keyframe=self.keyframe)
 
 
 @configclass

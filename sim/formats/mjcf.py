@@ -36,8 +36,3 @@ def resolve(model: Element, file: Path) -> None:
     remove_all(model, "texture", "layer")
     for material in model.iter("material"):
         material.attrib.pop("texture", None)
-
-
-def joint_groups(model: Element) -> list[list[Element]]:
-    """The joints of each body that has several."""
-    return [joints for body in model.iter("body") if len(joints := body.findall("joint")) > 1]

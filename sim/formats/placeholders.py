@@ -1,7 +1,7 @@
 """How a URDF or MJCF robot stands on the stage: a prim that names its file, with a child for each link."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pxr import Gf, Sdf, Usd, UsdGeom
@@ -10,14 +10,26 @@ from jostle.cloner.stage import ROBOT_FILE
 from jostle.errors import JostleError
 from jostle.nodes.value import Array
 
-_FIXED_BASE = "jostle:fixedBase"
+_FIXED_BASE, _KEYFRAME, _TIMESTEP = "jostle:fixedBase", "jostle:keyframe", "jostle:timestep"
 
 
-def author(prim: Any, file: str, fixed_base: bool | None, links: Mapping[str, Array]) -> None:
+class Source(NamedTuple):
+    file: str
+    fixed_base: bool | None = None
+    keyframe: str | None = None
+    """It is "" if the user wants none."""
+
+
+def author(prim: Any, source: Source, links: Mapping[str, Array], timestep: float | None) -> None:
     """`links` holds a position and an x-first quaternion for each child's name."""
-    prim.CreateAttribute(ROBOT_FILE, Sdf.ValueTypeNames.Asset).Set(file)
-    if fixed_base is not None:
-        prim.CreateAttribute(_FIXED_BASE, Sdf.ValueTypeNames.Bool).Set(fixed_base)
+    prim.CreateAttribute(ROBOT_FILE, Sdf.ValueTypeNames.Asset).Set(source.file)
+    for name, kind, value in (
+        (_FIXED_BASE, Sdf.ValueTypeNames.Bool, source.fixed_base),
+        (_KEYFRAME, Sdf.ValueTypeNames.String, source.keyframe),
+        (_TIMESTEP, Sdf.ValueTypeNames.Double, timestep),
+    ):
+        if value is not None:
+            prim.CreateAttribute(name, kind).Set(value)
     for name, pose in links.items():
         UsdGeom.Xform.Define(prim.GetStage(), prim.GetPath().AppendChild(name)).AddTransformOp().Set(
             as_matrix(pose)
@@ -28,11 +40,18 @@ def is_stand_in(prim: Any) -> bool:
     return bool(prim and not prim.IsPseudoRoot() and prim.HasAttribute(ROBOT_FILE))
 
 
-def find(root: Any) -> Iterator[tuple[Any, str, bool | None]]:
-    """Each such prim at or under a root, with its file and whether its base is fixed."""
+def find(root: Any) -> Iterator[tuple[Any, Source]]:
+    """Each such prim at or under a root."""
     for prim in filter(is_stand_in, Usd.PrimRange(root, Usd.TraverseInstanceProxies())):
         file = prim.GetAttribute(ROBOT_FILE).Get()
-        yield prim, file.resolvedPath or file.path, prim.GetAttribute(_FIXED_BASE).Get()
+        choices = (prim.GetAttribute(name).Get() for name in (_FIXED_BASE, _KEYFRAME))
+        yield prim, Source(file.resolvedPath or file.path, *choices)
+
+
+def find_timestep(stage: Any) -> float | None:
+    """That of the first MJCF file on a stage."""
+    prims = Usd.PrimRange.Stage(stage, Usd.PrimAllPrimsPredicate)
+    return next((prim.GetAttribute(_TIMESTEP).Get() for prim in prims if prim.HasAttribute(_TIMESTEP)), None)
 
 
 def check_unedited(prim: Any, links: Mapping[str, Array]) -> None:

@@ -7,14 +7,15 @@ from pxr import Sdf, Tf, Usd
 
 from jostle.errors import JostleError, located
 from jostle.sim.formats.usd_size import check_composed_size
+from jostle.sim.formats.usd_units import check_units
 
 _CONVENTIONS = {"upAxis": "Z", "metersPerUnit": 1.0, "kilogramsPerUnit": 1.0}
 
 
-def check_conventions(stage: Any, what: str) -> None:
+def check_conventions(stage: Any) -> None:
     for key, needed in _CONVENTIONS.items():
         if stage.HasAuthoredMetadata(key) and stage.GetMetadata(key) != needed:
-            raise JostleError(f"{what} has {key} = {stage.GetMetadata(key)}, and Jostle needs {needed}")
+            raise JostleError(f"the stage has {key} = {stage.GetMetadata(key)}, and Jostle needs {needed}")
 
 
 def open_asset(file: str) -> Any:
@@ -34,5 +35,6 @@ def open_asset(file: str) -> Any:
         raise JostleError(f"{file} has no defaultPrim, so there is nothing to reference")
     for problem in asset.GetCompositionErrors():
         raise JostleError(f"{file} is incomplete: {problem}")
-    check_conventions(asset, file)
+    with located(file):
+        check_units(asset)
     return asset

@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +11,17 @@ import warp as wp
 from pxr import Usd, UsdPhysics
 
 from jostle.cloner.stage import StageRecord
-from jostle.errors import JostleError, JostleWarning
+from jostle.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.sim.contents import Env, envs_of
+from jostle.sim.engine import Settings
+from jostle.sim.formats.mjcf_options import Options, Step, settle
+from jostle.sim.formats.omissions import Omission, warn_of
 from jostle.sim.model import parser
-from jostle.sim.model.importers import new_builder
+from jostle.sim.model.actuators import Actuators
+from jostle.sim.model.actuators import omissions as actuator_omissions
+from jostle.sim.model.importers.base import new_builder
 from jostle.sim.model.layout import has_tendons
 from jostle.sim.model.preparation import prepare
 from jostle.sim.stage_masks import outside_envs, physics_material
@@ -68,27 +73,40 @@ class BuiltModel:
     dof_names: list[list[str]]
     """A list for each joint."""
     tendon_names: list[str]
+    actuators: Actuators | None
+    omissions: Sequence[Omission]
+    """Those of all the stage's files."""
+    options: Options
+    """Those of MJCF files that hold for the solver."""
 
 
-def build_models(record: StageRecord, physics_scene: Any, device: str) -> list[BuiltModel]:
+def build_models(record: StageRecord, physics_scene: Any, settings: Settings) -> list[BuiltModel]:
     """Each prototype is parsed once. Variants that differ in numbers only, such as sizes, share a model."""
-    with quiet_warp(), wp.ScopedDevice(device):
-        return _build_models(record, physics_scene)
+    omissions: list[Omission] = []
+    with quiet_warp(), wp.ScopedDevice(settings.device):
+        models = _build_models(record, physics_scene, settings, omissions)
+    warn_of(omissions, settings.engine)
+    return models
 
 
-def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
+def _build_models(
+    record: StageRecord, physics_scene: Any, settings: Settings, omissions: list[Omission]
+) -> list[BuiltModel]:
     stage, plan, envs = record.stage, record.physics_plan, envs_of(record)
     outside = outside_envs(stage, plan) if plan else stage
     shared = parser.parse_shared(outside, envs[0].path) if plan else parser.ParsedPiece(new_builder(), {}, [])
     first = (
         Usd.PrimRange(stage.GetPrimAtPath(piece.prim), Usd.PrimAllPrimsPredicate) for piece in envs[0].pieces
     )
-    gravity = _gravity(
-        [physics_scene.GetPrim(), *outside.Traverse(), *(prim for prims in first for prim in prims)]
-    )
+    candidates = [physics_scene.GetPrim(), *outside.Traverse(), *(prim for prims in first for prim in prims)]
 
     parse = functools.cache(functools.partial(parser.parse_piece, stage))
     contents = {pieces: parser.join(pieces, parse) for pieces in dict.fromkeys(env.pieces for env in envs)}
+    parts = [shared, *contents.values()]
+    by_file = {file: options for part in parts for file, options in part.options.items()}
+    options, unused = settle(by_file, Step(settings.dt, settings.is_dt_chosen))
+    omissions += [*(omission for part in parts for omission in part.omissions), *unused]
+    gravity = _gravity(candidates, options.get("gravity", (0, 0, -_EARTH_GRAVITY)))
     kinds = {pieces: _kind(parsed) for pieces, parsed in contents.items()}
     groups: dict[str, list[int]] = {}
     for index, env in enumerate(envs):
@@ -96,7 +114,7 @@ def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
             raise JostleError(f"there is no rigid body under {env.path or '/'}, so nothing to simulate")
         groups.setdefault(kinds[env.pieces], []).append(index)
 
-    def assemble(builders: Sequence[Any], xforms: Sequence[Any]) -> tuple[Any, list[str]]:
+    def assemble(builders: Sequence[Any], xforms: Sequence[Any]) -> tuple[Any, Actuators | None]:
         scene = new_builder()
         scene.add_builder(shared.builder)
         if all(builder is builders[0] for builder in builders):
@@ -104,17 +122,22 @@ def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
         else:
             for builder, xform in zip(builders, xforms, strict=True):
                 scene.add_world(builder, xform=xform)
-        model = scene.finalize()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Inertia validation")  # `_corrections` names the bodies
+            model = scene.finalize()
         model.gravity.fill_(wp.vec3(*gravity))
         return model, prepare(model)
 
     def build(indices: list[int], members: list[Env]) -> BuiltModel:
-        prototype, names, shape_paths = contents[members[0].pieces]
+        prototype, names, shape_paths, files, *_ = contents[members[0].pieces]
         frames = [parser.as_transform(env.frame) for env in members]
-        model, lost = assemble([contents[env.pieces].builder for env in members], frames)
-        if lost:
-            message = f"actuators that are no drives or motors of a joint are switched off: {', '.join(lost)}"
-            warnings.warn(message, JostleWarning, stacklevel=2)
+        model, actuators = assemble([contents[env.pieces].builder for env in members], frames)
+        for pieces, world in {env.pieces: world for world, env in enumerate(members)}.items():
+            omissions.extend(_corrections(contents[pieces], model, world))
+        explicit_dt = settings.dt if settings.engine == "physx" else None
+        for owner, omission in actuator_omissions(model, actuators, explicit_dt) if actuators else ():
+            root = prototype.joint_child[prototype.articulation_start[max(owner, 0)]]
+            omissions.append(omission._replace(file=files[root]))
         tendons = list(model.mujoco.tendon_label) if has_tendons(model) else []
         return BuiltModel(
             model,
@@ -135,9 +158,25 @@ def _build_models(record: StageRecord, physics_scene: Any) -> list[BuiltModel]:
                 for label, size in zip(prototype.joint_label, map(sum, prototype.joint_dof_dim), strict=True)
             ],
             tendon_names=[_leaf(label) for label in tendons[: len(tendons) // len(members)]],
+            actuators=actuators,
+            omissions=omissions,
+            options=options,
         )
 
     return [build(indices, [envs[index] for index in indices]) for indices in groups.values()]
+
+
+def _corrections(parsed: parser.ParsedPiece, model: Any, world: int) -> Iterator[Omission]:
+    """The bodies whose inertia no real body can have. Newton has changed it in the model."""
+    builder, count = parsed.builder, parsed.builder.body_count
+    given = np.array(builder.body_inertia, dtype=np.float32).reshape(count, 9)
+    taken = model.body_inertia.numpy()[world * count :][:count].reshape(count, 9)
+    is_kept = np.abs(taken - given).max(axis=1) <= 1e-4 * np.abs(given).max(axis=1)
+    is_kept &= model.body_mass.numpy()[world * count :][:count] == np.float32(builder.body_mass)
+    for body in np.flatnonzero(~is_kept).tolist():
+        name = parsed.names.get(label := builder.body_label[body], [_leaf(label)])[0]
+        what = "an inertia that is too small, or that no body can have, is changed"
+        yield Omission(what, f"link {name}", None, parsed.body_files[body])
 
 
 def _kind(parsed: parser.ParsedPiece) -> str:
@@ -172,14 +211,16 @@ def _numbered(name: str, count: int) -> list[str]:
     return [name] if count == 1 else [f"{name}:{axis}" for axis in range(count)]
 
 
-def _gravity(prims: list[Any]) -> Array:
+def _gravity(prims: list[Any], otherwise: Sequence[float]) -> Array:
     """That of the first scene that sets it. A zero direction and a negative magnitude mark the earth's."""
     scenes = [UsdPhysics.Scene(prim) for prim in prims if prim.IsA(UsdPhysics.Scene)]
     settings = [(scene.GetGravityDirectionAttr(), scene.GetGravityMagnitudeAttr()) for scene in scenes]
     scene = next(
         (s for s, own in zip(scenes, settings, strict=True) if any(a.HasAuthoredValue() for a in own)),
-        scenes[0],
+        None,
     )
+    if scene is None:
+        return np.array(otherwise, dtype=float)
     direction, magnitude = (
         np.array(scene.GetGravityDirectionAttr().Get()),
         scene.GetGravityMagnitudeAttr().Get(),

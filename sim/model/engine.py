@@ -69,7 +69,8 @@ class ModelEngine(Engine, Generic[_Batch]):
         order = np.argsort(envs, kind="stable")
         rows = np.split(np.argsort(order), np.cumsum([len(match.envs) for match in matches])[:-1])
         parts = [
-            PrimPart(own, m.fields, m.names, began=m.began) for own, m in zip(rows, matches, strict=True)
+            PrimPart(own, m.fields, m.names, m.actuators, began=m.began)
+            for own, m in zip(rows, matches, strict=True)
         ]
         if kind == SIMULATION:
             parts.append(self._seen.sun.part())

@@ -1,22 +1,22 @@
 """Reads the pieces of an env, and what lies outside all envs, into Newton builders."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import newton
-import numpy as np
 import warp as wp
-from newton.usd import SchemaResolverNewton, SchemaResolverPhysx
-from newton.utils import color_srgb_to_linear
 from pxr import UsdGeom
 
 from jostle.errors import JostleError
 from jostle.sim.contents import Piece
 from jostle.sim.formats import placeholders
-from jostle.sim.model.importers import import_robot, new_builder
+from jostle.sim.formats.mjcf_options import Options
+from jostle.sim.formats.omissions import Omission
+from jostle.sim.model.importers import import_robot
+from jostle.sim.model.importers.base import new_builder
+from jostle.sim.model.importers.usd import add_usd, file_of
 from jostle.sim.stage_masks import alone
 
-_UNCOLORED = 0.18
 _LABELS = ("body_label", "joint_label", "articulation_label")
 
 
@@ -26,26 +26,30 @@ class ParsedPiece(NamedTuple):
     """By label, the names of bodies and joint axes that do not go by their prim's."""
     shape_paths: list[str]
     """A shape of a URDF or MJCF file has no prim, and goes by its body's, or else by its robot's."""
+    body_files: Sequence[str] = ()
+    omissions: Sequence[Omission] = ()
+    options: Mapping[str, Options] = {}
+    """By file."""
 
 
 def _parse(stage: Any, path: str) -> ParsedPiece:
     """In the world frame."""
     builder = new_builder()
     names: dict[str, list[str]] = {}
-    resolvers = [SchemaResolverNewton(), SchemaResolverPhysx()]
-    builder.add_usd(stage, root_path=path, schema_resolvers=resolvers, load_cameras=False)
-    _restore_colors(builder)
-    _adopt_loose_joints(builder)
-    _cancel_gravity_where_disabled(builder, stage)
+    omissions, options = add_usd(builder, stage, path), {}
     shape_paths = list(builder.shape_label)
-    for prim, file, fixed_base in placeholders.find(stage.GetPrimAtPath(path)):
-        robot = import_robot(file, str(prim.GetPath()), fixed_base)
+    files = [file_of(stage.GetPrimAtPath(label)) for label in builder.body_label]
+    for prim, source in placeholders.find(stage.GetPrimAtPath(path)):
+        robot = import_robot(source, str(prim.GetPath()))
         placeholders.check_unedited(prim, robot.links)
         builder.add_builder(robot.builder, xform=_frame(prim))
         names |= robot.names
         holders = [*robot.builder.body_label, str(prim.GetPath())]
         shape_paths += [holders[body] for body in robot.builder.shape_body]
-    return ParsedPiece(builder, names, shape_paths)
+        files += [source.file] * robot.builder.body_count
+        omissions += robot.omissions
+        options[source.file] = robot.options
+    return ParsedPiece(builder, names, shape_paths, files, omissions, options)
 
 
 def parse_shared(masked: Any, first_env: str) -> ParsedPiece:
@@ -73,8 +77,8 @@ def parse_piece(stage: Any, path: str, whole: bool) -> ParsedPiece:
 def join(pieces: Sequence[Piece], parse: Callable[[str, bool], ParsedPiece]) -> ParsedPiece:
     """An env in its own frame, with labels that are paths within it."""
     builder, names, shape_paths = new_builder(), {}, []
-    for piece in pieces:
-        parsed = parse(piece.prim, not piece.place)
+    parts = [parse(piece.prim, not piece.place) for piece in pieces]
+    for piece, parsed in zip(pieces, parts, strict=True):
         starts = {name: len(getattr(builder, name)) for name in _LABELS}
         builder.add_builder(parsed.builder, xform=as_transform(piece.parent))
         for name, start in starts.items():
@@ -83,7 +87,14 @@ def join(pieces: Sequence[Piece], parse: Callable[[str, bool], ParsedPiece]) -> 
         names.update({_within_env(label, piece): own for label, own in parsed.names.items()})
         shape_paths += [_within_env(path, piece) for path in parsed.shape_paths]
     _gather_root_poses(builder)
-    return ParsedPiece(builder, names, shape_paths)
+    return ParsedPiece(
+        builder,
+        names,
+        shape_paths,
+        [file for part in parts for file in part.body_files],
+        [omission for part in parts for omission in part.omissions],
+        {file: options for part in parts for file, options in part.options.items()},
+    )
 
 
 def _within_env(label: str, piece: Piece) -> str:
@@ -114,46 +125,3 @@ def _frame(prim: Any) -> Any:
 def as_transform(matrix: Any) -> Any:
     rotation = matrix.ExtractRotationQuat()
     return wp.transform(*matrix.ExtractTranslation(), *rotation.GetImaginary(), rotation.GetReal())
-
-
-def _adopt_loose_joints(builder: Any) -> None:
-    """Make an articulation of each chain that hangs on the world without one, such as a door.
-
-    Newton would simulate it, but would not update its links' poses.
-    """
-    owners, chains = builder.joint_articulation, list[list[int]]()
-    placed = {child for child, owner in zip(builder.joint_child, owners, strict=True) if owner >= 0}
-    for joint, (parent, child) in enumerate(zip(builder.joint_parent, builder.joint_child, strict=True)):
-        if child in placed:
-            continue
-        if parent < 0:
-            chains.append([])
-        elif not (
-            chains and chains[-1][-1] == joint - 1 and parent in (builder.joint_child[j] for j in chains[-1])
-        ):
-            continue
-        chains[-1].append(joint)
-        placed.add(child)
-    # A body that is left gets a free joint. Its other joints then close loops, which the solver holds softly.
-    chains += [[builder.add_joint_free(body)] for body in range(builder.body_count) if body not in placed]
-    for chain in chains:
-        builder.add_articulation(chain, label=builder.body_label[builder.joint_child[chain[0]]])
-    # Articulations must stand in the order of their joints.
-    order = sorted(range(builder.articulation_count), key=builder.articulation_start.__getitem__)
-    for name in ("articulation_start", "articulation_end", "articulation_label"):
-        getattr(builder, name)[:] = [getattr(builder, name)[index] for index in order]
-    owners[:] = [order.index(owner) if owner >= 0 else owner for owner in owners]
-
-
-def _restore_colors(builder: Any) -> None:
-    """The importer turns them into sRGB, and a view must read what the stage says. Its own grey stays."""
-    for shape, color in enumerate(builder.shape_color):
-        if not np.allclose(linear := color_srgb_to_linear(color), _UNCOLORED):
-            builder.shape_color[shape] = linear
-
-
-def _cancel_gravity_where_disabled(builder: Any, stage: Any) -> None:
-    compensation = builder.custom_attributes["mujoco:gravcomp"]
-    for body, path in enumerate(builder.body_label):
-        if stage.GetPrimAtPath(path).GetAttribute("physxRigidBody:disableGravity").Get():
-            compensation.values = {**(compensation.values or {}), body: 1.0}

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from newton import JointType
 
+from jostle.nodes.attributes import NO_PARENT
 from jostle.nodes.value import Array
+from jostle.runtime.views.field import Field
 from jostle.sim.engine import POSITION_TARGETS
 from jostle.sim.model.geometry import can_stretch
+from jostle.sim.model.surfaces import SURFACES
 from jostle.sim.model.topology import Topology, items, ranges
 
 
@@ -23,6 +26,7 @@ class Place(NamedTuple):
     encoding: str | None = None
     """In place of the attribute's own."""
     geom_names: Sequence[str] = ()
+    idle_reason: str = Field.idle_reason
 
     def part(self, columns: slice) -> "Place":
         return self._replace(floats=self.floats[:, columns])
@@ -61,7 +65,9 @@ def of_rigid_bodies(
     wrench, shapes = Place("body_f", items(bodies, 6), still), topology.shapes_of(bodies[:, None])
     types = topology.shape_type[shapes]
     hollow = None if shapes.size else "the body has no collision shape"
-    meshed = "the solver cannot resize a mesh or a cone" if np.isin(types, fixed_sizes).any() else None
+    meshed = (
+        "the solver cannot resize a plane or a height field" if np.isin(types, fixed_sizes).any() else None
+    )
     even = None if hollow or can_stretch(types, shape_transforms[shapes]) else "even_scale"
     return {
         "force": wrench.part(_FIRST_THREE),
@@ -69,6 +75,7 @@ def of_rigid_bodies(
         "mass": Place("body_mass", items(bodies, 1), still),
         "inertia": Place("body_inertia", items(bodies, 9), still),
         "center_of_mass": Place("body_com", items(bodies, 3), still),
+        "pseudo_inertia": Place("pseudo_inertia", items(bodies, 10), still),
         "density": Place("density", items(bodies, 1), still or hollow),
         "scale": Place("scale", items(bodies, 3), hollow or meshed, encoding=even),
         "color": Place("color", items(bodies, 3)),
@@ -87,6 +94,15 @@ def of_links(topology: Topology, bodies: Array, names: Sequence[str]) -> Places:
         "body_masses": Place("body_mass", bodies, labels=names, idle_labels=idle),
         "body_inertias": Place("body_inertia", items(bodies, 9), labels=names, idle_labels=idle),
         "body_centers_of_mass": Place("body_com", items(bodies, 3), labels=names, idle_labels=idle),
+        "body_pseudo_inertias": Place("pseudo_inertia", items(bodies, 10), labels=names, idle_labels=idle),
+        "body_offsets": Place(
+            "body_offset",
+            items(bodies, 3),
+            None if len(names) > 1 else NO_PARENT,
+            names,
+            idle_labels=names[:1],
+            idle_reason=NO_PARENT,
+        ),
     }
 
 
@@ -98,6 +114,7 @@ def of_shapes(shapes: Array, body_names: Sequence[str], geom_names: Sequence[str
         "material_properties": place("materials", items(shapes, 3)),
         "contact_offset": place("contact_offset", shapes),
         "rest_offset": place("shape_margin", shapes),
+        **{name: place(name, shapes) for name in SURFACES},
     }
 
 

@@ -7,12 +7,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from jostle.nodes.attributes import ATTRIBUTES, RIGID_PRIM, SIMULATION
+from jostle.nodes.attributes import ATTRIBUTES, CONTROLS, RIGID_PRIM, SIMULATION, Attribute
 from jostle.nodes.value import Array
 from jostle.runtime.views.field import Field, IgnoredElement, Pose, turned
+from jostle.runtime.views.links import Link, Shift
 from jostle.runtime.views.memory_cells import Cells
 from jostle.sim.engine import Names, path_pattern
-from jostle.sim.model import places
+from jostle.sim.model import places, servos
 from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.storage import ADDED, Storage
 from jostle.sim.model.topology import Topology, items, members
@@ -27,7 +28,8 @@ class Traits(NamedTuple):
     """The types of shape that it cannot scale."""
     ignored_elements: Mapping[str, Sequence[IgnoredElement]] = {}
     startup_only: Mapping[str, str] = {}
-    """By array, as in a Field."""
+    refusals: Mapping[str, str] = {}
+    """These three are by array, as in a Field."""
 
 
 class Match(NamedTuple):
@@ -38,6 +40,7 @@ class Match(NamedTuple):
     fields: dict[str, Field]
     names: Names
     began: Cells | None
+    actuators: Sequence[str] = ()
 
 
 class Selector:
@@ -65,7 +68,8 @@ class Selector:
                 worlds = np.array(list(paths))
                 found, names = find(worlds, local)
                 fields = self._fields(kind, found, worlds)
-                yield Match(built.envs[worlds], list(paths.values()), fields, names, began(worlds))
+                actuators = [] if kind == RIGID_PRIM else self._add_controls(fields, worlds, local)
+                yield Match(built.envs[worlds], list(paths.values()), fields, names, began(worlds), actuators)
 
     def aliases(self, kind: str) -> list[list[str]]:
         """For each body or articulation of an env, the paths within the env that name it."""
@@ -81,7 +85,10 @@ class Selector:
             joints = np.flatnonzero(topology.joint_articulation == index)
             root = built.body_paths[topology.joint_child[joints[0]] - self._starts["body"][0]]
             # Newton wraps each loose body in an articulation of one joint, which is none to a user.
-            aliases.append([] if topology.is_base(joints).all() else [*_with_parents(path), root])
+            is_loose = topology.is_base(joints).all() and not (
+                built.actuators and index in built.actuators.owners
+            )
+            aliases.append([] if is_loose else [*_with_parents(path), root])
         return aliases
 
     def _rigid_prim(self, worlds: Array, local: int) -> tuple[places.Places, Names]:
@@ -125,10 +132,13 @@ class Selector:
                     cells,
                     origins=self._built.origins[worlds] if row.has_frame else None,
                     changed=marks.get(place.array),
-                    refusal=place.refusal,
+                    refusal=place.refusal or self._traits.refusals.get(place.array),
                     labels=tuple(place.labels),
                     refused_labels=frozenset(place.refused_labels),
                     idle_labels=frozenset(place.idle_labels),
+                    idle_reason=place.idle_reason,
+                    links=self._offset_links(place.floats) if place.array == "body_offset" else (),
+                    on_bind=storage.on_bind(place.array, place.floats),
                     built=storage.built[place.array],
                     ignored_elements=self._traits.ignored_elements.get(place.array, ()),
                     startup_only=self._traits.startup_only.get(place.array),
@@ -139,6 +149,31 @@ class Selector:
                 if place.geom_names:
                     fields[name] = replace(field, by_geom=replace(field, labels=tuple(place.geom_names)))
         return fields
+
+    def _add_controls(self, fields: dict[str, Field], worlds: Array, local: int) -> list[str]:
+        """Return the names of an articulation's actuators."""
+        actuators = self._built.actuators
+        if not (actuators and len(own := np.flatnonzero(actuators.owners == local))):
+            return []
+        floats = self._starts["actuator"][worlds, None] + own
+        fields[CONTROLS] = Field(
+            Attribute(CONTROLS, "", is_state=True),
+            self._cells(servos.CONTROLS, floats),
+            changed=self._cells(servos.CONTROLLED, floats[:, :1]),
+            built=self._storage.built[servos.CONTROLS],
+        )
+        return [actuators.names[row] for row in own]
+
+    def _offset_links(self, floats: Array) -> list[Link]:
+        """The root comes first, and has none."""
+        bodies, built = floats[:, 3::3] // 3, self._storage.built
+        if not bodies.size:
+            return []
+        sources, first = np.arange(3, floats.shape[1]), built["body_offset"][floats[:, 3:]]
+        targets = self._storage.link_positions(bodies, self._topology.joint_of_body[bodies])
+        return [
+            Shift(sources, self._cells(name, own), first, built[name][own]) for name, own in targets.items()
+        ]
 
     def _cells(self, array: str, floats: Array) -> Cells:
         starts = np.ascontiguousarray(floats[:, 0], dtype=np.int64)

@@ -1,20 +1,23 @@
 """The arrays behind all fields, as every engine keeps them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import newton
 import numpy as np
 import warp as wp
+from scipy.spatial.transform import Rotation
 
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, quiet_warp
 from jostle.runtime.views.memory_cells import Cells
+from jostle.sim.model import servos
 from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.geometry import body_volumes
 from jostle.sim.model.kinematics import eval_fk
 from jostle.sim.model.layout import Layout
-from jostle.sim.model.topology import Topology
+from jostle.sim.model.surfaces import built_surfaces
+from jostle.sim.model.topology import Topology, items
 
 LINKS = ("body_q", "body_qd")
 """They follow from the joint coordinates, and are worked out when they are read."""
@@ -45,6 +48,14 @@ class Storage:
     def began(self, worlds: Array) -> Cells | None:
         """For an engine that must know when an episode begins."""
         return None
+
+    def on_bind(self, name: str, floats: Array) -> Callable[[], None] | None:
+        """What must be done before a graph writes some floats of an array."""
+        return None
+
+    def link_positions(self, bodies: Array, joints: Array) -> dict[str, Array]:
+        """By array, the floats that move with the offsets of some bodies from their parents."""
+        return {"joint_X_p": items(joints, 7).reshape(*joints.shape, 7)[..., :3].reshape(len(joints), -1)}
 
     def read(self, name: str) -> Array:
         return self.mirrors[name].download() if self.mirrors else self.arrays[name]
@@ -80,9 +91,10 @@ def built_materials(model: Any) -> Array:
     return np.stack([static, dynamic, model.shape_material_restitution.numpy()], axis=1)
 
 
-def derived_values(model: Any, topology: Topology) -> dict[str, Array]:
+def derived_values(model: Any, topology: Topology, dt: float) -> dict[str, Array]:
     """What attributes hold that a model has no array for."""
     volumes = body_volumes(model, np.flatnonzero(topology.shape_body >= 0))
+    actuators = len(getattr(model.mujoco, "actuator_trnid", ()))
     return {
         "contact_offset": model.shape_margin.numpy() + model.shape_gap.numpy(),
         "damping": model.joint_target_kd.numpy() + model.joint_damping.numpy(),
@@ -92,7 +104,20 @@ def derived_values(model: Any, topology: Topology) -> dict[str, Array]:
         "added_body_f": np.zeros(6 * model.body_count),
         "added_joint_f": np.zeros(model.joint_dof_count),
         "density": _density(model.body_mass.numpy(), volumes),
+        "pseudo_inertia": np.zeros(10 * model.body_count),
+        "body_offset": _body_offsets(model, topology),
+        **built_surfaces(model, dt),
+        **dict.fromkeys(servos.ARRAYS[1:] if actuators else (), np.zeros(actuators)),
     }
+
+
+def _body_offsets(model: Any, topology: Topology) -> Array:
+    """Where each body's origin is in its parent's frame, with its joint at zero. A root has zeros."""
+    joints = topology.joint_of_body
+    in_parent, in_child = model.joint_X_p.numpy()[joints], model.joint_X_c.numpy()[joints]
+    turns = Rotation.from_quat(in_parent[:, 3:]) * Rotation.from_quat(in_child[:, 3:]).inv()
+    offsets = in_parent[:, :3] - turns.apply(in_child[:, :3])
+    return np.asarray(offsets * (topology.joint_parent[joints, None] >= 0)).ravel()
 
 
 def _body_colors(model: Any) -> Array:

@@ -12,6 +12,7 @@ from jostle.runtime.arrays.device import ordered_with_torch, quiet_warp
 from jostle.sim.engine import Settings
 from jostle.sim.model.batch import Batch
 from jostle.sim.model.builder import BuiltModel
+from jostle.sim.model.servos import Servos
 from jostle.sim.model.storage import ADDED
 from jostle.sim.model.topology import Topology
 from jostle.sim.newton.controls import add_loads
@@ -30,12 +31,14 @@ class NewtonBatch(Batch):
     def __init__(self, built: BuiltModel, settings: Settings) -> None:
         with quiet_warp(), wp.ScopedDevice(settings.device):
             split_large_modules()
-            self.solver = Solver(built.model, settings.dt, built.neutral_shapes, settings.max_contacts)
+            self.solver = Solver(built, settings.dt, settings.max_contacts)
             topology = Topology(built.model, self.solver.solid_shapes())
             super().__init__(built, topology, SolverStorage(self.solver, topology), TRAITS)
             self._faults = Faults(self.solver, self.envs, on_host=not self.storage.mirrors)
+            self._servos = built.actuators and Servos(built.model, built.actuators, settings.dt)
             load_for(self._advance_and_clear, self.solver.device)
         self._step = CapturedGraph(settings.device, self._advance_and_clear)
+        self._revision = self.solver.revision
         refresher = DeviceRefresher if self.storage.mirrors else Refresher
         self._refresher = refresher(self.solver, self.storage, built.like)
         self.storage.reporters.add(self._faults)
@@ -49,6 +52,9 @@ class NewtonBatch(Batch):
             raise JostleError("a World on the CPU cannot be captured in a graph. One on a CUDA device can")
         with ordered_with_torch(self.solver.device):
             self.refresh()
+            if self._revision != self.solver.revision:
+                self._step = CapturedGraph(self.solver.device, self._advance_and_clear)
+                self._revision, _ = self.solver.revision, vars(self).pop("_substep", None)
             for _ in range(substeps - 1):
                 self._substep.run()
             self._step.run()
@@ -77,6 +83,8 @@ class NewtonBatch(Batch):
         arrays = self.storage.on_device
         for name, added in ADDED.items():
             add_loads(arrays[name].view(float).flatten(), arrays[added])
+        if self._servos:
+            self._servos.aim(arrays, self.storage.fresh_worlds, self.storage.control)
         self.solver.reset(self.storage.state, self.storage.fresh_worlds, flags=0)
         self.storage.fresh_worlds.zero_()
         self.solver.advance(self.storage.state, self.storage.control)

@@ -4,6 +4,7 @@ The solver would take the larger friction, so that lowering one shape's would ch
 no restitution. Here a contact has the mean of both materials.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import mujoco_warp
@@ -11,6 +12,8 @@ import numpy as np
 import warp as wp
 
 from jostle.nodes.value import Array
+from jostle.sim.newton.slip import hold_down
+from jostle.sim.newton.surfaces import set_surfaces
 
 wp.set_module_options({"enable_backward": False})
 
@@ -41,10 +44,17 @@ class ContactLaws:
         ):
             gain[a, b] = gain[b, a] = friction[:2] / mixed[a, b] if mixed[a, b] > 0 else 1
         self._share, self._gain = wp.array(share, dtype=float), wp.array(gain, dtype=wp.vec2)
+        self._from_mjcf = wp.array(
+            solver.model.jostle.from_mjcf.numpy()[shapes] if len(shapes) else [], dtype=wp.bool
+        )
+        self.surfaces: tuple[Mapping[str, Any], Mapping[str, Any]] | None = None
+        """Once a graph writes to one: their arrays, and those as they were built."""
 
     def set_friction(self, model: Any, data: Any) -> None:
         """To be called once contacts are found."""
         wp.launch(_set_friction, data.naconmax, [*self._pairs(data), self._gain], [data.contact.friction])
+        if self.surfaces:
+            set_surfaces(model, data, [*self._pairs(data)[:4], self._share], *self.surfaces)
 
     def adjust_rows(self, model: Any, data: Any) -> None:
         """To be called once contacts have their rows in the constraint system."""
@@ -62,6 +72,7 @@ class ContactLaws:
         ]
         inputs = [*self._pairs(data), *settings, contact.dim, contact.efc_address, rows.vel]
         wp.launch(_bounce, data.naconmax, inputs, [rows.aref, rows.D])
+        hold_down(model, data, self._from_mjcf)
 
     def _pairs(self, data: Any) -> list[Any]:
         return [

@@ -11,7 +11,7 @@ from jostle.sim.newton.batch import NewtonBatch
 
 class NewtonEngine(ModelEngine[NewtonBatch]):
     def __init__(self, record: StageRecord, physics_scene: Any, settings: Settings) -> None:
-        models = build_models(record, physics_scene, settings.device)
+        models = build_models(record, physics_scene, settings)
         super().__init__([NewtonBatch(built, settings) for built in models], record.stage)
 
     def refresh(self) -> None:

@@ -1,5 +1,6 @@
 """SolverMuJoCo, with the physics that it lacks added to its step."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import newton
@@ -9,12 +10,18 @@ from newton.solvers import SolverMuJoCo
 
 from jostle.errors import JostleError
 from jostle.nodes.value import Array
+from jostle.sim.formats.coverage.mjcf import SOLVER_OPTIONS
+from jostle.sim.formats.mjcf_options import Options
+from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.layout import Layout, has_tendons
 from jostle.sim.model.storage import built_materials
-from jostle.sim.newton import welds
+from jostle.sim.newton import drag, welds
 from jostle.sim.newton.contacts import ContactLaws
 from jostle.sim.newton.controls import aim_drives
 from jostle.sim.newton.limits import SpeedLimit, TendonStops, cap_efforts
+from jostle.sim.newton.meshes import ScaledMeshes
+from jostle.sim.newton.surfaces import make_room_for_spin
+from jostle.sim.newton.tendons import with_a_joint_per_entry
 
 _LEAST_CONTACTS, _CONTACTS_PER_SHAPE, _ROWS_PER_CONTACT = 48, 4, 4
 
@@ -23,20 +30,32 @@ _LEAST_CONTACTS, _CONTACTS_PER_SHAPE, _ROWS_PER_CONTACT = 48, 4, 4
 _OPTIONS = {"integrator": "implicitfast", "kinematic_switchable_roots": False}
 
 
-def plain_solver(model: Any) -> Any:
-    return SolverMuJoCo(model, **_OPTIONS)
+class PlainSolver(SolverMuJoCo):  # type: ignore[misc]
+    """`options` are those of MJCF files."""
+
+    def __init__(self, model: Any, options: Options, **sizes: int) -> None:
+        self.options = options
+        own = {name: value for name, value in options.items() if name in SOLVER_OPTIONS}
+        super().__init__(model, enable_multiccd=options.get("multiccd"), **_OPTIONS | own | sizes)
+
+    def _init_tendons(self, model: Any, spec: Any, joint_mapping: Any, *others: Any) -> Any:
+        model, joint_mapping = with_a_joint_per_entry(model, spec, joint_mapping)
+        return super()._init_tendons(model, spec, joint_mapping, *others)
 
 
-class Solver(SolverMuJoCo):  # type: ignore[misc]
-    """`materials` and `tendon_stops.stiffness` are read in each step, and need no refresh."""
+class Solver(PlainSolver):
+    """`materials` and `tendon_stops.stiffness` are read in each step, and need no refresh.
 
-    def __init__(self, model: Any, dt: float, neutral_shapes: Array, max_contacts: int | None) -> None:
-        layout = Layout(model)
+    `revision` counts the changes after which a captured step must be captured anew.
+    """
+
+    def __init__(self, built: BuiltModel, dt: float, max_contacts: int | None) -> None:
+        model, layout, self.revision = built.model, Layout(built.model), 0
         self.max_contacts = max_contacts or _room_for_contacts(model, layout)
         limits_and_friction = 2 * (layout.counts["joint_dof"] + layout.counts["tendon"])
         equalities = 6 * len(getattr(model.mujoco, "equality_constraint_type", ())) // layout.worlds
-        rows = _ROWS_PER_CONTACT * self.max_contacts + limits_and_friction + equalities
-        super().__init__(model, nconmax=self.max_contacts, njmax=rows, **_OPTIONS)
+        rows = _rows_per_contact(model) * self.max_contacts + limits_and_friction + equalities
+        super().__init__(model, built.options, nconmax=self.max_contacts, njmax=rows)
         welds.follow_joint_frames(self)
 
         self.materials = wp.array(built_materials(model), dtype=wp.vec3)
@@ -48,8 +67,16 @@ class Solver(SolverMuJoCo):  # type: ignore[misc]
             ):
                 raise JostleError("the solver cannot simulate one of the tendons. Its warning names which")
             self.tendon_stops = TendonStops(self.mjw_model, dt)
-        self._dt, self._speed_limit = dt, SpeedLimit(self)
-        self._contact_laws = ContactLaws(self, self.materials, neutral_shapes)
+        self.dt, self._speed_limit = dt, SpeedLimit(self)
+        self.solver_body_pos = self.mjw_model.body_pos.flatten()
+        self.shares_meshes = len(self.mjw_model.geom_dataid) <= 1
+        self._meshes, self._scales = ScaledMeshes(self), None
+        self._has_speed_limits = bool(np.isfinite(model.jostle.body_speed_limit.numpy()).any())
+        self.applied_wrenches = (
+            wp.zeros_like(self.mjw_data.xfrc_applied) if model.jostle.body_damping.numpy().any() else None
+        )
+        """For a model with drag: those without it, since a step of RK4 adds it four times."""
+        self._contact_laws = ContactLaws(self, self.materials, built.neutral_shapes)
         self.mjw_model.callback.contactfilter = self._contact_laws.set_friction
         self.mjw_model.callback.control = self._adjust_constraints
 
@@ -65,20 +92,43 @@ class Solver(SolverMuJoCo):  # type: ignore[misc]
         solid[np.concatenate([self.mj_model.pair_geom1, self.mj_model.pair_geom2])] = True
         return np.asarray(of_geoms[:, solid].ravel())
 
+    def allow_scale(self, bodies: Array, scales: Any) -> None:
+        self._scales = scales
+        self.revision += self._meshes.add(bodies)
+
+    def allow_surfaces(self, arrays: Mapping[str, Any], built: Mapping[str, Any], *, spin: bool) -> None:
+        if spin and self.mjw_model.nmaxcondim < 6:
+            make_room_for_spin(self.mjw_model, self.mjw_data)
+            self.revision += 1
+        self.revision += self._contact_laws.surfaces is None
+        self._contact_laws.surfaces = arrays, built
+
     def advance(self, state: Any, control: Any) -> None:
+        self._meshes.follow(self._scales)
         aim_drives(self, control)
         cap_efforts(self.model, control)
-        self.step(state, state, control, None, self._dt)
+        self.step(state, state, control, None, self.dt)
 
     def _adjust_constraints(self, model: Any, data: Any) -> None:
         self._contact_laws.adjust_rows(model, data)
+        if self.applied_wrenches is not None:
+            drag.add_drag(self, model, data)
         if self.tendon_stops:
             self.tendon_stops.apply(model, data)
 
     def _mujoco_warp_step(self) -> None:
         # The one point between MuJoCo's integration and the copy of its result into Newton's state.
+        if self.applied_wrenches is not None:
+            wp.copy(self.applied_wrenches, self.mjw_data.xfrc_applied)
         super()._mujoco_warp_step()
         self._speed_limit.apply()
+        if self._has_speed_limits:
+            drag.limit_speeds(self, self.mjw_model, self.mjw_data)
+
+
+def _rows_per_contact(model: Any) -> int:
+    spins = model.shape_material_friction_mode.numpy() > newton.ShapeFrictionMode.SLIDING
+    return _ROWS_PER_CONTACT + 6 * bool(spins.any())
 
 
 def _room_for_contacts(model: Any, layout: Layout) -> int:

@@ -1,6 +1,7 @@
 """The solver's arrays, and what must happen when one of them changes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 from weakref import WeakSet
 
@@ -11,9 +12,11 @@ from newton import ModelFlags
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, Reporter, is_host
 from jostle.runtime.views.memory_cells import Cells
+from jostle.sim.model import servos
 from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.storage import Storage, derived_values, flat
-from jostle.sim.model.topology import Topology
+from jostle.sim.model.surfaces import SPIN, SURFACES
+from jostle.sim.model.topology import Topology, items
 from jostle.sim.newton import translations
 
 INERTIAL = int(ModelFlags.BODY_INERTIAL_PROPERTIES | ModelFlags.JOINT_DOF_INERTIAL_PROPERTIES)
@@ -61,7 +64,7 @@ _ARRAYS = {
         "shape_scale": _Array(_SHAPE),
         "shape_transform": _Array(_SHAPE),
     },
-    "solver": {"materials": _Array()},
+    "solver": {"materials": _Array(), "solver_body_pos": _Array()},
     "tendons": {"tendon_stiffness": _TENDON, "tendon_damping": _TENDON, "tendon_range": _Array()},
     "solver_tendons": {
         f"solver_tendon_{name}": _Array() for name in ("stiffness", "damping", "range", "lengthspring")
@@ -77,6 +80,9 @@ _ARRAYS = {
         "added_joint_f": _Array(),
         "color": _Array(),
         "density": _Array(),
+        "pseudo_inertia": _Array(),
+        "body_offset": _Array(_BODY),  # its links move the frames, and the solver's constants must follow
+        **dict.fromkeys([*SURFACES, *servos.ARRAYS], _Array()),
         "tendon_limits": _TENDON,
         "tendon_rest_length": _TENDON,
         "tendon_offset": _TENDON,
@@ -90,9 +96,13 @@ class SolverStorage(Storage):
 
     def __init__(self, solver: Any, topology: Topology) -> None:
         super().__init__(solver.model)
-        self.device = solver.device
+        self.device, self._solver = solver.device, solver
         self.on_device = _device_arrays(solver, state=self.state, control=self.control, links=self.links)
-        self.on_device |= _own_arrays(self.on_device, derived_values(self.model, topology), self.device)
+        self.on_device |= _own_arrays(
+            self.on_device, derived_values(self.model, topology, solver.dt), self.device
+        )
+        if self.layout.counts["actuator"]:
+            self.on_device[servos.CONTROLS] = self.control.mujoco.ctrl
         self.built_on_device = {name: wp.clone(array) for name, array in self.on_device.items()}
         self.built = {name: flat(array) for name, array in self.built_on_device.items()}
         self.starts = {
@@ -129,6 +139,19 @@ class SolverStorage(Storage):
     def began(self, worlds: Array) -> Cells:
         memory, mirror = self._fresh
         return _one_per_world(memory, worlds, mirror)
+
+    def on_bind(self, name: str, floats: Array) -> Callable[[], None] | None:
+        if name == "scale":
+            return partial(self._solver.allow_scale, floats[:, 0] // 3, self.on_device[name])
+        arrays = self.on_device, self.built_on_device
+        return partial(self._solver.allow_surfaces, *arrays, spin=name in SPIN) if name in SURFACES else None
+
+    def link_positions(self, bodies: Array, joints: Array) -> dict[str, Array]:
+        # The solver's own refresh passes over bodies on fixed joints.
+        compiled = self._solver.mjc_body_to_newton.numpy().ravel()
+        places = np.zeros(self.model.body_count, dtype=np.int64)
+        places[compiled[compiled >= 0]] = np.flatnonzero(compiled >= 0)
+        return super().link_positions(bodies, joints) | {"solver_body_pos": items(places[bodies], 3)}
 
     def restore(self) -> int:
         """Put back the values that the model was built with, and return the flags of what changed."""

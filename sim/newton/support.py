@@ -5,8 +5,7 @@ from newton import GeoType
 from jostle.sim.model.selections import Traits
 
 TRAITS = Traits(
-    # The solver compiles these into meshes that all worlds share.
-    fixed_sizes=(GeoType.MESH, GeoType.CONVEX_MESH, GeoType.CONE, GeoType.HFIELD, GeoType.PLANE),
+    fixed_sizes=(GeoType.HFIELD, GeoType.PLANE),
     ignored_elements={
         "materials": [
             (
@@ -21,7 +20,7 @@ TRAITS = Traits(
 
 _NO_BALLS = "Not for ball joints"
 NOTES = {
-    "scale": "Not for meshes and cones",
+    "scale": "Each env gets a copy of a scaled mesh's vertices",
     "material_properties": "Uses the static friction for both frictions",
     "contact_offset": "Changes only the distance at which contacts are detected",
     "joint_positions": _NO_BALLS,

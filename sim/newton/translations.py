@@ -7,8 +7,11 @@ with. Results are those values plus or times a change, so that a write that chan
 from typing import Any, NamedTuple
 
 import warp as wp
+from newton import GeoType
 
 wp.set_module_options({"enable_backward": False, "fuse_fp": False})
+
+_MESH, _HULL, _CONE = int(GeoType.MESH), int(GeoType.CONVEX_MESH), int(GeoType.CONE)
 
 
 class Translation(NamedTuple):
@@ -62,20 +65,23 @@ def _scale(
     worlds: wp.array[int],
     starts: wp.array[int],
     shape_body: wp.array[int],
+    shape_type: wp.array[int],
     scale: wp.array[wp.vec3],
     built_shape_scale: wp.array[wp.vec3],
     built_shape_transform: wp.array[wp.transform],
     shape_scale: wp.array[wp.vec3],
     shape_transform: wp.array[wp.transform],
 ) -> None:
-    """A body's shapes grow about its origin."""
+    """A body's shapes grow about its origin. The solver refuses a mesh of another size: see `meshes.py`."""
     slot, local = wp.tid()
     shape = starts[worlds[slot]] + local
     if shape_body[shape] >= 0:
         factors, placed = scale[shape_body[shape]], built_shape_transform[shape]
         axes = wp.quat_to_matrix(placed.q)
         growth = (factors - wp.vec3(1.0)) * wp.cw_mul(axes, axes)
-        shape_scale[shape] = wp.cw_mul(built_shape_scale[shape], wp.vec3(1.0) + growth)
+        kind = shape_type[shape]
+        if kind != _MESH and kind != _HULL and kind != _CONE:
+            shape_scale[shape] = wp.cw_mul(built_shape_scale[shape], wp.vec3(1.0) + growth)
         shape_transform[shape] = wp.transform(wp.cw_mul(placed.p, factors), placed.q)
 
 

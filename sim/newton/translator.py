@@ -36,6 +36,7 @@ class Translator:
             "worlds": self._worlds,
             "starts": storage.starts[translation.entity],
             "shape_body": storage.model.shape_body,
+            "shape_type": storage.model.shape_type,
         }
         inputs = [arrays[name] for name in translation.kernel.func.__annotations__ if name != "return"]
         with quiet_warp():

@@ -12,14 +12,14 @@ import warp as wp
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.runtime.arrays.row_copies import RowCopies, Rows
-from jostle.sim.newton.solver import plain_solver
+from jostle.sim.newton.solver import PlainSolver
 
 LEAST_WORLDS = 16
 
 
 def can_have_twin(solver: Any) -> bool:
     """Not where envs have different meshes."""
-    return len(solver.mjw_model.geom_dataid) <= 1
+    return bool(solver.shares_meshes)
 
 
 class Twin:
@@ -32,7 +32,7 @@ class Twin:
         self, solver: Any, build: Callable[[int], Any], written: Collection[Any], worlds: Any
     ) -> None:
         with quiet_warp(), wp.ScopedDevice(solver.device):
-            self._twin = twin = plain_solver(build(len(worlds)))
+            self._twin = twin = PlainSolver(build(len(worlds)), solver.options)
 
         def pairs(owners: Callable[[Any], list[Any]]) -> Iterator[tuple[Any, Rows, Array, Array]]:
             for own, its in zip(owners(solver), owners(twin), strict=True):

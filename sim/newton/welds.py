@@ -7,7 +7,7 @@ import numpy as np
 from newton import JointType
 from scipy.spatial.transform import Rotation
 
-from jostle.sim.model.preparation import edited
+from jostle.sim.model.layout import edited
 
 
 def place_fixed_roots(solver: Any) -> None:

@@ -4,9 +4,11 @@ import numpy as np
 from newton import GeoType
 
 from jostle.errors import JostleError
+from jostle.nodes.value import Array
 from jostle.sim.model.batch import Batch
 from jostle.sim.model.builder import BuiltModel
 from jostle.sim.model.topology import Topology
+from jostle.sim.physx.actuators import ActuatorStep
 from jostle.sim.physx.frames import link_frames
 from jostle.sim.physx.link_trees import LinkTrees
 from jostle.sim.physx.pairs import find_pairs, solid_shapes
@@ -42,4 +44,21 @@ class PhysxBatch(Batch):
 
         self.pairs = find_pairs(built, self.link_trees, self.shapes)
         self.tendons = Tendons(built, self.link_trees, self.storage)
-        self.frames = link_frames(self.link_trees, self.storage, self.tendons.signs)
+        self._frames = link_frames(self.link_trees, self.storage, self.tendons.signs)
+        self.actuators = built.actuators and ActuatorStep(built.actuators, self.storage, dt)
+        links = self.link_trees.links
+        self._joints = np.array([link.joint for link in links])
+        self._is_on_body = np.array(
+            [link.begins_joint and topology.joint_parent[link.joint] >= 0 for link in links]
+        )
+
+    def frames(self, links: Array) -> tuple[Array, Array]:
+        """Of the joints of some rows of links: in the parent, where a graph may have moved it, and in the child."""
+        in_parent, in_child = (frames[links] for frames in self._frames)
+        worlds, within = np.divmod(links, len(self._joints))
+        joints, moves = (
+            worlds * self.storage.layout.counts["joint"] + self._joints[within],
+            self._is_on_body[within],
+        )
+        in_parent[moves, :3] = self.storage.tables["joint_X_p"][joints[moves], :3]
+        return in_parent, in_child

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from jostle.nodes.attributes import UNLIMITED
 from jostle.nodes.value import Array
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.library import poses
@@ -25,6 +26,8 @@ class BodySetters:
         self._joins = ((own == np.arange(len(parents))) | (own == parents)) & (parents >= 0)
         """For each body, the links whose joints it is an end of."""
 
+        self._rates = batch.storage.of_worlds("body", batch.model.jostle.body_damping.numpy())
+        """The damping that a USD file gives a body."""
         self._drag = np.zeros((len(objects.bodies), 2))
         """A free joint's own damping, of motion and of spin."""
         damping, worlds = batch.storage.constant("joint_dof", "joint_damping"), np.arange(len(batch.envs))
@@ -34,13 +37,25 @@ class BodySetters:
             )
             roots = batch.storage.rows("body", worlds, [link_trees.links[tree.links[0]].body])
             self._drag[roots] = damping[dofs].reshape(-1, 2)
+        self._speed_limits = batch.storage.of_worlds("body", batch.model.jostle.body_speed_limit.numpy())
         self._has_drag = [bool(column.any()) for column in self._drag.T]
+
+    def constants(self, rows: Array) -> None:
+        """For bodies that were just created."""
+        for row in rows[
+            self._rates[rows].any(axis=1) | np.isfinite(self._speed_limits[rows]).any(axis=1)
+        ].tolist():
+            body = self._objects.bodies[row]
+            body.linear_damping, body.angular_damping = self._rates[row].tolist()
+            body.max_linear_velocity, body.max_angular_velocity = np.minimum(
+                self._speed_limits[row], UNLIMITED
+            ).tolist()
 
     def masses(self, rows: Array) -> None:
         masses = np.maximum(self._tables["body_mass"][rows, 0], LEAST_MASS)
         set_mass(self._objects.bodies, rows, masses[:, None])
         if self._has_drag[0]:
-            self._set_drag("linear_damping", rows, self._drag[rows, 0] / masses)
+            self._set_drag(0, rows, self._drag[rows, 0] / masses)
 
     def inertias(self, rows: Array) -> None:
         """A body keeps its principal axes for as long as they still are some."""
@@ -55,7 +70,7 @@ class BodySetters:
         moments = np.maximum(moments, LEAST_INERTIA, dtype=np.float32)
         set_inertia(self._objects.bodies, rows, moments)
         if self._has_drag[1]:
-            self._set_drag("angular_damping", rows, self._drag[rows, 1] / moments.mean(axis=1))
+            self._set_drag(1, rows, self._drag[rows, 1] / moments.mean(axis=1))
 
     def centers(self, rows: Array) -> None:
         turns = Rotation.from_matrix(self._objects.principal_axes[rows]).as_quat()
@@ -68,7 +83,7 @@ class BodySetters:
         self.joint_frames(np.unique(worlds[moved] * self._joins.shape[1] + links))
 
     def joint_frames(self, links: Array) -> None:
-        in_parent, in_child = (poses(frames[links]) for frames in self._frames)
+        in_parent, in_child = map(poses, self._frames(links))
         for joint, parent, child in zip(self._objects.link_joints[links], in_parent, in_child, strict=True):
             joint.pose_in_parent, joint.pose_in_child = parent, child
 
@@ -84,9 +99,8 @@ class BodySetters:
         contact, rest = (self._tables[name][rows, 0] for name in ("contact_offset", "shape_margin"))
         set_offsets(self._objects.shapes[rows], contact, rest)
 
-    def _set_drag(self, name: str, rows: Array, rates: Array) -> None:
+    def _set_drag(self, half: int, rows: Array, rates: Array) -> None:
         """PhysX takes a share of the velocity off in each step. This share is that of an implicit step."""
-        for body, rate in zip(
-            self._objects.bodies[rows], (rates / (1 + rates * self._dt)).tolist(), strict=True
-        ):
-            setattr(body, name, rate)
+        rates = rates / (1 + rates * self._dt) + self._rates[rows, half]
+        for body, rate in zip(self._objects.bodies[rows], rates.tolist(), strict=True):
+            setattr(body, ("linear_damping", "angular_damping")[half], rate)

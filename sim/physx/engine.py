@@ -27,7 +27,7 @@ class PhysxEngine(ModelEngine[PhysxBatch]):
     """PhysX's objects are created in the first step, with what start-up wrote already in them."""
 
     def __init__(self, record: StageRecord, physics_scene: Any, settings: Settings) -> None:
-        models = build_models(record, physics_scene, settings.device)
+        models = build_models(record, physics_scene, settings)
         super().__init__([PhysxBatch(built, settings.dt) for built in models], record.stage)
         self._dt, self._maker = settings.dt, ShapeMaker()
         self.simulation: Simulation | None = None
@@ -53,10 +53,13 @@ class PhysxEngine(ModelEngine[PhysxBatch]):
             added = storage.take_additions()
             names = [name for name in ADDED if name in added or (substeps > 1 and storage.arrays[name].any())]
             held.append((storage, {name: storage.arrays[name] + added.get(name, 0) for name in names}))
+        reads_state = any(batch.actuators and batch.actuators.reads_state for batch in self.batches)
         for substep in range(1, substeps + 1):
-            for storage, loads in held:
+            for batch, (storage, loads) in zip(self.batches, held, strict=True):
+                if batch.actuators and (efforts := batch.actuators.efforts()) is not None:
+                    loads = loads | {"joint_f": loads.get("joint_f", storage.arrays["joint_f"]) + efforts}
                 storage.set_loads(loads)
-            self._advance(reads_back=substep == substeps)
+            self._advance(reads_back=reads_state or substep == substeps)
 
     def _advance(self, *, reads_back: bool) -> None:
         simulation = self._updated()

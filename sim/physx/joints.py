@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.nodes.attributes import UNLIMITED
 from jostle.nodes.value import Array
-from jostle.sim.model.tendons import dof_coordinates
+from jostle.sim.model.kinematics import dof_coordinates
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.library import physx, poses
 from jostle.sim.physx.link_trees import SLIDE
@@ -95,9 +95,18 @@ class JointSetters:
             hold = brake.set_drive_property_x if links[link].kind == SLIDE else brake.set_drive_property_twist
             hold(0, _RIGID, impulse)
 
+    def move_brakes(self, links: Array) -> None:
+        """After the frames of some links' joints have moved."""
+        worlds, within = np.divmod(links, len(self._batch.link_trees.links))
+        dofs = np.array([link.dof for link in self._batch.link_trees.links])[within]
+        brakes = self._objects.brakes[(worlds * len(self._links) + dofs)[dofs >= 0]]
+        for brake, frame in zip(brakes, poses(self._batch.frames(links[dofs >= 0])[0]), strict=True):
+            if brake is not None:
+                brake.pose_in_parent = frame
+
     def _add_brakes(self, rows: Array) -> None:
         links = spread(rows, self._links, len(self._batch.link_trees.links))
-        in_parent, in_child = (poses(frames[links]) for frames in self._batch.frames)
+        in_parent, in_child = map(poses, self._batch.frames(links))
         for row, link, parent, child in zip(
             rows, self._objects.links[links], in_parent, in_child, strict=True
         ):

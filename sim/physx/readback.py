@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jostle.nodes.value import Array
-from jostle.sim.model.tendons import dof_coordinates
+from jostle.sim.model.kinematics import dof_coordinates
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.objects import Objects
 

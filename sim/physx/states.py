@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jostle.nodes.value import Array
-from jostle.sim.model.tendons import dof_coordinates
+from jostle.sim.model.kinematics import dof_coordinates
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.library import poses
 from jostle.sim.physx.link_trees import Tree

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from jostle.nodes.value import Array
+from jostle.runtime.views.memory_cells import Cells
+from jostle.sim.model import servos
 from jostle.sim.model.dirty_flags import DirtyFlags
 from jostle.sim.model.layout import has_tendons
 from jostle.sim.model.storage import ADDED, Storage, built_materials, derived_values, flat
@@ -31,7 +33,7 @@ _OF_MODEL = (
 )
 _HANDED_OVER = {
     "world": ("gravity",),
-    "body": ("body_mass", "body_inertia", "body_com", "body_f", "scale"),
+    "body": ("body_mass", "body_inertia", "body_com", "body_f", "scale", "body_offset"),
     "shape": ("materials", "contact_offset", "shape_margin"),
     "joint": ("joint_X_p",),
     "joint_coord": ("joint_q", "joint_target_q"),
@@ -45,7 +47,7 @@ _HANDED_OVER = {
     "tendon": TENDON_ARRAYS,
 }
 _WIDTHS = {"gravity": 3, "body_inertia": 9, "body_com": 3, "body_f": 6, "scale": 3, "materials": 3}
-_WIDTHS |= {"joint_X_p": 7, "tendon_limits": 2}
+_WIDTHS |= {"joint_X_p": 7, "body_offset": 3, "tendon_limits": 2}
 
 
 class PhysxStorage(Storage):
@@ -65,7 +67,9 @@ class PhysxStorage(Storage):
         arrays = {
             name: flat(getattr(owner, name)) for names, owner in owners.items() for name in names.split()
         }
-        own = derived_values(model, topology) | {"materials": built_materials(model)}
+        own = derived_values(model, topology, dt) | {"materials": built_materials(model)}
+        if self.layout.counts["actuator"]:
+            own[servos.CONTROLS] = model.mujoco.ctrl.numpy()
         own |= tendon_values(model, dt) if has_tendons(model) else {}
         self.arrays = arrays | {name: values.astype(np.float32).ravel() for name, values in own.items()}
         self.built = {name: array.copy() for name, array in self.arrays.items()}
@@ -80,6 +84,12 @@ class PhysxStorage(Storage):
         self._sent = {name: table.copy() for name, table in self.tables.items()}
         self.marks = DirtyFlags(self.tables)
         self._load_marks = self.marks.add(ADDED, np.arange(self.layout.worlds))
+        self.fresh_worlds = np.zeros(self.layout.worlds, dtype=bool)
+        """Those that begin an episode in the next step. Only actuators ask."""
+
+    def began(self, worlds: Array) -> Cells | None:
+        cells = Cells(self.fresh_worlds.view(np.uint8), worlds.astype(np.int64), np.zeros(1, dtype=np.int64))
+        return cells if self.layout.counts["actuator"] else None
 
     def take_additions(self) -> dict[str, Array]:
         """What a graph has added to each array of loads, if anything."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jostle.nodes.value import Array
-from jostle.sim.model.tendons import dof_coordinates
+from jostle.sim.model.kinematics import dof_coordinates
 from jostle.sim.physx.batch import PhysxBatch
 from jostle.sim.physx.bodies import BodySetters
 from jostle.sim.physx.creation import Creator
@@ -70,13 +70,17 @@ class Uploader:
             else:
                 for setter, convert in self._routes[name]:
                     due.setdefault(setter, []).append(convert(rows) if convert else rows)
+        moved = self._bodies.joint_frames in due
         if renewed:
             link_trees = self._batch.link_trees
             worlds, trees = np.divmod(np.concatenate(renewed), len(link_trees.trees))
             mechanisms = link_trees.mechanism_of_tree[trees]
             for mechanism in np.unique(mechanisms).tolist():
                 self._create(mechanism, np.unique(worlds[mechanisms == mechanism]))
-        for setter, found in due.items():
+        # Links take their places from the frames of their joints, so positions come last.
+        for setter, found in sorted(
+            due.items(), key=lambda entry: entry[0] == self._states.positions and moved
+        ):
             setter(_merged(found))
         return bool(renewed)
 
@@ -117,6 +121,7 @@ class Uploader:
         self.objects.principal_axes[bodies] = np.eye(3)
         self._bodies.joint_frames((worlds[:, None] * len(link_trees.links) + jointed).ravel())
         for setter in (
+            self._bodies.constants,
             self._bodies.masses,
             self._bodies.centers,
             self._bodies.inertias,
@@ -149,6 +154,16 @@ class Uploader:
         def trees(entity: str) -> Any:
             return lambda rows: _distinct(spread(rows, trees_of[entity], count))
 
+        link_trees = self._batch.link_trees
+        firsts = {link.joint: at for at, link in reversed(list(enumerate(link_trees.links)))}
+        of_bodies = np.array([firsts[link_trees.links[at].joint] for at in link_trees.link_of_body])
+        is_child = np.array([link.parent >= 0 for link in link_trees.links])
+
+        def first_links(rows: Array) -> Array:
+            """Of the joints on which some bodies hang."""
+            links = spread(rows, of_bodies, len(is_child))
+            return np.asarray(links[is_child[links % len(is_child)]])
+
         plain = {
             "body_mass": [bodies.masses, self._loads.weigh],
             "body_inertia": [bodies.inertias],
@@ -167,6 +182,11 @@ class Uploader:
             "joint_target_q": [(joints.targets, dof_at.take)],
             "joint_q": [(states.positions, trees("joint_coord"))],
             "joint_X_p": [(states.positions, trees("joint"))],
+            "body_offset": [
+                (bodies.joint_frames, first_links),
+                (joints.move_brakes, first_links),
+                (states.positions, trees("body")),
+            ],
             "joint_qd": [(states.velocities, trees("joint_dof"))],
         }
 

@@ -15,6 +15,7 @@ from jostle.sim import (
     create_new_stage,
     get_prim_at_path,
 )
+from jostle.sim.formats.placeholders import Source
 from jostle.sim.model.importers import import_robot
 from worlds import ARM, ENV, finish, randomizer, start, step
 
@@ -59,7 +60,7 @@ def edit(file, old, new):
 
 
 def summary(file):
-    builder = import_robot(str(file), "/robot", None).builder
+    builder = import_robot(Source(str(file)), "/robot").builder
     meshes = [np.ptp(mesh.vertices, axis=0).tolist() for mesh in builder.shape_source if mesh]
     return builder.body_label, builder.body_mass, builder.joint_limit_upper, builder.shape_body, meshes
 

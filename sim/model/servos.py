@@ -1,0 +1,120 @@
+"""Turns the controls of actuators into their signals, and those of servos into the targets of drives."""
+
+from typing import Any
+
+import numpy as np
+import warp as wp
+
+from jostle.sim.model.actuators import EXACT_FILTER, INTEGRATOR, NO_DYNAMICS, Actuators
+from jostle.sim.model.kinematics import dof_coordinates
+
+wp.set_module_options({"enable_backward": False})
+
+CONTROLS, CONTROLLED, ACTIVATIONS, SIGNALS = ARRAYS = ("controls", "controlled", "activations", "signals")
+"""Each has a float per actuator. A robot's first is `controlled` from a write to its controls until the step.
+
+So a drive follows whichever came last: a control, or a target that was set directly.
+"""
+
+
+@wp.struct
+class _Row:
+    leader: int
+    """The first actuator of its robot."""
+    dof: int
+    coordinate: int
+    reference: float
+    gain: float
+    bias: float
+    to_position: float
+    to_velocity: float
+    control_range: wp.vec2
+    activation_range: wp.vec2
+    keep: float
+    take: float
+    """In a step, the activation becomes keep * activation + take * control."""
+    delay: int
+    """-1 if there is no activation, and else 0 or 1 steps."""
+
+
+class Servos:
+    def __init__(self, model: Any, actuators: Actuators, dt: float) -> None:
+        dofs, owners = actuators.dofs, actuators.owners.tolist()
+        rates = dt / actuators.time_constants
+        takes = np.where(actuators.dynamics == EXACT_FILTER, -np.expm1(-rates), rates)
+        integrates = actuators.dynamics == INTEGRATOR
+        columns = {
+            "leader": [owners.index(owner) for owner in owners],
+            "dof": dofs,
+            "coordinate": dof_coordinates(model)[dofs],
+            "reference": model.mujoco.dof_ref.numpy()[dofs],
+            "gain": actuators.gains,
+            "bias": actuators.biases[:, 0],
+            "to_position": actuators.target_shares(1),
+            "to_velocity": actuators.target_shares(2),
+            "control_range": actuators.control_ranges,
+            "activation_range": actuators.activation_ranges,
+            "keep": np.where(integrates, 1, 1 - takes),
+            "take": np.where(integrates, dt, takes),
+            "delay": np.where(actuators.dynamics == NO_DYNAMICS, -1, ~actuators.acts_early),
+        }
+        rows = np.zeros(len(dofs), dtype=_Row.numpy_dtype())
+        for name, values in columns.items():
+            rows[name] = values
+        self._rows, self._worlds = wp.array(rows, dtype=_Row, device=model.device), model.world_count
+        self.keeps_aiming = bool(actuators.dynamics[actuators.is_servo].any())
+        """Whether targets move in each step, once there has been a control."""
+
+    def aim(self, arrays: dict[str, Any], fresh_worlds: Any, control: Any) -> None:
+        """Before each step. `arrays` has those of `ARRAYS`."""
+        inputs = [self._rows, self.keeps_aiming, fresh_worlds, *(arrays[name] for name in ARRAYS)]
+        outputs = [control.joint_target_q, control.joint_target_qd]
+        wp.launch(_aim, self._worlds, [self._worlds, *inputs, *outputs], device=self._rows.device)
+
+
+@wp.kernel
+def _aim(
+    worlds: int,
+    rows: wp.array[_Row],
+    keeps_aiming: bool,
+    is_fresh: wp.array[wp.bool],
+    controls: wp.array[float],
+    controlled: wp.array[float],
+    activations: wp.array[float],
+    signals: wp.array[float],
+    positions: wp.array[float],
+    velocities: wp.array[float],
+) -> None:
+    world = wp.tid()
+    count = rows.shape[0]
+    first = world * count
+    first_coordinate = world * (positions.shape[0] // worlds)
+    first_dof = world * (velocities.shape[0] // worlds)
+    for actuator in range(count):
+        row = rows[actuator]
+        signal = wp.clamp(controls[first + actuator], row.control_range[0], row.control_range[1])
+        if row.delay >= 0:
+            before = wp.where(is_fresh[world], 0.0, activations[first + actuator])
+            after = wp.clamp(
+                row.keep * before + row.take * signal, row.activation_range[0], row.activation_range[1]
+            )
+            activations[first + actuator] = after
+            signal = wp.where(row.delay == 0, after, before)
+        signals[first + actuator] = signal
+        if controlled[first + row.leader] != 0.0:
+            if row.to_position != 0.0:
+                positions[first_coordinate + row.coordinate] = -row.reference
+            if row.to_velocity != 0.0:
+                velocities[first_dof + row.dof] = 0.0
+    for actuator in range(count):
+        row = rows[actuator]
+        if controlled[first + row.leader] != 0.0:
+            force = row.gain * signals[first + actuator] + row.bias
+            if row.to_position != 0.0:
+                at = first_coordinate + row.coordinate
+                positions[at] = positions[at] + row.to_position * force
+            if row.to_velocity != 0.0:
+                velocities[first_dof + row.dof] = velocities[first_dof + row.dof] + row.to_velocity * force
+    if not keeps_aiming:
+        for actuator in range(count):
+            controlled[first + actuator] = 0.0
