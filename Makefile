@@ -15,7 +15,7 @@ DEV := $(RUNTIME)-dev
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 CORE_TESTS := tests/core tests/graph tests/nodes tests/runtime tests/api/test_doctor.py tests/api/test_gym.py tests/adapters/test_mujoco_c.py
 
-.PHONY: run test test-core test-mjlab check bench peers generated install
+.PHONY: run test test-core test-mjlab check bench peers robots generated install
 
 run: $(RUNTIME)
 	$(BIN)/jostle run franka_sphere.json --num-envs 16 --steps 600 --seed 7
@@ -56,6 +56,13 @@ peers:
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/pip install --quiet --requirement benchmarks/peers.txt
 	$(PEERS)/bin/pip install --quiet --no-deps --editable .
+
+robots: $(DEV) .robots/installed
+	$(BIN)/python benchmarks/robots.py $(ARGS)
+
+.robots/installed: benchmarks/robots.txt | $(DEV)
+	$(BIN)/pip install --quiet --no-deps --upgrade --target .robots --requirement $<
+	@touch $@
 
 generated: $(DEV)
 	$(BIN)/python -m jostle.sim.attribute_table docs/attributes.md

@@ -97,8 +97,8 @@ def add_reference_to_stage(
 ) -> Any:
     """Put the contents of a USD, URDF or MJCF file on the current stage.
 
-    A USD file in other units, or with Y up, is converted. When a `World` starts, it gives one warning for each
-    file of which it leaves something out.
+    A USD file in other units, or with Y up, is converted. When a `World` starts, it gives one warning for
+    each file of which it leaves something out.
 
     Args:
         usd_path: The file, which is read immediately.
@@ -158,5 +158,5 @@ def _keyframe_name(keyframe: object) -> str | None:
     return (
         Text().parse("keyframe", keyframe)
         if isinstance(keyframe, str)
-        else str(Integer(minimum=0).parse("keyframe", keyframe))
+        else str(Integer(minimum=0, maximum=2**31).parse("keyframe", keyframe))
     )

@@ -279,7 +279,7 @@ class World(View):
 
     def _build(self) -> Engine:
         check_conventions(self.stage)
-        self._settings = replace(self._settings, dt=self.get_physics_dt())
+        self._settle_dt()
         with _collector_paused(), announced("the physics, which may take a minute"):
             build = engine_class(self._engine_choice)
             try:
@@ -290,6 +290,9 @@ class World(View):
                 raise JostleError(
                     f"the {self._engine_choice} engine cannot simulate this stage: {error}"
                 ) from error
+
+    def _settle_dt(self) -> None:
+        self._settings = replace(self._settings, dt=self.get_physics_dt())
 
     def _running(self) -> Engine:
         if self._engine is None or self._playing is None:

@@ -17,7 +17,7 @@ MODEL = """<mujoco><compiler angle="radian"/>
   <body name="upper" pos="0 0 2">
     <joint name="shoulder" axis="0 1 0" damping="{passive}" armature="{armature}" frictionloss="{friction}"/>
     <inertial pos="{centre} 0 0" mass="{mass}" diaginertia="{inertia} {inertia} {inertia}"/>
-    <body name="lower" pos="0.4 0 0">
+    <body name="lower" pos="{length} 0 0">
       <joint name="elbow" axis="0 1 0" range="{lower} {upper}"/>
       <inertial pos="0.2 0 0" mass="0.5" diaginertia="0.01 0.01 0.01"/>
     </body>
@@ -39,13 +39,19 @@ MODEL = """<mujoco><compiler angle="radian"/>
 </mujoco>"""
 BUILT = {"gravity": -9.81, "passive": 0.1, "armature": 0.01, "friction": 0, "centre": 0.2, "mass": 1}
 BUILT |= {"inertia": 0.02, "lower": -0.6, "upper": 0.1, "grip": 0.4, "spring": 0.1, "drag": 0.01}
-BUILT |= {"kp": 2, "kv": 0.05, "force": 2, "gear": -0.1, "rest": 0.1, "short": -3, "long": 3}
+BUILT |= {"kp": 2, "kv": 0.05, "force": 2, "gear": -0.1, "rest": 0.1, "length": 0.4, "short": -3, "long": 3}
 SHOULDER, UPPER, ELBOW = {"joints": "shoulder"}, {"bodies": "upper"}, {"joints": "elbow"}
 LINK, CORD = {"tendons": "link"}, {"tendons": "cord"}
 ROWS = [
     ("scaling", {"body_masses": 8, **UPPER}, {"mass": 8, "inertia": 0.16}),
     ("direct", {"body_inertias": 0.3, **UPPER}, {"inertia": 0.3}),
     ("direct", {"body_centers_of_mass": [0.05, 0, 0], **UPPER}, {"centre": 0.05}),
+    ("scaling", {"body_offsets": 2, "bodies": "lower"}, {"length": 0.8}),
+    (
+        "direct",
+        {"body_pseudo_inertias": [np.log(8) / 2, *[0] * 6, -0.15, 0, 0], **UPPER},
+        {"mass": 8, "inertia": 0.16, "centre": 0.05},
+    ),
     ("direct", {"joint_armatures": 0.5, **SHOULDER}, {"armature": 0.5}),
     ("direct", {"joint_friction": 1.5, **SHOULDER}, {"friction": 1.5}),
     ("direct", {"stiffness": 2, **SHOULDER}, {"kp": 0.5}),

@@ -22,6 +22,9 @@ WRITERS = {
 
 
 ENGINES = ["newton", "physx"]
+NOT_EXACTLY = "is not simulated exactly"
+"""In the warning that names what is left out of a file."""
+OMISSIONS_ALLOWED = pytest.mark.filterwarnings(f"ignore:.*{NOT_EXACTLY}")
 
 
 def start(physics_dt=1 / 60, **options):

@@ -86,7 +86,10 @@ def _thresholds(arrays: ModelArrays, geoms: Named, axis: int = 0) -> Iterator[Th
         if lead[floor] < 0:
             reason = f"the geom {name} has a higher priority, so contacts with it take its friction"
         elif is_off[floor]:
-            reason = f"contacts with the geom {name} have condim={condim[floor]}, and so no{' such' * bool(axis)} friction"
+            reason = (
+                f"contacts with the geom {name} have condim={condim[floor]}, "
+                f"and so no{' such' * bool(axis)} friction"
+            )
         else:
             reason = (
                 f"a contact takes the larger friction of its geoms, and {name} has {frictions[floor]:g}. "

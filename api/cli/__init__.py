@@ -31,8 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     parser = _parser()
     args = parser.parse_args(argv)
-    if args.command == "run" and args.floating and args.scene is None:
-        parser.error("--floating needs a --scene")
+    if args.command == "run" and (args.floating or args.keyframe) and args.scene is None:
+        parser.error(f"{'--floating' if args.floating else '--keyframe'} needs a --scene")
     if args.command == "run" and len(dict(args.view)) < len(args.view):
         parser.error("--view names one view twice")
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -48,8 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), within_memory():
             warnings.simplefilter("always", JostleWarning)
             warnings.showwarning = warn
-            if args.command == "run":
-                require_simulator("`jostle run`", "pxr", "newton")
+            if args.command in ("run", "inspect"):
+                require_simulator(f"`jostle {args.command}`", "pxr", "newton")
             getattr(importlib.import_module(f"jostle.cli.{module}"), function)(args)
     except JostleError as error:
         print(f"jostle: error: {error}", file=sys.stderr)
@@ -92,6 +92,14 @@ def _parser() -> argparse.ArgumentParser:
     convert.add_argument("output", metavar="OUT.json")
     draw = command("graph", ("files", "draw"), "Draw a graph.")
     draw.add_argument("-o", "--output", metavar="OUT.svg", required=True)
+    summary = (
+        "List a robot's joints, bodies and gains as a graph sees them, and what is left out of its file."
+    )
+    inspect = commands.add_parser("inspect", help=summary, description=summary, allow_abbrev=False)
+    inspect.set_defaults(function=("inspection", "inspect"))
+    inspect.add_argument("file", metavar="FILE", help="a USD, URDF or MJCF file, or a built-in one")
+    inspect.add_argument("--graph", metavar="OUT.json", help="write a first graph for it")
+    _add_robot_options(inspect)
     summary = "Check and time the kernel on this machine, and print what a bug report needs."
     doctor = commands.add_parser("doctor", help=summary, description=summary, allow_abbrev=False)
     doctor.set_defaults(function=("doctor", "doctor"))
@@ -134,9 +142,25 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
         help="the prims of one of the graph's views: a path within the scene ('.' is all of it), "
         "or a whole pattern such as '/World/envs/*/robot'. May be repeated",
     )
-    scene.add_argument("--floating", action="store_true", help="free the base of a URDF or MJCF robot")
+    _add_robot_options(scene)
     scene.add_argument("--no-ground", action="store_true", help="add no floor, as for a scene that has one")
-    scene.add_argument("--physics-dt", type=float, default=1 / 60, metavar="SECONDS", help="default: 1/60")
+    scene.add_argument(
+        "--physics-dt", type=_step, metavar="SECONDS", help="or 'file' for an MJCF file's own (default: 1/60)"
+    )
+
+
+def _add_robot_options(parser: Any) -> None:
+    parser.add_argument("--floating", action="store_true", help="free the base of a URDF or MJCF robot")
+    parser.add_argument(
+        "--keyframe", metavar="NAME", help="start an MJCF robot at this keyframe, or with '' at none"
+    )
+
+
+def _step(text: str) -> float | str:
+    try:
+        return text if text == "file" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number or 'file', got {text!r}") from None
 
 
 def _name_and_pattern(text: str) -> tuple[str, str]:

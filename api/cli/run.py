@@ -15,7 +15,7 @@ from rich.progress import track
 
 from jostle.cli import files
 from jostle.cli.report import Report
-from jostle.cli.tables import Tally, envs_table, writes_table
+from jostle.cli.tables import PIPED_WIDTH, Tally, envs_table, writes_table
 from jostle.errors import JostleError, located
 from jostle.graph import Graph
 from jostle.graph.text import printable
@@ -25,7 +25,7 @@ from jostle.runtime import Randomizer
 if TYPE_CHECKING:
     from jostle.sim import World
 
-_PIPED_WIDTH, _STEPS = 200, 600
+_STEPS = 600
 
 
 def run(args: Namespace) -> None:
@@ -54,7 +54,7 @@ def run(args: Namespace) -> None:
 
     out = Console(highlight=False, emoji=False, markup=False)
     if not out.is_terminal:
-        out.width = _PIPED_WIDTH
+        out.width = PIPED_WIDTH
     ran = f"Ran {randomizer.steps:,} steps of {graph.num_envs:,} envs"
     out.print(f"{ran} in {seconds:.1f} s with seed {randomizer.seed}.")
     if (signals := [name for name, view in graph.views.items() if view.kind == SIGNAL]) and not report:
@@ -62,7 +62,9 @@ def run(args: Namespace) -> None:
             f"Signals are left out, since only a program can apply them: {printable(', '.join(signals))}."
         )
     if report:
-        files.save(args.report, report.page(Path(args.graph).name, _facts(args, randomizer), args.warnings))
+        files.save(
+            args.report, report.page(Path(args.graph).name, _facts(args, world, randomizer), args.warnings)
+        )
         out.print(f"The report is in {args.report}.", soft_wrap=True)
     if args.record:
         out.print(f"The recording is in {args.record}.", soft_wrap=True)
@@ -74,7 +76,13 @@ def _build(args: Namespace, graph: Graph, log: Console) -> tuple["World", Random
     from jostle.cli import scene
 
     options = scene.SceneOptions(
-        args.scene, dict(args.view), args.floating, not args.no_ground, args.physics_dt, args.engine
+        args.scene,
+        dict(args.view),
+        args.floating,
+        not args.no_ground,
+        args.physics_dt,
+        args.engine,
+        args.keyframe,
     )
     with located(args.graph):
         patterns = scene.find_patterns(graph, options)
@@ -99,12 +107,12 @@ def _tally(randomizer: Randomizer, tallies: list[Tally]) -> None:
             tally.add(values)
 
 
-def _facts(args: Namespace, randomizer: Randomizer) -> dict[str, object]:
+def _facts(args: Namespace, world: "World", randomizer: Randomizer) -> dict[str, object]:
     return {
         "Scene": Path(args.scene).name if args.scene else "Franka and sphere",
         "Engine": args.engine,
         "Envs": f"{randomizer.graph.num_envs:,}",
-        "Steps": f"{randomizer.steps:,} of {args.physics_dt:.4g} s",
+        "Steps": f"{randomizer.steps:,} of {world.get_physics_dt():.4g} s",
         "Resets": f"every {args.reset_every:,} steps",
         "Seed": randomizer.seed,
     }

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pxr import Tf
 
@@ -44,14 +45,19 @@ class SceneOptions:
     """By view name."""
     floating: bool
     ground: bool
-    physics_dt: float
+    physics_dt: float | str | None
+    """None for the World's default, and "file" for the MJCF file's."""
     engine: str
+    keyframe: str | None = None
 
 
 def build_scene(num_envs: int, options: SceneOptions) -> World:
     """The world, not yet reset."""
     check_memory(f"{as_env_count('--num-envs', num_envs):,} envs", num_envs * _BYTES_PER_ENV)
-    world = World(options.physics_dt, engine=options.engine)
+    given: Any = (
+        [] if options.physics_dt is None else [None if options.physics_dt == "file" else options.physics_dt]
+    )
+    world = World(*given, engine=options.engine)
     if options.ground:
         world.scene.add_default_ground_plane()
     cloner = GridCloner(spacing=1.5)
@@ -61,12 +67,19 @@ def build_scene(num_envs: int, options: SceneOptions) -> World:
         DynamicSphere(f"{_SOURCE}/object", radius=0.1, position=(0.75, 0, 0.2), color=(0.95, 0.45, 0.1))
         add_reference_to_stage(asset_path("franka.usda"), f"{_SOURCE}/franka")
     else:
-        path = f"{_SOURCE}/{_prim_name(options.file)}"
-        add_reference_to_stage(_found(options.file), path, fixed_base=False if options.floating else None)
+        add_file(options.file, _SOURCE, floating=options.floating, keyframe=options.keyframe)
     envs = cloner.generate_paths("/World/envs/env", num_envs)
     cloner.clone(_SOURCE, envs)
     cloner.filter_collisions("/physicsScene", "/World/collisions", envs, [_GROUND] * options.ground)
     return world
+
+
+def add_file(file: str, parent: str, *, floating: bool, keyframe: str | None) -> str:
+    """Return the path of its prim."""
+    path = f"{parent}/{_prim_name(file)}"
+    chosen = None if keyframe is None else keyframe or False
+    add_reference_to_stage(_found(file), path, fixed_base=False if floating else None, keyframe=chosen)
+    return path
 
 
 def find_views(graph: Graph, patterns: Mapping[str, str], world: World) -> dict[str, World | PrimView]:

@@ -35,16 +35,16 @@ def shown(world: World, args: Namespace, log: Console) -> Iterator[None]:
     with quiet_warp(), ExitStack() as stack:
         if args.viewer:
             viewer = stack.enter_context(Viewer(world.scene_data, args.host, args.port))
-            world.scene_data._consumers.append(_pacer(args.physics_dt))
+            world.scene_data._consumers.append(_pacer(world.get_physics_dt()))
             log.print(f"The viewer is at {viewer.url}. Ctrl-C ends the run.")
         if args.record and Path(args.record).suffix.lower() == ".gif":
             cameras = _cameras(world)
-            writer = stack.enter_context(GifWriter(Path(args.record), args.physics_dt))
+            writer = stack.enter_context(GifWriter(Path(args.record), world.get_physics_dt()))
             writer.attach([render_product(path, _TILE) for path in cameras])
         elif args.record:
             from jostle.scene_data.usd_recorder import UsdRecorder
 
-            stack.enter_context(UsdRecorder(world.scene_data, Path(args.record), args.physics_dt))
+            stack.enter_context(UsdRecorder(world.scene_data, Path(args.record), world.get_physics_dt()))
         yield
 
 

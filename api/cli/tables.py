@@ -11,7 +11,7 @@ from jostle.graph.graph import WriteSpec
 from jostle.graph.text import printable
 from jostle.nodes.value import Array
 
-_SHOWN_ENVS = 4
+PIPED_WIDTH, _SHOWN_ENVS = 200, 4
 
 
 class Tally:
@@ -43,7 +43,7 @@ class Tally:
 
 def envs_table(tallies: list[Tally], num_envs: int) -> Table:
     shown = min(num_envs, _SHOWN_ENVS)
-    table = _table("Last values, by env", ["write"], ["element", *(f"env {env}" for env in range(shown))])
+    table = new_table("Last values, by env", ["write"], ["element", *(f"env {env}" for env in range(shown))])
     for tally in tallies:
         table.add_row(Text(tally.label), *tally.samples(shown))
     return table
@@ -51,7 +51,7 @@ def envs_table(tallies: list[Tally], num_envs: int) -> Table:
 
 def writes_table(tallies: list[Tally]) -> Table:
     title = "Read back from the simulator, over all envs and elements"
-    table = _table(title, ["write", "gate", "operation"], ["fired", "min", "mean", "max"])
+    table = new_table(title, ["write", "gate", "operation"], ["fired", "min", "mean", "max"])
     for tally in tallies:
         write = tally.write
         table.add_row(
@@ -64,7 +64,7 @@ def writes_table(tallies: list[Tally]) -> Table:
     return table
 
 
-def _table(title: str, words: list[str], numbers: list[str]) -> Table:
+def new_table(title: str, words: list[str], numbers: list[str]) -> Table:
     table = Table(
         title=title,
         title_justify="left",

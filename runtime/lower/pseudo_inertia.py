@@ -1,8 +1,8 @@
 """The pass by which a body's mass, centre of mass and inertia follow its pseudo-inertia.
 
-The ten numbers (alpha, d1, d2, d3, s12, s13, s23, t1, t2, t3) move each particle of the default body from x to
-A x + t, and multiply its mass by exp(2 alpha). A has exp(d) on its diagonal and s above it. So any ten numbers
-give a body that can exist. These are the parameters of Rucker and Wensing, as mjlab has them.
+The ten numbers (alpha, d1, d2, d3, s12, s13, s23, t1, t2, t3) move each particle of the default body from x
+to A x + t, and multiply its mass by exp(2 alpha). A has exp(d) on its diagonal and s above it. So any ten
+numbers give a body that can exist. These are the parameters of Rucker and Wensing, as mjlab has them.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -79,7 +79,8 @@ def find_pseudo_inertias(
             *_SIZES.values()
         ]:
             raise JostleError(
-                f"write {write.spec.id!r} needs a view that also has {', '.join(write.field.attribute.decides)}, "
+                f"write {write.spec.id!r} needs a view that also has "
+                f"{', '.join(write.field.attribute.decides)}, "
                 "with each inertia as a whole matrix"
             )
         for address in np.concatenate([field.element_addresses for field in own.outputs]).tolist():

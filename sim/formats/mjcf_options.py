@@ -39,7 +39,8 @@ def read_options(model: Element) -> Options:
         options["gravity"] = (0.0, 0.0, 0.0)
     if flag(model, "multiccd"):
         options["multiccd"] = flag(model, "multiccd") == "enable"
-    # Newton's own differs from Euler only in that it damps servos implicitly too, and so is stable more often.
+    # Newton's own differs from Euler only in that it damps servos implicitly too, and so is stable more
+    # often.
     if options.get("integrator") == "euler":
         options["integrator"] = "implicitfast"
     return options

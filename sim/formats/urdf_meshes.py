@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 _FIND = re.compile(r"^(?:file://)?\$\(find ([^)]+)\)")
 _LEVELS = 3
-"""How many folders are tried for a name that does not say where it starts: the URDF's own, and those above."""
+"""The folders that are tried for a name with no known start: the URDF's own, and those above."""
 
 
 def find_file(named: str, robot: Element, folder: Path) -> Path | None:

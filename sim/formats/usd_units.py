@@ -1,6 +1,7 @@
 """Converts a referenced USD asset to metres, kilograms and Z up.
 
-The values themselves are overridden. A scale or a turn on the asset's prim would be lost when a user places it.
+The values themselves are overridden. A scale or a turn on the asset's prim would be lost when a user places
+it.
 """
 
 import math
@@ -27,7 +28,10 @@ _POWERS = {
 }
 """Of the units of length and of mass."""
 _POWERS_OF_JOINTS = {
-    r"(lower|upper)Limit|low|high|position|velocity|target(Position|Velocity)|maxJointVelocity|velocityLimit": (
+    (
+        r"(lower|upper)Limit|low|high|position|velocity|target(Position|"
+        r"Velocity)|maxJointVelocity|velocityLimit"
+    ): (
         (1, 0),
         (0, 0),
     ),

@@ -56,7 +56,7 @@ class Actuators:
         return np.asarray((-self.biases[:, term] * self.is_servo) @ self.moments**2)
 
     def target_shares(self, term: int) -> Array:
-        """By how much each one's force at rest moves the position (1) or the velocity (2) target of its joint."""
+        """How far each one's force at rest moves its joint's position (1) or velocity (2) target."""
         aims = self.is_servo & ((self.biases[:, 1] < 0) == (term == 1))
         return np.asarray(
             aims * self.moments.sum(axis=1) / np.where(aims, self.drive_gains(term)[self.dofs], 1)

@@ -175,7 +175,7 @@ def _corrections(parsed: parser.ParsedPiece, model: Any, world: int) -> Iterator
     is_kept &= model.body_mass.numpy()[world * count :][:count] == np.float32(builder.body_mass)
     for body in np.flatnonzero(~is_kept).tolist():
         name = parsed.names.get(label := builder.body_label[body], [_leaf(label)])[0]
-        what = "an inertia that is too small, or that no body can have, is changed"
+        what = "an inertia that no body of that mass can have, or a tiny one, is changed"
         yield Omission(what, f"link {name}", None, parsed.body_files[body])
 
 

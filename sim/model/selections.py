@@ -55,21 +55,22 @@ class Selector:
             fields = self._fields(kind, {"gravity": places.Place("gravity", items(worlds, 3))}, worlds)
             yield Match(built.envs, list(built.env_paths), fields, Names([], [], []), began(worlds))
             return
-        pattern, find = (
-            path_pattern(expression),
-            self._rigid_prim if kind == RIGID_PRIM else self._articulation,
-        )
+        pattern = path_pattern(expression)
         for local, aliases in enumerate(self.aliases(kind)):
             matches = (
                 next(filter(pattern.fullmatch, (env + alias for alias in aliases)), "")
                 for env in built.env_paths
             )
             if paths := {world: path for world, path in enumerate(matches) if path}:
-                worlds = np.array(list(paths))
-                found, names = find(worlds, local)
-                fields = self._fields(kind, found, worlds)
-                actuators = [] if kind == RIGID_PRIM else self._add_controls(fields, worlds, local)
-                yield Match(built.envs[worlds], list(paths.values()), fields, names, began(worlds), actuators)
+                yield self.one(kind, local, list(paths))._replace(paths=list(paths.values()))
+
+    def one(self, kind: str, local: int, in_worlds: Sequence[int] = (0,)) -> Match:
+        """A body or an articulation, by its number within an env."""
+        worlds = np.array(in_worlds)
+        found, names = (self._rigid_prim if kind == RIGID_PRIM else self._articulation)(worlds, local)
+        fields = self._fields(kind, found, worlds)
+        actuators = [] if kind == RIGID_PRIM else self._add_controls(fields, worlds, local)
+        return Match(self._built.envs[worlds], [], fields, names, self._storage.began(worlds), actuators)
 
     def aliases(self, kind: str) -> list[list[str]]:
         """For each body or articulation of an env, the paths within the env that name it."""

@@ -11,9 +11,10 @@ from jostle.sim.model.kinematics import dof_coordinates
 wp.set_module_options({"enable_backward": False})
 
 CONTROLS, CONTROLLED, ACTIVATIONS, SIGNALS = ARRAYS = ("controls", "controlled", "activations", "signals")
-"""Each has a float per actuator. A robot's first is `controlled` from a write to its controls until the step.
+"""Each has a float per actuator. A write to a robot's controls makes its first `controlled` 1, and a step -1.
 
-So a drive follows whichever came last: a control, or a target that was set directly.
+So a drive follows whichever came last: a control, or a target that was set directly. Only a servo with an
+activation keeps aiming, once there has been a control.
 """
 
 
@@ -33,6 +34,7 @@ class _Row:
     keep: float
     take: float
     """In a step, the activation becomes keep * activation + take * control."""
+    keeps_aiming: int
     delay: int
     """-1 if there is no activation, and else 0 or 1 steps."""
 
@@ -56,27 +58,30 @@ class Servos:
             "activation_range": actuators.activation_ranges,
             "keep": np.where(integrates, 1, 1 - takes),
             "take": np.where(integrates, dt, takes),
+            "keeps_aiming": np.isin(dofs, dofs[actuators.is_servo & (actuators.dynamics != NO_DYNAMICS)]),
             "delay": np.where(actuators.dynamics == NO_DYNAMICS, -1, ~actuators.acts_early),
         }
-        rows = np.zeros(len(dofs), dtype=_Row.numpy_dtype())
+        rows: Any = np.zeros(len(dofs), dtype=_Row.numpy_dtype())  # type: ignore[attr-defined]
         for name, values in columns.items():
             rows[name] = values
         self._rows, self._worlds = wp.array(rows, dtype=_Row, device=model.device), model.world_count
-        self.keeps_aiming = bool(actuators.dynamics[actuators.is_servo].any())
-        """Whether targets move in each step, once there has been a control."""
 
     def aim(self, arrays: dict[str, Any], fresh_worlds: Any, control: Any) -> None:
         """Before each step. `arrays` has those of `ARRAYS`."""
-        inputs = [self._rows, self.keeps_aiming, fresh_worlds, *(arrays[name] for name in ARRAYS)]
+        inputs = [self._rows, fresh_worlds, *(arrays[name] for name in ARRAYS)]
         outputs = [control.joint_target_q, control.joint_target_qd]
         wp.launch(_aim, self._worlds, [self._worlds, *inputs, *outputs], device=self._rows.device)
+
+
+@wp.func
+def _aims(row: _Row, controlled: float) -> bool:
+    return controlled > 0.0 or (controlled < 0.0 and row.keeps_aiming != 0)
 
 
 @wp.kernel
 def _aim(
     worlds: int,
     rows: wp.array[_Row],
-    keeps_aiming: bool,
     is_fresh: wp.array[wp.bool],
     controls: wp.array[float],
     controlled: wp.array[float],
@@ -101,20 +106,19 @@ def _aim(
             activations[first + actuator] = after
             signal = wp.where(row.delay == 0, after, before)
         signals[first + actuator] = signal
-        if controlled[first + row.leader] != 0.0:
+        if _aims(row, controlled[first + row.leader]):
             if row.to_position != 0.0:
                 positions[first_coordinate + row.coordinate] = -row.reference
             if row.to_velocity != 0.0:
                 velocities[first_dof + row.dof] = 0.0
     for actuator in range(count):
         row = rows[actuator]
-        if controlled[first + row.leader] != 0.0:
+        if _aims(row, controlled[first + row.leader]):
             force = row.gain * signals[first + actuator] + row.bias
             if row.to_position != 0.0:
                 at = first_coordinate + row.coordinate
                 positions[at] = positions[at] + row.to_position * force
             if row.to_velocity != 0.0:
                 velocities[first_dof + row.dof] = velocities[first_dof + row.dof] + row.to_velocity * force
-    if not keeps_aiming:
-        for actuator in range(count):
-            controlled[first + actuator] = 0.0
+    for actuator in range(count):
+        controlled[first + actuator] = -wp.abs(controlled[first + actuator])

@@ -1,4 +1,4 @@
-"""What shapes were built with, beside their materials: the softness of contacts, and friction against spin."""
+"""The softness of contacts and the friction against spin that shapes were built with."""
 
 from typing import Any
 

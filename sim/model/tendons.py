@@ -18,7 +18,7 @@ def tendon_coefficients(model: Any) -> Array:
     table = np.zeros((layout.counts["tendon"], layout.counts["joint_dof"]))
     if not len(getattr(mujoco, "tendon_joint", ())):  # all are spatial
         return table
-    dofs = model.joint_qd_start.numpy()[mujoco.tendon_joint.numpy()] + model.jostle.tendon_axis.numpy()
+    dofs = model.joint_qd_start.numpy()[mujoco.tendon_joint.numpy()] + model.jostle.wrapped_axis.numpy()
     starts, counts = mujoco.tendon_joint_adr.numpy(), mujoco.tendon_joint_num.numpy()
     for row, start, count in zip(table, starts, counts, strict=False):
         np.add.at(row, dofs[start : start + count], mujoco.tendon_coef.numpy()[start : start + count])

@@ -12,8 +12,8 @@ _FREE = int(mujoco.mjtJoint.mjJNT_FREE)
 
 def add_drag(solver: Any, model: Any, data: Any) -> None:
     """To be called once the bodies have their velocities."""
-    bodies = [model.body_rootid, model.body_mass, model.body_inertia, model.opt.timestep]
-    state = [data.cvel, data.xipos, data.ximat, data.subtree_com]
+    bodies = [model.body_rootid, model.body_mass, model.body_inertia, model.body_iquat, model.opt.timestep]
+    state = [data.cvel, data.xipos, data.xquat, data.subtree_com]
     inputs = [solver.mjc_body_to_newton, solver.model.jostle.body_damping, *bodies, *state]
     wp.launch(_add_drag, data.xipos.shape, inputs, [solver.applied_wrenches, data.xfrc_applied])
 
@@ -25,6 +25,11 @@ def limit_speeds(solver: Any, model: Any, data: Any) -> None:
     wp.launch(_limit_speeds, (data.nworld, model.njnt), inputs, [data.qvel, data.qpos])
 
 
+@wp.func
+def _w_last(turn: wp.quat) -> wp.quat:
+    return wp.quat(turn[1], turn[2], turn[3], turn[0])
+
+
 @wp.kernel
 def _add_drag(
     bodies: wp.array2d[int],
@@ -32,10 +37,11 @@ def _add_drag(
     roots: wp.array[int],
     masses: wp.array2d[float],
     moments: wp.array2d[wp.vec3],
+    axes: wp.array2d[wp.quat],
     timestep: wp.array[float],
     twists: wp.array2d[wp.spatial_vector],
     centres: wp.array2d[wp.vec3],
-    axes: wp.array2d[wp.mat33],
+    turns: wp.array2d[wp.quat],
     tree_centres: wp.array2d[wp.vec3],
     applied: wp.array2d[wp.spatial_vector],
     wrenches: wp.array2d[wp.spatial_vector],
@@ -45,7 +51,8 @@ def _add_drag(
     if bodies[world, body] < 0:
         return
     rate = wp.min(rates[bodies[world, body]], wp.vec2(1.0 / timestep[world % timestep.shape[0]]))
-    spin, turn = wp.spatial_top(twists[world, body]), axes[world, body]
+    spin = wp.spatial_top(twists[world, body])
+    turn = wp.quat_to_matrix(_w_last(turns[world, body]) * _w_last(axes[world, body]))
     lever = centres[world, body] - tree_centres[world, roots[body]]
     momentum = masses[world, body] * (wp.spatial_bottom(twists[world, body]) + wp.cross(spin, lever))
     whirl = turn * wp.cw_mul(moments[world, body], wp.transpose(turn) * spin)

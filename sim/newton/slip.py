@@ -1,9 +1,10 @@
 """Keeps a sliding contact on its surface.
 
 MuJoCo asks friction to end any slip within a step or two. Friction is bounded by the normal force, so the
-solver raises that force, and a fast slider leaves the ground: by 5 cm at 2 m/s and 60 Hz. As in De Saxcé's form
-of Coulomb's law, the part of that demand which friction cannot meet is taken off the normal's demand here.
-What friction can meet is guessed from the last step, and is at least the friction of the body's own weight.
+solver raises that force, and a fast slider leaves the ground: by 5 cm at 2 m/s and 60 Hz. As in De Saxcé's
+form of Coulomb's law, the part of that demand which friction cannot meet is taken off the normal's demand
+here. What friction can meet is guessed from the last step, and is at least that of the body's weight and
+impact.
 """
 
 from typing import Any
@@ -87,7 +88,9 @@ def _hold_down(
     if pyramidal:
         most = int(wp.argmax(wp.abs(asked)))
         demand, supply = wp.abs(asked[most]), met[most] * wp.sign(asked[most])
-    excess = demand - wp.max(supply, mu[0] * mu[0] * wp.length(gravity[world % gravity.shape[0]]))
+    normal = 0.5 * (target[world, address[contact, 0]] + target[world, address[contact, int(pyramidal)]])
+    load = wp.length(gravity[world % gravity.shape[0]]) + wp.max(normal, 0.0)
+    excess = demand - wp.max(supply, mu[0] * mu[0] * load)
     if excess > 0.0:
         for row in range(wp.where(pyramidal, last + 1, 1)):
             target[world, address[contact, row]] = target[world, address[contact, row]] - excess

@@ -19,7 +19,7 @@ def with_a_joint_per_entry(model: Any, spec: Any, names: Mapping[int, str]) -> t
     """
     if not (has_tendons(model) and len(getattr(model.mujoco, "tendon_joint", ()))):
         return model, names
-    joints, axes = model.mujoco.tendon_joint.numpy(), model.jostle.tendon_axis.numpy()
+    joints, axes = model.mujoco.tendon_joint.numpy(), model.jostle.wrapped_axis.numpy()
     is_merged, by_entry = model.joint_type.numpy()[joints] == JointType.D6, {}
     for entry in np.flatnonzero(np.isin(joints, list(names))).tolist():
         by_entry[entry] = name = names[joints[entry]]

@@ -1,4 +1,4 @@
-"""Runs MJCF's actuators. PhysX has drives only, so the others are efforts that are worked out in each step."""
+"""Runs MJCF's actuators. PhysX has drives only, so the others become efforts in each step."""
 
 import numpy as np
 import warp as wp
@@ -15,7 +15,10 @@ class ActuatorStep:
     def __init__(self, actuators: Actuators, storage: PhysxStorage, dt: float) -> None:
         model, self._actuators, self._storage = storage.model, actuators, storage
         self._servos = servos.Servos(model, actuators, dt)
-        self._arrays = {name: storage.in_warp(name, wp.float32) for name in servos.ARRAYS}
+        self._arrays = {
+            name: wp.array(storage.arrays[name], dtype=float, device="cpu", copy=False)
+            for name in servos.ARRAYS
+        }
         self._fresh = wp.array(storage.fresh_worlds, dtype=wp.bool, device="cpu", copy=False)
         self._marks = storage.marks.add(("joint_target_q", "joint_target_qd"), np.arange(model.world_count))
         self._rows = rows = np.flatnonzero(actuators.is_linear & ~actuators.is_servo)

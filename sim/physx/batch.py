@@ -53,7 +53,7 @@ class PhysxBatch(Batch):
         )
 
     def frames(self, links: Array) -> tuple[Array, Array]:
-        """Of the joints of some rows of links: in the parent, where a graph may have moved it, and in the child."""
+        """Of the joints of some links: in the parent, where a graph may move it, and in the child."""
         in_parent, in_child = (frames[links] for frames in self._frames)
         worlds, within = np.divmod(links, len(self._joints))
         joints, moves = (

@@ -39,6 +39,8 @@ class JointSetters:
             self._values(name, rows) for name in ("joint_target_ke", "damping", "joint_effort_limit")
         )
         is_driven = (stiffness > 0) | (damping * self._drive_shares[rows] > 0)
+        # PhysX's implicit step damps a spring by stiffness * dt, which a joint's own spring should not be.
+        damping = np.maximum(damping - self._springs[rows] * self._dt, 0)
         gains = np.stack(
             [stiffness + self._springs[rows], damping, np.where(is_driven, efforts, UNLIMITED)], axis=1
         )
@@ -46,6 +48,7 @@ class JointSetters:
             joint.set_drive_properties(*own)
         if (sprung := self._springs[rows] > 0).any():
             self.targets(rows[sprung])
+            self.target_speeds(rows[sprung])
 
     def targets(self, rows: Array) -> None:
         targets, springs = self._values("joint_target_q", self._coordinates[rows]), self._springs[rows]
@@ -59,6 +62,11 @@ class JointSetters:
 
     def target_speeds(self, rows: Array) -> None:
         speeds = self._values("joint_target_qd", rows) * self._drive_shares[rows] * self._signs[rows]
+        if (springs := self._springs[rows] * self._dt).any():  # the same force, from the lower damping
+            damping = self._values("damping", rows)
+            speeds *= np.divide(
+                damping, damping - springs, out=np.ones_like(damping), where=damping > springs
+            )
         for joint, speed in zip(self._objects.joints[rows], speeds.tolist(), strict=True):
             joint.set_drive_velocity_target(speed)
 

@@ -62,6 +62,49 @@ def test_each_attribute_changes_the_motion_in_a_batch():
     assert_each_moves_as_built(np.stack([batch.step() or batch.qpos.copy() for _ in range(STEPS)], axis=1))
 
 
+BALL = """<mujoco><worldbody><geom name="floor" type="plane" size="0 0 1" friction="1 1e-5 1e-5"/>
+<body name="ball" pos="0 0 0.15"><freejoint/><geom size="0.1" condim="{condim}" {}/></body>
+      </worldbody></mujoco>"""
+
+
+@pytest.mark.parametrize(
+    ("start", "written", "end"),
+    [
+        ('friction="1 0.001 0.001"', {"torsional_friction": 0.02}, 'friction="1 0.02 0.001"'),
+        ('friction="1 0.001 0.001"', {"rolling_friction": 0.02}, 'friction="1 0.001 0.02"'),
+        ('priority="1"', {"contact_stiffness": 100}, 'priority="1" solref="0.02 5"'),
+        ('priority="1"', {"contact_damping": 10}, 'priority="1" solref="0.2 0.1"'),
+        ('solref="-900 -60"', {"contact_stiffness": 400, "contact_damping": 5}, 'solref="-400 -5"'),
+    ],
+)
+def test_a_contact_attribute_moves_a_ball_as_if_built_so(start, written, end):
+    def rolled(model):
+        data, path = mujoco.MjData(model), []
+        data.qvel = 1, 0, 0, 0, 10, 10
+        for _ in range(400):
+            mujoco.mj_step(model, data)
+            path.append([*data.qpos, *data.qvel])
+        return np.array(path)
+
+    models, datas = envs_of(BALL.format(start, condim=6))
+    randomizer(mujoco_view(models, datas), "direct", **written).step([1])
+    wanted = rolled(envs_of(BALL.format(end, condim=6))[0][0])
+    np.testing.assert_allclose(rolled(models[1]), wanted, atol=1e-4)
+    assert np.abs(rolled(models[0]) - wanted).max() > 0.1
+
+
+def test_what_a_contact_would_not_feel_is_refused_or_warned_of():
+    view = mujoco_view(
+        *envs_of(BALL.format('priority="-1"', condim=4).replace("<geom name", '<geom condim="4" name'))
+    )
+    with pytest.raises(dr.JostleError, match=r"rolling_friction .* needs condim=6"):
+        randomizer(view, "direct", rolling_friction=0.1)
+    with pytest.raises(dr.JostleError, match="a root has no parent"):
+        randomizer(view, "additive", body_offsets=0.1)
+    with pytest.warns(dr.JostleWarning, match="'floor' has a higher priority"):
+        randomizer(view, "scaling", contact_stiffness=uniform(0.5, 2))
+
+
 def test_loads_last_add_to_the_users_and_end():
     models, datas = envs_of(built())
     own, path = dr.Randomizer(pushes(2), [mujoco_view(models, datas)]), []

@@ -41,6 +41,7 @@ def _lab(engine):
         carts=(ArticulationView, "bench/frame"),
         pendulum=(ArticulationView, "bench/post"),
         sled=(ArticulationView, "bench/sled"),
+        rotor=(RigidPrimView, "bench/rotor"),
         floater=(ArticulationView, "rig/floater"),
     )
 

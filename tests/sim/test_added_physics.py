@@ -5,7 +5,7 @@ import pytest
 
 import jostle as dr
 from jostle import distribution as d
-from jostle.sim import RigidPrimView, add_reference_to_stage
+from jostle.sim import DynamicCuboid, RigidPrimView, add_reference_to_stage
 from worlds import DT, ENV, G, finish, only_on, randomizer, start, step
 
 PAIRS = """<mujoco><worldbody>
@@ -27,7 +27,10 @@ def test_two_materials_meet_at_their_mean_unless_the_file_says_otherwise(tmp_pat
     add_reference_to_stage(tmp_path / "pairs.xml", f"{ENV}/scene")
     frictions = {"plain": [0.4, 0.35], "first": [0.2, 0.1], "paired": [0.3, 0.3 * 0.35 / 0.4]}
     scene = finish(world, **{name: (RigidPrimView, f"scene/{name}") for name in frictions})
-    world.reset()
+    with pytest.warns(
+        dr.JostleWarning, match="mean friction of its geoms, where MuJoCo takes the larger: geom table"
+    ):
+        world.reset()
     for name in frictions:
         randomizer(getattr(scene, name), ("scaling", {"material_properties": 0.5})).step([1])
         getattr(scene, name).set_linear_velocities([1.5, 0, 0])
@@ -35,6 +38,24 @@ def test_two_materials_meet_at_their_mean_unless_the_file_says_otherwise(tmp_pat
     for name, expected in frictions.items():
         distance = (getattr(scene, name).get_world_poses()[0] - scene.origins)[:2, 0]
         assert 1.5**2 / (2 * G * distance) == pytest.approx(expected, rel=0.04), name
+
+
+@pytest.mark.parametrize("dt", [1 / 60, 1 / 200])
+def test_a_sliding_box_stays_on_the_ground_and_slows_by_its_friction(dt):
+    world = start(dt)
+    DynamicCuboid(f"{ENV}/box", scale=(0.6, 0.6, 0.1), position=(0, 0, 0.05), mass=1)
+    box = finish(world, box=(RigidPrimView, "box")).box
+    world.reset()
+    randomizer(box, ("direct", {"material_properties": [0.3, 0.3, 0]})).step([2])
+    step(world, 30)
+    box.set_linear_velocities([[2, 0, 0], [0, 6, 0], [6, 0, 0]])
+    start_at, path = box.get_world_poses()[0], []
+    for _ in range(round(2.5 / dt)):
+        world.step()
+        path.append(box.get_world_poses()[0] - start_at)
+    assert np.abs(np.array(path)[..., 2]).max() < 0.005
+    expected = np.array([2, 6, 6]) ** 2 / (2 * G * np.array([1, 1, 0.3])) - np.array([2, 6, 6]) * dt / 2
+    assert np.linalg.norm(path[-1], axis=1) == pytest.approx(expected, rel=0.03)
 
 
 def test_no_friction_keeps_a_box_sliding(lab):

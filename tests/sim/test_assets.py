@@ -19,7 +19,6 @@ from jostle.sim.formats.placeholders import Source
 from jostle.sim.model.importers import import_robot
 from worlds import ARM, ENV, finish, randomizer, start, step
 
-pytestmark = pytest.mark.filterwarnings("ignore:Inertia validation")
 MESH_URI = "package://arm_description/meshes/cube.obj"
 CRATE = """<mujoco>
   <compiler meshdir="../meshes"/>
@@ -99,10 +98,24 @@ def test_a_massless_frame_stays_massless_and_draws_no_warning():
     assert arm.get_body_masses()[0].tolist() == [10, 2, 1, 0]
 
 
-def test_a_mesh_cannot_be_scaled():
-    robot(ARM)
-    with pytest.raises(dr.JostleError, match=r"scale .* cannot resize a mesh"):
-        randomizer(RigidPrimView("/World/envs/*/robot/upper"), ("direct", {"scale": 2}))
+def test_a_scaled_mesh_rests_higher_in_its_env_alone(engine, package):
+    (file := package / "urdf/box.xml").write_text(
+        '<mujoco><asset><mesh name="cube" file="../meshes/cube.obj" scale="0.6 0.6 0.6"/></asset><worldbody>'
+        '<body pos="0 0 0.6"><freejoint/><geom type="mesh" mesh="cube" '
+        'pos="0 0 -0.1"/></body></worldbody></mujoco>'
+    )
+    world = start(1 / 120, engine=engine)
+    add_reference_to_stage(file, f"{ENV}/box")
+    box = finish(world, 40, box=(RigidPrimView, "box")).box
+    world.reset()
+    world.step()
+    for factor in (2, 0.5):
+        randomizer(box, ("direct", {"scale": factor})).step([1])
+        step(world, 120)
+        assert box.get_world_poses()[0][:3, 2] == pytest.approx([0.4, 0.4 * factor, 0.4], abs=0.005)
+    world.reset()
+    step(world, 120)
+    assert box.get_world_poses()[0][:, 2] == pytest.approx(0.4, abs=0.005)
 
 
 def test_an_mjcf_robot_keeps_its_names_and_lands_on_its_mesh(package):
@@ -159,7 +172,7 @@ def test_a_package_is_found_by_its_name_by_its_place_or_on_the_ros_path(package,
         (
             "arm.urdf",
             lambda p: (p / "meshes/cube.obj").unlink(),
-            "the mesh '../meshes/cube.obj' of link 'base'",
+            "the mesh '.*meshes/cube.obj' of link 'base'",
         ),
         (
             "arm.urdf",
@@ -255,8 +268,7 @@ GOOD = '#usda 1.0\n(\n defaultPrim = "a"\n)\ndef Xform "a" {}\n'
         ("robot.usda", "", "cannot be read"),
         ("robot.usda", "\ufeff" + GOOD, "no byte-order mark"),
         ("robot.usda", "#usda 1.0\n", "no defaultPrim"),
-        ("robot.usda", GOOD.replace(")", ' upAxis = "Y"\n)'), "upAxis = Y"),
-        ("robot.usda", GOOD.replace(")", " metersPerUnit = 0.01\n)"), "metersPerUnit = 0.01"),
+        ("robot.usda", GOOD.replace(")", " metersPerUnit = 0\n)"), "metersPerUnit must be a positive"),
         ("robot.usda", GOOD.replace("{}", "(references = @gone.usda@) {}"), "incomplete.*gone.usda"),
     ],
 )

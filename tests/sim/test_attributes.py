@@ -11,9 +11,11 @@ from scipy.spatial.transform import Rotation
 from helpers import STARTUP, assert_same_bits
 from jostle import JostleError
 from jostle.nodes.attributes import ATTRIBUTES, LOADS
+from jostle.sim.model.surfaces import SURFACES
 from worlds import DT, G, engine_of, period, randomizer, snapshot
 
 BRICK_MASS, BRICK_IZ = 3, 3 / 12 * (0.2**2 + 0.4**2)
+TIPPING = G * (0.2 * 2.7 - 1 * 0.3) / (0.2 * 2.7**2 + 0.3**2 + (0.6**2 + 0.1**2) / 12 + 1.2 * 0.05**2 + 0.02)
 DROP = {"position": [0, 4, 1.1]}
 
 
@@ -130,6 +132,72 @@ def surface_rows(view, start, height):
         ),
         Row(view, "rest_offset", 0.015, 0.5, position, last(2), height + 0.015, 1e-3),
         Row(view, "contact_offset", 0.25, DT, contacts, lambda counts: counts[-1], 4, 0, hover),
+    ]
+
+
+def deformed(**given):
+    return [given.get(name, 0) for name in ("alpha", "d1", "d2", "d3", "s12", "s13", "s23", "t1", "t2", "t3")]
+
+
+def soft_rows(view, height):
+    """A box that hits the ground at speed v sinks as a damped spring does."""
+
+    def depth(trace):
+        return height - trace[:, 2].min()
+
+    landing = {"linear_velocity": [0, 0, -1]}
+    return [
+        Row(
+            view,
+            "contact_stiffness",
+            400,
+            0.3,
+            position,
+            depth,
+            1 / 20,
+            0.006,
+            landing | {"contact_damping": 0},
+        ),
+        Row(
+            view,
+            "contact_damping",
+            25,
+            0.3,
+            position,
+            depth,
+            1 / 25,
+            0.005,
+            landing | {"contact_stiffness": 0.01},
+        ),
+    ]
+
+
+def spin_rows(view, radius):
+    """The torque is the coefficient times the weight."""
+    rolling = {"velocity": [1, 0, 0, 0, 1 / radius, 0]}
+    return [
+        Row(
+            view,
+            "torsional_friction",
+            0.01,
+            1,
+            velocity,
+            last(5),
+            50 - 0.01 * G / (0.4 * radius**2),
+            1,
+            {"angular_velocity": [0, 0, 50]},
+        ),
+        Row(
+            view,
+            "rolling_friction",
+            0.005,
+            1,
+            velocity,
+            last(0),
+            1 - 0.005 * G / (1.4 * radius),
+            0.03,
+            rolling,
+        ),
     ]
 
 
@@ -325,6 +393,79 @@ ROWS = [
         0.015,
         {"joint_velocities": [-1, 0]},
     ),
+    # With its centre 0.1 m aside, half a turn carries the origin 0.2 m.
+    Row(
+        "brick",
+        "pseudo_inertia",
+        deformed(t1=0.1),
+        1,
+        position,
+        last(0),
+        0.2,
+        0.005,
+        {"angular_velocity": [0, 0, np.pi]},
+    ),
+    Row(
+        "brick",
+        "pseudo_inertia",
+        deformed(alpha=np.log(2) / 2),
+        DT,
+        velocity,
+        last(0),
+        60 / 6 * DT,
+        1e-5,
+        {"force": [60, 0, 0]},
+    ),
+    Row(
+        "brick",
+        "pseudo_inertia",
+        deformed(d1=np.log(2)),
+        DT,
+        velocity,
+        last(5),
+        DT / (3 / 12 * 2 * 0.4**2),
+        1e-5,
+        {"torque": [0, 0, 1]},
+    ),
+    Row(
+        "carts",
+        "body_pseudo_inertias",
+        deformed(alpha=np.log(2) / 2),
+        DT,
+        joint_rates,
+        last(0),
+        8 / 4 * DT,
+        1e-5,
+        {"joint_efforts": 8},
+    ),
+    # A rotor that stands beside the sled is carried there, and a heavy one tips the sled over its edge.
+    Row("sled", "body_offsets", [0.4, 0, 0.2], 0.2, position, last(0, 2), [0.4, 0.25], 1e-3, watched="rotor"),
+    Row(
+        "sled",
+        "body_offsets",
+        [3, 0, 0],
+        0.1,
+        velocity,
+        last(4),
+        TIPPING * 0.1,
+        0.02,
+        {"body_masses": [1, 0.2]},
+    ),
+    *soft_rows("puck", 0.05),
+    *soft_rows("sled", 0.05),
+    *spin_rows("ball", 0.1),
+    Row("sled", "torsional_friction", 1, 0.1, velocity, last(5), 0, 0.05, {"angular_velocity": [0, 0, 7]}),
+    Row(
+        "sled",
+        "rolling_friction",
+        5,
+        0.2,
+        turn,
+        last(1),
+        0,
+        0.01,
+        {"body_offsets": [3, 0, 0], "body_masses": [1, 0.2]},
+    ),
     # Hanging, the second cart's weight presses it into the stop.
     Row(
         "carts",
@@ -366,6 +507,12 @@ def trace(lab, row, writes):
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row.view}.{row.attribute}")
 def test_an_attribute_changes_the_motion(lab, row):
+    if row.attribute in SURFACES and engine_of(lab.world) == "physx":
+        with pytest.raises(
+            JostleError, match=f"{row.attribute} of view .* cannot be used on the physx engine"
+        ):
+            trace(lab, row, {row.attribute: row.value})
+        return
     plain, plain_end = trace(lab, row, row.given)
     changed, changed_end = trace(lab, row, row.given | {row.attribute: row.value})
     expected = pytest.approx(row.expected, abs=row.tolerance)
@@ -379,5 +526,5 @@ def test_every_attribute_has_a_row(lab):
     assert tested | {("articulation", "motor_gears")} == {
         (kind, name) for kind, rows in ATTRIBUTES.items() for name in rows if not rows[name].is_visual
     }
-    with pytest.raises(JostleError, match=r"motor_gears of view 'carts' cannot be used.*with no gear"):
+    with pytest.raises(JostleError, match=r"motor_gears of view 'carts' cannot be used.*have no gear"):
         lab.carts.get("motor_gears")

@@ -8,7 +8,9 @@ from helpers import STARTUP, assert_same_bits
 from jostle import distribution as d
 from jostle.nodes.attributes import ATTRIBUTES
 from jostle.sim import ArticulationView, RigidPrimView, add_reference_to_stage
-from worlds import DATA, DT, ENGINES, ENV, finish, graph_for, period, start, step
+from worlds import DATA, DT, ENGINES, ENV, OMISSIONS_ALLOWED, finish, graph_for, period, start, step
+
+pytestmark = OMISSIONS_ALLOWED
 
 ALL = range(3)
 

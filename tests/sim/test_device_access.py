@@ -71,7 +71,11 @@ def getters(scene):
     for view in (scene.carts, scene.sled, scene.bob):
         for name, getter in inspect.getmembers(type(view), inspect.isfunction):
             of_shapes = name in ("get_contact_offsets", "get_rest_offsets", "get_material_properties")
-            if name.startswith("get_") and not name.endswith("_index") and (view.num_shapes or not of_shapes):
+            if (
+                name.startswith("get_")
+                and not name.endswith(("_index", "_controls"))
+                and (view.num_shapes or not of_shapes)
+            ):
                 yield (
                     f"{view.name}.{name}",
                     functools.partial(getter, view),

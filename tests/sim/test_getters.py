@@ -135,7 +135,11 @@ def test_a_local_force_turns_with_the_body(lab):
 
 def test_every_getter_takes_no_rows_and_gives_a_copy_whatever_clone_says(lab):
     called = set()
-    for view, lacks in ((lab.brick, "tendon"), (lab.sled, "tendon"), (lab.carts, "material contact rest_o")):
+    for view, lacks in (
+        (lab.brick, "tendon"),
+        (lab.sled, "tendon actuator"),
+        (lab.carts, "material contact rest_o actuator"),
+    ):
         for name, get in inspect.getmembers(view, inspect.ismethod):
             taken = {} if name.startswith("_") else inspect.signature(get).parameters
             if {"clone", "indices"} <= taken.keys() and not any(word in name for word in lacks.split()):

@@ -41,7 +41,7 @@ def test_actuators_become_drives_that_hide_nothing(engine, tmp_path):
     scene = mjcf(
         engine, tmp_path, wheel("a") + wheel("b", 'range="-0.1 0.1"') + wheel("c") + wheel("d"), rest
     )
-    with pytest.warns(dr.JostleWarning, match="switched off: gripper$"):
+    with pytest.warns(dr.JostleWarning, match="larger end on both sides: actuator b$"):
         scene.world.reset()
     read = [scene.robot.get(name)[2].tolist() for name in ("stiffness", "damping", "max_efforts")]
     assert read == [[200, 20, 0, 0], [20, 3, 0, 0], [16, 2, 15, 1e6]]
@@ -53,7 +53,9 @@ def test_actuators_become_drives_that_hide_nothing(engine, tmp_path):
     assert scene.robot.get_joint_velocities()[2] == pytest.approx(40 * 0.5 / (0.1 * 60 + 4 + implicit_spring))
     step(scene.world, 120)
     np.testing.assert_allclose(
-        scene.robot.get_joint_positions()[1:], [[0.5, 0.1, 0, 0], [0.5] * 4], atol=0.01
+        scene.robot.get_joint_positions()[1:],
+        [[0.5, 0.1, 0, 0], [0.5, 0.5, 0.5, 0.5 * 40 / (40 + 100)]],
+        atol=0.01,
     )
 
 

@@ -16,7 +16,9 @@ from helpers import STARTUP
 from jostle import distribution as d
 from jostle.sim import ArticulationView, add_reference_to_stage, asset_path
 from mujoco_models import QUADRUPED, assert_has_the_masses_of_the_graph, mass_graph
-from worlds import ENV, finish, graph_for, snapshot, start
+from worlds import ENV, OMISSIONS_ALLOWED, finish, graph_for, snapshot, start
+
+pytestmark = OMISSIONS_ALLOWED
 
 ASSETS = Path(newton.__file__).parent / "examples/assets"
 FILES = [

@@ -16,7 +16,9 @@ from jostle import cloner
 from jostle import distribution as d
 from jostle.runtime.evaluator import Evaluator
 from jostle.sim.model import parser
-from worlds import ENV, G, finish, graph_for, keep_apart, randomizer, start, step
+from worlds import ENV, OMISSIONS_ALLOWED, G, finish, graph_for, keep_apart, randomizer, start, step
+
+pytestmark = OMISSIONS_ALLOWED
 
 EACH = "/World/envs/env_{}"
 ANT = Path(newton.__file__).parent / "examples/assets/ant.usda"

@@ -21,7 +21,9 @@ _CONTACT = {"condim": "3", "solref": _SOLREF, "solimp": _SOLIMP, "priority": "0"
 TRANSMISSION = "joint jointinparent tendon site refsite body cranksite slidersite cranklength"
 _ACTUATOR = f"{_NAMED} {TRANSMISSION} gear ctrllimited ctrlrange forcelimited forcerange lengthrange"
 ACTUATORS = {
-    "general": "gaintype gainprm biastype biasprm dyntype dynprm actlimited actrange actearly actdim inheritrange",
+    "general": (
+        "gaintype gainprm biastype biasprm dyntype dynprm actlimited actrange actearly actdim inheritrange"
+    ),
     "motor": "",
     "position": "kp kv dampratio timeconst inheritrange",
     "velocity": "kv",
@@ -140,6 +142,10 @@ def omissions(model: Element, resolved: Mapping[Element, Mapping[str, str]]) -> 
     def name_of(element: Element, above: str) -> str:
         if element in actuators:
             return f"actuator {element.get('name') or element.get('joint') or element.get('tendon', '')}"
+        if first := next(
+            filter(None, map(element.get, ("joint1", "body1", "tendon1", "site1", "geom1"))), None
+        ):
+            return f"the {'pair' if element.tag == 'pair' else 'constraint'} on {first}"
         kind = "tendon" if element.tag in ("fixed", "spatial") else element.tag
         return f"{kind} {element.get('name')}" if element.get("name") else above
 

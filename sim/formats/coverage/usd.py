@@ -12,7 +12,7 @@ _HONOURED = re.compile(
     physics:(rigidBodyEnabled|kinematicEnabled|velocity|angularVelocity|collisionEnabled|filteredPairs
         |mass|density|centerOfMass|diagonalInertia|principalAxes|staticFriction|dynamicFriction|restitution
         |body[01]|local(Pos|Rot)[01]|jointEnabled|excludeFromArticulation|axis|(lower|upper)Limit
-        |gravity(Direction|Magnitude)|simulationOwner|filteredGroups|invertFilteredGroups|mergeGroup)
+        |gravity(Direction|Magnitude)|simulationOwner|filteredGroups|invertFilteredGroups|mergeGroup|engine|tensor:\w+)
     |drive:\w+:physics:(type|stiffness|damping|maxForce|targetPosition|targetVelocity)
     |limit:(trans|rot)[XYZ]:physics:(low|high)
     |state:\w+:physics:(position|velocity)

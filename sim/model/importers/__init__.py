@@ -37,10 +37,10 @@ class Robot:
 
 
 def import_robot(source: Source, prim_path: str) -> Robot:
-    builder, path, skeleton = new_builder(), Path(source.file), None
+    path, skeleton = Path(source.file), None
     floating = None if source.fixed_base is None else not source.fixed_base
     with located(source.file), quiet_warp(), wp.ScopedDevice("cpu"):
-        root = read_xml(path)
+        builder, root = new_builder(), read_xml(path)
         if root.tag == "robot" and source.keyframe:
             raise JostleError("keyframe is for MJCF. A URDF has none")
         if root.tag == "robot":

@@ -25,10 +25,13 @@ _ADDED = {
     "body_damping": (_OF.BODY, wp.vec2, wp.vec2(0)),
     "body_speed_limit": (_OF.BODY, wp.vec2, wp.vec2(np.inf)),
     "from_mjcf": (_OF.SHAPE, wp.bool, False),
-    "tendon_axis": ("mujoco:tendon_joint", wp.int32, 0),
+    "wrapped_axis": ("mujoco:tendon_joint", wp.int32, 0),
     "first_control": ("mujoco:actuator", wp.float32, 0.0),
 }
-"""What a model holds under `jostle`, beside Newton's arrays. A pair is for motion, then for spin."""
+"""What a model holds under `jostle`, beside Newton's arrays. A pair is for motion, then for spin.
+
+No name may begin with "tendon_" or "pair_", for the MJCF importer would take it for one of its own.
+"""
 
 
 @dataclass

@@ -16,7 +16,7 @@ from jostle.sim.formats.coverage import mjcf as coverage
 from jostle.sim.formats.mjcf_defaults import resolve_defaults
 from jostle.sim.formats.mjcf_options import flag, read_options
 from jostle.sim.formats.omissions import Omission, left_out
-from jostle.sim.formats.xml import as_text
+from jostle.sim.formats.xml import as_text, remove_all
 from jostle.sim.model.importers.base import Notes, custom_values, importing, set_custom, set_inertial
 from jostle.sim.model.importers.skeleton import NUMBER, Skeleton
 
@@ -42,7 +42,7 @@ def add_mjcf(builder: Any, model: Element, file: Path, floating: bool | None) ->
         builder.add_custom_attribute(own)
     with importing(notes.omissions):
         builder.add_mjcf(
-            as_text(_for_newton(model)),
+            as_text(_for_newton(model, resolved)),
             floating=floating,
             verbose=True,  # or it skips in silence
             parse_visuals=False,
@@ -61,7 +61,7 @@ def add_mjcf(builder: Any, model: Element, file: Path, floating: bool | None) ->
     builder.custom_attributes["jostle:from_mjcf"].values = dict.fromkeys(range(builder.shape_count), True)
     _scale_to_total_mass(builder, model)
     _route_tendons(builder, model, places)
-    if "disable" in (flag(model, "contact"), flag(model, "constraint")):
+    if _has_no_contacts(model):
         _switch_contacts_off(builder)
     notes.axis_names = _axis_names(builder, model, places)
     skeleton = Skeleton(builder, model, resolved, places)
@@ -69,8 +69,16 @@ def add_mjcf(builder: Any, model: Element, file: Path, floating: bool | None) ->
     return notes, skeleton
 
 
-def _for_newton(model: Element) -> Element:
-    own = copy.deepcopy(model)
+def _for_newton(model: Element, resolved: _Resolved) -> Element:
+    """With the defaults applied, since the importer keeps only the last of several for one class."""
+    own, actuators = copy.deepcopy(model), set(model.iterfind("actuator/*"))
+    for original, element in zip(model.iter(), own.iter(), strict=True):
+        if original in resolved and original not in actuators:
+            element.attrib = {**resolved[original], NUMBER: element.attrib[NUMBER]}
+    for default in own.findall("default"):
+        remove_all(default, "joint", "geom", "site", "tendon", "equality", "pair", "mesh")
+    if _has_no_contacts(model):
+        remove_all(own, "pair")
     for joint in own.iter("joint"):
         joint.attrib.pop("springdamper", None)  # the skeleton works it out
         if "joint" in joint.attrib:
@@ -84,6 +92,10 @@ def _for_newton(model: Element) -> Element:
         target = next(filter(None, map(actuator.get, kept[2:])), f"actuator_{number}")
         actuator.attrib.setdefault("name", target)
     return own
+
+
+def _has_no_contacts(model: Element) -> bool:
+    return "disable" in (flag(model, "contact"), flag(model, "constraint"))
 
 
 def _is_zero(text: str | None) -> bool:
@@ -148,7 +160,7 @@ def _route_tendons(builder: Any, model: Element, places: Mapping[Element, int]) 
     joints = custom_values(builder, "mujoco:tendon_joint")
     for row, entry in enumerate(model.iterfind("tendon/fixed/joint")):
         if (dof := dofs.get(entry.get("joint"))) is not None:
-            set_custom(builder, "jostle:tendon_axis", row, dof - builder.joint_qd_start[joints[row]])
+            set_custom(builder, "jostle:wrapped_axis", row, dof - builder.joint_qd_start[joints[row]])
 
 
 def _switch_contacts_off(builder: Any) -> None:

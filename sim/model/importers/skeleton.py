@@ -84,6 +84,11 @@ class Skeleton:
                         int(value) if name in _SCALARS else self._builder.custom_attributes[key].dtype(*value)
                     )
                     set_custom(self._builder, key, self._places[actuator], own)
+                for kind in ("ctrl", "force", "act"):
+                    is_limited = int(getattr(compiled, f"actuator_{kind}limited")[index])
+                    set_custom(
+                        self._builder, f"mujoco:actuator_has_{kind}range", self._places[actuator], is_limited
+                    )
 
     def start_at(self, keyframe: str) -> Iterator[Omission]:
         indices = {

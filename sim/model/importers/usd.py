@@ -33,7 +33,7 @@ def add_usd(builder: Any, stage: Any, path: str) -> list[Omission]:
     _adopt_loose_joints(builder)
     omissions = in_file(file_of(stage.GetPrimAtPath([*builder.body_label, path][0])), remarks)
     bodies, joints = found["path_body_map"], found["path_joint_map"]
-    accelerated, placed = [], []
+    accelerated, placed = list[int](), list[int]()
     for prim in Usd.PrimRange(root, Usd.TraverseInstanceProxies()):
         at, own = str(prim.GetPath()), list(coverage.omissions(prim, prim.GetName()))
         if at in bodies:
