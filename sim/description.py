@@ -1,5 +1,7 @@
 """What one env holds, under the names that a graph uses. It is found without starting an engine."""
 
+import importlib.util
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +10,7 @@ import warp as wp
 from newton import GeoType
 from scipy.spatial.transform import Rotation
 
+from jostle.errors import JostleError, JostleWarning
 from jostle.nodes.attributes import ARTICULATION, RIGID_PRIM
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
@@ -85,7 +88,23 @@ def describe(world: World) -> Description:
         if len(solid)
         else False
     )
-    return Description(things, model.gravity.numpy()[0], built.options, has_floor, list(built.omissions))
+    omissions = [*built.omissions, *_physx_limits(built, world._settings.dt)]
+    return Description(things, model.gravity.numpy()[0], built.options, has_floor, omissions)
+
+
+def _physx_limits(built: BuiltModel, dt: float) -> list[Omission]:
+    """What PhysX would refuse or approximate, if it is installed."""
+    if importlib.util.find_spec("sapien") is None:
+        return []
+    from jostle.sim.physx.batch import PhysxBatch
+
+    with warnings.catch_warnings(record=True, action="always", category=JostleWarning) as caught:
+        try:
+            with quiet_warp(), wp.ScopedDevice("cpu"):
+                PhysxBatch(built, dt)
+        except JostleError as error:
+            return [Omission(f"refused: {error}", engine="physx")]
+    return [Omission(str(own.message), engine="physx") for own in caught if own.category is JostleWarning]
 
 
 def _control_ranges(built: BuiltModel, articulation: int) -> dict[str, Array]:

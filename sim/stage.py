@@ -13,6 +13,7 @@ from jostle.cloner.arguments import prim_path as checked_path
 from jostle.errors import JostleError, unknown
 from jostle.nodes.parameters import Flag, Integer, Text
 from jostle.sim.formats import placeholders, usd_units
+from jostle.sim.formats.coverage.usd import note_physics_outside
 from jostle.sim.formats.mjcf_options import MUJOCO_TIMESTEP
 from jostle.sim.formats.usd import open_asset
 
@@ -138,6 +139,7 @@ def add_reference_to_stage(
         prim = stage.DefinePrim(path, "" if asset.GetDefaultPrim().GetTypeName() else prim_type)
         prim.GetReferences().AddReference(file)
         usd_units.convert(prim, asset)
+        note_physics_outside(prim, asset)
         return prim
     if not file.lower().endswith(_XML_SUFFIXES):
         raise JostleError(

@@ -113,8 +113,9 @@ def _stand_up(root: Any) -> None:
     turn, upright = Gf.Matrix4d().SetRotate(_Y_TO_Z), {Sdf.Path.emptyPath, root.GetPath()}
     prims = list(_editable(root))
     for prim in prims[1:]:
-        if prim.GetParent().GetPath() in upright:
-            if placed := UsdGeom.Xformable(prim):
+        placed = UsdGeom.Xformable(prim)
+        if prim.GetParent().GetPath() in upright or (placed and placed.GetResetXformStack()):
+            if placed:
                 others = placed.GetOrderedXformOps()
                 standing = placed.AddRotateXOp(opSuffix="upAxis")
                 standing.Set(90)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 from newton import JointType
@@ -20,6 +21,8 @@ NO_DYNAMICS, INTEGRATOR, FILTER, EXACT_FILTER = range(4)
 _AXES = (JointType.REVOLUTE, JointType.PRISMATIC, JointType.D6)
 _MOST_EXPLICIT = 2.0
 """Of stiffness * dt^2 + 2 * damping * dt, per unit of inertia. An explicit step diverges at 4."""
+_PASSIVE_SHARE = 0.1
+"""Of the force limit, at a unit of position and of speed. A weaker spring and damper seldom reach it."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,9 @@ def softening(model: Any, actuators: Actuators, dt: float) -> Array:
 def omissions(model: Any, actuators: Actuators, dt: float | None) -> Iterator[tuple[int, Omission]]:
     """Each with its articulation. `dt` is for an engine that applies forces explicitly."""
     weaker = np.ones(len(actuators.names)) if dt is None else softening(model, actuators, dt)
+    is_shared = (actuators.moments != 0).sum(axis=0) > 1
+    passive = model.joint_damping.numpy() + model.joint_stiffness.numpy()
+    is_capped = passive > _PASSIVE_SHARE * model.joint_effort_limit.numpy()
     for row, (name, owner) in enumerate(zip(actuators.names, actuators.owners.tolist(), strict=True)):
         where, (low, high) = f"actuator {name}", actuators.force_ranges[row]
         if not actuators.is_linear[row]:
@@ -120,6 +126,14 @@ def omissions(model: Any, actuators: Actuators, dt: float | None) -> Iterator[tu
             yield owner, Omission("a servo on a tendon is too stiff for physics_dt, and is weakened", where)
         if actuators.is_servo[row] and low != -high:
             yield owner, Omission("a servo's forcerange has its larger end on both sides", where)
+        if actuators.is_servo[row] and high < np.inf and is_shared[actuators.dofs[row]]:
+            yield (
+                owner,
+                Omission("the forcerange of a servo that shares its joint bounds only their sum", where),
+            )
+        if actuators.is_servo[row] and is_capped[actuators.dofs[row]]:
+            what = "a servo's force limit also bounds its joint's own spring and damper on physx"
+            yield owner, Omission(what, where, "physx")
 
 
 def _on_joint(model: Any) -> Array:
@@ -156,7 +170,7 @@ def _read(model: Any) -> Actuators:
     pulls_back = (biases[:, 1:] <= 0).all(axis=1) & biases[:, 1:].any(axis=1) & moments.any(axis=1)
     return Actuators(
         names=[
-            label.rpartition("/")[2] or f"actuator_{row}"
+            unquote(label.rpartition("/")[2]) or f"actuator_{row}"
             for row, label in enumerate(mujoco.actuator_label[:count])
         ],
         owners=np.where(is_direct, first("articulation"), -1),

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import warp as wp
 
+from jostle.nodes.value import Array
 from jostle.sim.model.actuators import EXACT_FILTER, INTEGRATOR, NO_DYNAMICS, Actuators
 from jostle.sim.model.kinematics import dof_coordinates
 
@@ -16,6 +17,15 @@ CONTROLS, CONTROLLED, ACTIVATIONS, SIGNALS = ARRAYS = ("controls", "controlled",
 So a drive follows whichever came last: a control, or a target that was set directly. Only a servo with an
 activation keeps aiming, once there has been a control.
 """
+
+
+def first_controlled(model: Any) -> Array:
+    """A keyframe's control counts as one that was given, so an activation follows it from the start."""
+    owners = model.mujoco.actuator_articulation.numpy()
+    follows = (model.jostle.first_control.numpy() != 0) & (
+        model.mujoco.actuator_dyntype.numpy() != NO_DYNAMICS
+    )
+    return np.where(np.isin(owners, owners[follows]), -1.0, 0.0)
 
 
 @wp.struct

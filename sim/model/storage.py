@@ -108,6 +108,7 @@ def derived_values(model: Any, topology: Topology, dt: float) -> dict[str, Array
         "body_offset": _body_offsets(model, topology),
         **built_surfaces(model, dt),
         **dict.fromkeys(servos.ARRAYS[1:] if actuators else (), np.zeros(actuators)),
+        **({servos.CONTROLLED: servos.first_controlled(model)} if actuators else {}),
     }
 
 

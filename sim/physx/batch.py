@@ -43,7 +43,7 @@ class PhysxBatch(Batch):
         self.holds_planes = bool(np.isin(GeoType.PLANE, types[first + self.shapes]))
 
         self.pairs = find_pairs(built, self.link_trees, self.shapes)
-        self.tendons = Tendons(built, self.link_trees, self.storage)
+        self.tendons = Tendons(built, self.link_trees, self.storage, dt)
         self._frames = link_frames(self.link_trees, self.storage, self.tendons.signs)
         self.actuators = built.actuators and ActuatorStep(built.actuators, self.storage, dt)
         links = self.link_trees.links

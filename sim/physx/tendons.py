@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from jostle.errors import JostleError, JostleWarning
 from jostle.nodes.value import Array
 from jostle.sim.model.builder import BuiltModel
+from jostle.sim.model.kinematics import inverse_weights
 from jostle.sim.model.layout import has_tendons
 from jostle.sim.model.tendons import tendon_coefficients
 from jostle.sim.physx.link_trees import FIXED, HINGE, LinkTrees
@@ -41,12 +42,14 @@ class _TendonRoute(NamedTuple):
     """Of the force, for each link."""
     unit: float
     """PhysX's implicit spring is right for coefficients near 1, so lengths are counted in the largest."""
+    gains: Mapping[str, float] = _COUPLING
+    """For a coupling."""
 
 
 class Tendons:
     """`signs` has -1 for each degree of freedom whose axis is reversed in PhysX to match a tendon's."""
 
-    def __init__(self, built: BuiltModel, link_trees: LinkTrees, storage: PhysxStorage) -> None:
+    def __init__(self, built: BuiltModel, link_trees: LinkTrees, storage: PhysxStorage, dt: float) -> None:
         self._link_trees, self._storage = link_trees, storage
         self.signs = np.ones(storage.layout.counts["joint_dof"], dtype=np.float32)
         self.locked: set[int] = set()
@@ -54,23 +57,30 @@ class Tendons:
         self._axes, self._settled = _world_axes(built.model, link_trees), set[int]()
         self._of_tree: dict[int, list[_TendonRoute]] = {}
         self.tree_of_tendon = np.zeros(storage.layout.counts["tendon"], dtype=np.int64)
-        crooked = []
+        crooked, soft = [], []
         for cord in (*_tendons(built), *_couplings(built)):
             links = self._route(cord)
             if not self._align(links[1:]):
                 crooked.append(cord.name)
             tree = int(link_trees.tree_of_link[links[0]])
-            self._of_tree.setdefault(tree, []).append(self._routed(cord, links))
+            route = self._routed(cord, links)
+            if cord.tendon < 0 and _pulls_within_a_chain(route):
+                route = route._replace(gains=_stable_gains(built.model, route, dt))
+                soft.append(cord.name)
+            self._of_tree.setdefault(tree, []).append(route)
             if cord.tendon >= 0:
                 self.tree_of_tendon[cord.tendon] = tree
         if crooked:
             message = "the physx engine only approximates what spans axes that are not parallel: "
             warnings.warn(message + ", ".join(crooked), JostleWarning, stacklevel=2)
+        if soft:
+            message = "the physx engine ties a joint to one above it by a spring, which yields under load: "
+            warnings.warn(message + ", ".join(soft), JostleWarning, stacklevel=2)
 
     def create(self, tree: int, world: int, links: Array) -> None:
         """`links` are those of the whole env."""
-        for cord, route, coefficients, shares, unit in self._of_tree.get(tree, ()):
-            values: Mapping[str, float] = _COUPLING | {"offset": cord.offset / unit}
+        for cord, route, coefficients, shares, unit, held in self._of_tree.get(tree, ()):
+            values: Mapping[str, float] = {**held, "offset": cord.offset / unit}
             if cord.tendon >= 0:
                 row = world * len(self.tree_of_tendon) + cord.tendon
                 stiffness, damping, stop, low, high, rest, offset = (
@@ -130,6 +140,19 @@ class Tendons:
 
     def kind_of(self, link: int) -> str:
         return HINGE if link in self.locked else self._link_trees.links[link].kind
+
+
+def _pulls_within_a_chain(route: _TendonRoute) -> bool:
+    """PhysX judges each link's response alone. A stiff pull on two links that move each other diverges."""
+    own, shares = np.array(route.coefficients), np.array(route.shares)
+    return bool(((np.abs(shares - own) > 1e-3) & (np.abs(shares) > 1e-3))[own != 0].any())
+
+
+def _stable_gains(model: Any, route: _TendonRoute, dt: float) -> dict[str, float]:
+    """The stiffest spring that even an explicit step holds, with room for lighter links."""
+    lengths = route.cord.coefficients[None] / route.unit
+    inertia = (len(route.links) - 1) / inverse_weights(model, lengths, model.joint_armature.numpy()).max()
+    return {"stiffness": 0.5 * inertia / dt**2, "damping": 0.5 * inertia / dt}
 
 
 def _tendons(built: BuiltModel) -> Iterator[_Tendon]:

@@ -49,3 +49,10 @@ def test_a_wrong_file_is_named_and_nothing_is_written(capsys, tmp_path):
     assert main(["inspect", str(tmp_path / "gone.urdf"), "--graph", str(tmp_path / "out.json")]) == 1
     assert "gone.urdf: no such file" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_it_says_what_physx_refuses(capsys, tmp_path):
+    skip_without_physx()
+    ball = '<mujoco><worldbody><body><joint type="ball"/><geom size=".1"/></body></worldbody></mujoco>'
+    (tmp_path / "ball.xml").write_text(ball)
+    assert re.search(r"refused: .*ball", inspect(capsys, tmp_path / "ball.xml"), re.DOTALL)

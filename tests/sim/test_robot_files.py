@@ -3,6 +3,7 @@
 import re
 import warnings
 
+import mujoco
 import numpy as np
 import pytest
 from pxr import UsdGeom
@@ -45,6 +46,18 @@ def load(tmp_path):
 def mjcf(before="", joint="", geom="", after=""):
     return f"""<mujoco>{before}<worldbody><body name="cart"><joint name="rail" type="slide" {joint}/>
       <geom name="hull" size="0.1" mass="1" {geom}/></body></worldbody>{after}</mujoco>"""
+
+
+def servo(values, beside=""):
+    return f'<actuator><position joint="rail" kp="5" kv="3" {values}/>{beside}</actuator>'
+
+
+def chain(after="", names=("upper", "lower")):
+    return f"""<mujoco><worldbody><body><joint name="{names[0]}" axis="0 1 0"/>
+      <geom size=".1" pos=".2 0 0" mass="1"/>
+      <body pos=".3 0 0"><joint name="{names[1]}" axis="0 1 0"/>
+      <geom size=".05" pos=".1 0 0" mass=".5"/></body>
+      </body></worldbody>{after}</mujoco>"""
 
 
 def urdf(base=INERTIAL, arm=INERTIAL, joint='<limit lower="-1" upper="1"/>', rest=""):
@@ -102,6 +115,35 @@ def wheel(values="", schemas='"PhysicsDriveAPI:angular"'):
         (
             mjcf(after='<actuator><pid name="p" joint="rail" kp="1"/></actuator>'),
             "<pid> is left out: actuator p",
+        ),
+        (mjcf('<compiler fitaabb="true"/>'), "fitaabb of <compiler>"),
+        (mjcf(joint='frictionloss="1"'), "frictionloss holds firmly.*: joint rail"),
+        (mjcf(after=servo('forcerange="-1 1"')), None),
+        (
+            mjcf(after=servo('forcerange="-1 1"', '<motor joint="rail"/>')),
+            "shares its joint.*: actuator rail$",
+        ),
+        (
+            mjcf(joint='damping="5"', after=servo('forcerange="-1 1"')),
+            "own spring and damper.*: actuator rail",
+        ),
+        (chain(names=("j-1", "j_1")), "differ only in - and _.*: joint j-1, joint j_1"),
+        *[
+            (
+                urdf(arm=INERTIAL + BOX, rest=f'<gazebo reference="arm"><mu1>{mu}</mu1></gazebo>'),
+                "no finite number",
+            )
+            for mu in ("-1", "inf", "${mu}")
+        ],
+        (urdf().replace("revolute", "planar"), "<limit> of a planar.*: joint hinge"),
+        (
+            wheel() + '\ndef PhysicsScene "moon" {\nfloat physics:gravityMagnitude = 1.62\n}',
+            "defaultPrim.*: /moon",
+        ),
+        (wheel() + '\ndef PhysicsScene "earth" {\nfloat physics:gravityMagnitude = 9.81\n}', None),
+        (
+            wheel() + '\ndef Material "ice" (prepend apiSchemas = ["PhysicsMaterialAPI"]) {\n}',
+            "defaultPrim.*: /ice",
         ),
         (urdf(rest="<transmission/><gazebo><plugin/></gazebo>"), None),
         (urdf(joint='<safety_controller k_velocity="1"/>'), "<safety_controller> is left out: joint hinge"),
@@ -215,6 +257,66 @@ def test_a_urdf_box_slides_by_its_friction(load, inside, beside):
     step(world, 40)
     assert box.get_linear_velocities()[0, 0] == pytest.approx(2 - 0.25 * G * 0.4, abs=0.03)
     assert not said
+
+
+@pytest.mark.parametrize("factor", [-2, -1, -0.3, 0.2, 1, 2])
+def test_a_joint_tied_to_the_one_above_it_swings_as_in_mujoco(tmp_path, factor):
+    text = chain(
+        f'<equality><joint joint1="lower" joint2="upper" polycoef="0 '
+        f'{factor} 0 0 0" solref=".004 1"/></equality>'
+    )
+    (tmp_path / "tied.xml").write_text(text)
+    create_new_stage()
+    world = World(physics_dt=0.002, engine="physx")
+    add_reference_to_stage(tmp_path / "tied.xml", "/World/robot")
+    with warnings.catch_warnings(action="ignore"):
+        world.reset()
+    data = mujoco.MjData(mj := mujoco.MjModel.from_xml_string(text))
+    mujoco.mj_step(mj, data, 100)
+    step(world, 100)
+    assert ArticulationView("/World/robot").get_joint_positions()[0] == pytest.approx(data.qpos, rel=0.03)
+
+
+def test_an_activation_follows_the_control_of_a_keyframe(load):
+    world, robot, _ = load(
+        mjcf(
+            joint='axis="1 0 0"', after=servo('timeconst="0.05"') + '<keyframe><key ctrl="0.5"/></keyframe>'
+        ),
+        keyframe=0,
+    )
+    step(world, 500)
+    assert robot.get_joint_positions()[0] == pytest.approx([0.5], abs=0.01)
+
+
+def test_each_actuator_has_a_name_of_its_own(load):
+    motors = "".join(f'<motor joint="rail" {name}/>' for name in ("", "", 'name="l/m"', 'name="r/m"'))
+    assert load(mjcf(after=f"<actuator>{motors}</actuator>"))[1].actuator_names == [
+        "rail",
+        "rail_1",
+        "l/m",
+        "r/m",
+    ]
+
+
+def test_a_limit_of_zero_is_none_however_it_is_written_and_a_fixed_joint_mimics_nothing(load):
+    tip = f"""<link name="tip">{INERTIAL}</link><joint name="weld" type="fixed"><parent link="arm"/>
+      <child link="tip"/><mimic joint="hinge"/></joint>"""
+    world, robot, _ = load(
+        urdf(joint='<limit lower="-1" upper="1" effort="0e0" velocity="0.0E+00"/>', rest=tip)
+    )
+    robot.set_joint_efforts(1)
+    world.step()
+    assert robot.get_joint_velocities()[0] == pytest.approx([0.01 / 0.2], rel=0.01)
+
+
+def test_a_usd_joint_with_only_a_speed_starts_within_its_limits(load):
+    values = (
+        "float physics:lowerLimit = 30\nfloat physics:upperLimit = 60\n"
+        "float state:angular:physics:velocity = 0"
+    )
+    world, robot, _ = load(wheel(values))
+    step(world, 20)
+    assert robot.get_joint_positions()[0] == pytest.approx([np.radians(30)], abs=1e-3)
 
 
 def test_a_joint_starts_within_its_limits_and_its_mimic_follows(load, engine):
@@ -371,3 +473,10 @@ def test_an_asset_that_is_one_shape_is_stood_up(load):
     )
     step(world, 50)
     np.testing.assert_allclose(can.get_world_poses()[0][0], [0, -0.5, 0.1], atol=2e-3)
+
+
+def test_a_body_that_ignores_its_parents_frame_stands_up_with_the_rest(load):
+    order = 'uniform token[] xformOpOrder = ["!resetXformStack!", "xformOp:translate"]'
+    inner = ball(f"double3 xformOp:translate = (0, 3, 0)\n{order}")
+    world, *_ = load(usda(f'def Xform "group" {{\n{inner}\n}}', up="Y"))
+    assert world.scene_data.backend.transforms.transforms.numpy()[0, :3] == pytest.approx([0, 0, 3], abs=1e-5)

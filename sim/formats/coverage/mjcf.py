@@ -78,9 +78,9 @@ RULES: Rules = {
     "mujoco": Rule("model"),
     "compiler": Rule(
         "angle eulerseq autolimits assetdir meshdir texturedir strippath balanceinertia boundmass "
-        "boundinertia settotalmass inertiafromgeom inertiagrouprange fitaabb fusestatic discardvisual "
+        "boundinertia settotalmass inertiafromgeom inertiagrouprange fusestatic discardvisual "
         "usethread saveinertial savecanonical savecompiled",
-        neutral={"coordinate": "local", "alignfree": "false"},
+        neutral={"coordinate": "local", "alignfree": "false", "fitaabb": "false"},
     ),
     "option": Rule("timestep gravity jacobian magnetic", " ".join(SOLVER_OPTIONS), SOLVER_OPTIONS),
     "flag": Rule(

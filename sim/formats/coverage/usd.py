@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from pxr import Usd, UsdGeom, UsdPhysics, Vt
+
 from jostle.sim.formats.omissions import Omission, left_out
 
 _PHYSICAL = re.compile(r"(physics|physx\w*|omniphysics|drive|limit|state|newton|mjc):")
@@ -46,7 +48,27 @@ _NO_LIMIT = 1e30
 _UNSIMULATED = re.compile(r"Physx(Particle|Deformable|Vehicle|Force|SurfaceVelocity|Trigger|Character)\w*API")
 
 
+_OUTSIDE = "jostle:physicsOutside"
+
+
+def note_physics_outside(root: Any, asset: Any) -> None:
+    """`root` refers to the default prim of the stage `asset`, and so gets nothing that stands beside it."""
+    metres = UsdGeom.GetStageMetersPerUnit(asset) if UsdGeom.StageHasAuthoredMetersPerUnit(asset) else 1
+
+    def matters(prim: Any) -> bool:
+        if prim.IsA(UsdPhysics.Scene):
+            gravity = UsdPhysics.Scene(prim).GetGravityMagnitudeAttr().Get()
+            return isinstance(gravity, float) and gravity >= 0 and abs(gravity * metres - 9.81) > 0.02
+        return bool(prim.IsA(UsdPhysics.Joint)) or any("Physics" in name for name in prim.GetAppliedSchemas())
+
+    beside = [prim for prim in asset.GetPseudoRoot().GetChildren() if prim != asset.GetDefaultPrim()]
+    if paths := [str(prim.GetPath()) for top in beside for prim in Usd.PrimRange(top) if matters(prim)]:
+        root.SetCustomDataByKey(_OUTSIDE, Vt.StringArray(paths))
+
+
 def omissions(prim: Any, where: str) -> Iterator[Omission]:
+    if isinstance(paths := prim.GetCustomDataByKey(_OUTSIDE), Vt.StringArray):
+        yield from (left_out("physics outside the defaultPrim", path) for path in paths)
     for schema in prim.GetPrimTypeInfo().GetAppliedAPISchemas():
         if _UNSIMULATED.match(schema):
             yield left_out(schema, where)

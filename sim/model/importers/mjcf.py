@@ -2,9 +2,11 @@
 
 import copy
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -83,6 +85,7 @@ def _for_newton(model: Element, resolved: _Resolved) -> Element:
         joint.attrib.pop("springdamper", None)  # the skeleton works it out
         if "joint" in joint.attrib:
             joint.set("joint", joint.attrib["joint"].replace("-", "_"))  # as the importer names the joint
+    taken = {actuator.get("name") for actuator in actuators}
     for number, actuator in enumerate(own.iterfind("actuator/*")):
         kept = [NUMBER, "name", *coverage.TRANSMISSION.split()]
         if actuator.tag not in _NEWTON_READS:  # it keeps its place among the controls
@@ -90,7 +93,9 @@ def _for_newton(model: Element, resolved: _Resolved) -> Element:
             actuator.attrib = {name: actuator.attrib[name] for name in kept if name in actuator.attrib}
             actuator.attrib |= {"gainprm": "0", "biasprm": "0"}
         target = next(filter(None, map(actuator.get, kept[2:])), f"actuator_{number}")
-        actuator.attrib.setdefault("name", target)
+        name = actuator.get("name") or (f"{target}_{number}" if target in taken else target)
+        taken.add(name)
+        actuator.set("name", quote(name, safe=""))  # a label is a path, and a name may hold a slash
     return own
 
 
@@ -111,6 +116,7 @@ def _floats(text: str) -> list[float]:
 
 
 def _odd_joints(model: Element, resolved: _Resolved) -> Iterator[Omission]:
+    spelled = Counter(joint.get("name", "").replace("-", "_") for joint in model.iterfind("worldbody//joint"))
     for body in model.iter("body"):
         joints = [resolved.get(joint, joint.attrib) for joint in body.findall("joint")]
         for own in joints:
@@ -123,6 +129,10 @@ def _odd_joints(model: Element, resolved: _Resolved) -> Iterator[Omission]:
                 yield left_out("the range of a ball joint", where)
             if own.get("type") != "ball" and any(other.get("type") == "ball" for other in joints):
                 yield left_out("a second joint on a body with a ball joint", where)
+            if "name" in own and spelled[own["name"].replace("-", "_")] > 1:
+                yield Omission("names that differ only in - and _ mean the last of those joints", where)
+            if any(_floats(own.get("frictionloss", ""))):
+                yield Omission("frictionloss holds firmly on physx, where MuJoCo's creeps", where, "physx")
             if sum(_floats(own.get("actuatorfrcrange", ""))):
                 yield Omission("an actuatorfrcrange has its larger end on both sides", where)
 

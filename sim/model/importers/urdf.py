@@ -13,7 +13,7 @@ from newton.geometry import compute_inertia_shape
 from jostle.errors import JostleError
 from jostle.sim.formats import urdf
 from jostle.sim.formats.coverage import urdf as coverage
-from jostle.sim.formats.omissions import Omission
+from jostle.sim.formats.omissions import Omission, left_out
 from jostle.sim.formats.xml import as_text
 from jostle.sim.model.importers.base import Notes, importing, set_inertial
 
@@ -63,6 +63,9 @@ def _number_collisions(builder: Any, robot: Element) -> None:
 
 
 def _set_surface(builder: Any, shape: int, surface: dict[str, float], link: str) -> Iterator[Omission]:
+    if np.isnan(list(surface.values())).any():
+        yield left_out("a contact value that is no finite number of at least 0", f"link {link}")
+        surface = {name: value for name, value in surface.items() if not np.isnan(value)}
     if "static" in surface:
         surface.setdefault("dynamic", surface["static"])
     for name in surface.keys() & _ARRAYS.keys():

@@ -1,6 +1,7 @@
 """Imports a part of a USD stage, with the PhysX schemas that Newton's importer leaves out."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -41,7 +42,7 @@ def add_usd(builder: Any, stage: Any, path: str) -> list[Omission]:
         if at in joints:
             first, count = builder.joint_qd_start[joints[at]], sum(builder.joint_dof_dim[joints[at]])
             own += _add_to_joint(builder, range(first, first + count), prim, accelerated)
-            if any(name.startswith("state:") for name in prim.GetAuthoredPropertyNames()):
+            if any(re.fullmatch(r"state:.*:position", name) for name in prim.GetAuthoredPropertyNames()):
                 placed += range(first, first + count)
         omissions += in_file(file_of(prim), own) if own else []
     _weigh_gains(builder, accelerated)
