@@ -1,17 +1,41 @@
-"""What writers attach to."""
+"""Render products, which writers attach to, and textures."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jostle.errors import JostleError, require_simulator, show
+from jostle.graph.textures import registry
+from jostle.graph.textures.sources import read_sources
+from jostle.nodes.control import SEED
 from jostle.nodes.parameters import Integer, Text
 
 if TYPE_CHECKING:
     from jostle.scene_data import RenderProduct
 
-__all__ = ["render_product"]
+__all__ = ["render_product", "textures"]
 
 _PIXELS = Integer(minimum=1, maximum=2**14)
+
+
+def textures(sources: Any, *, variants: int = 1, seed: int = 0) -> list[int]:
+    """Make textures that a graph can draw, as in `texture=choice(ids)`.
+
+    Args:
+        sources: One source or a list of them. Each is an image file, a folder of them, a uint8 array of shape
+            `(height, width, 3)`, or the name of a built-in pattern: `"noise"`, `"checks"` or `"stripes"`.
+        variants: How many textures to make of each built-in pattern. They differ in colours and in size.
+        seed: Decides those.
+
+    Returns:
+        An id for each texture, in the order given, and within a folder by name. The same pixels have the same
+        id in each process.
+
+    Raises:
+        JostleError: If an image is missing or broken, or has over 4096 x 4096 pixels. Then none is made.
+        JostleTypeError: If a source is of another type.
+    """
+    count = Integer(minimum=1, maximum=2**14).parse("variants", variants)
+    return registry.add(read_sources(sources, count, SEED.parse("seed", seed) or 0))
 
 
 def render_product(camera_path: str, resolution: Sequence[int]) -> "RenderProduct":

@@ -67,7 +67,7 @@ def register_view(view: View, name: str | None = None) -> None:
 
 
 def register_simulation_context(simulation_context: View | None = None) -> None:
-    """Register a `World`, whose attributes are gravity and the light.
+    """Register a `World`, whose attributes are each env's gravity, light and ground.
 
     Args:
         simulation_context: The world, by default that of the current stage. What its attributes hold now
@@ -181,11 +181,16 @@ def randomize_simulation_context(
     schedule: Node[Any] | None = None,
     light_direction: Any = None,
     light_intensity: Any = None,
+    light_color: Any = None,
+    ambient_intensity: Any = None,
+    background_color: Any = None,
+    ground_color: Any = None,
+    ground_texture: Any = None,
+    ground_texture_scale: Any = None,
 ) -> None:
-    """Add writes to the gravity and the light of the `World`, under the open gate.
+    """Add writes to each env's gravity, light and ground, under the open gate.
 
-    Each value is a distribution, a number or a list. All envs share the light, which is drawn when the gate
-    fires for env 0.
+    Each value is a distribution, a number or a list.
 
     Args:
         operation: `"direct"` writes the sample, `"additive"` adds it to the base value, and `"scaling"`
@@ -196,12 +201,21 @@ def randomize_simulation_context(
         schedule: A schedule from `jostle.schedule`, which ramps the effect.
         light_direction: The direction in which the light travels.
         light_intensity: A factor on the light's brightness.
+        light_color: Red, green and blue, from 0 to 1.
+        ambient_intensity: A factor on the light that comes from all around.
+        background_color: What a camera sees where there is no shape.
+        ground_color: The ground's colour, which also tints its texture.
+        ground_texture: An id from `create.textures`, or 0 for the ground's own look.
+        ground_texture_scale: The width of one copy of that texture, in metres.
 
     Raises:
         JostleError: If the call is outside a gate or gives no value, if other views are registered and the
             world is not, or if a value or an option does not fit.
     """
     attributes = {"gravity": gravity, "light_direction": light_direction, "light_intensity": light_intensity}
+    attributes |= {"light_color": light_color, "ambient_intensity": ambient_intensity}
+    attributes |= {"background_color": background_color, "ground_color": ground_color}
+    attributes |= {"ground_texture": ground_texture, "ground_texture_scale": ground_texture_scale}
     _randomize(SIMULATION, SIMULATION_VIEW, operation, None, attributes, relative_to, schedule)
 
 

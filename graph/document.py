@@ -3,11 +3,13 @@
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from jostle.errors import JostleError, located, show, unknown
 from jostle.graph.limits import check_node_count
 from jostle.graph.node import Distribution, Node, make_node
+from jostle.graph.textures import registry, stored
 from jostle.graph.views import VIEW_RECORD, ViewSpec
 from jostle.nodes.kind import KINDS, Kind, PortType
 from jostle.nodes.parameters import Integer, Option, Params, Text
@@ -18,13 +20,15 @@ VERSION = 1
 _JSON_NAMES: dict[type, str] = {dict: "an object", list: "a list"}
 
 
-def dumps(ids: Mapping[Node[Any], str], views: Mapping[str, ViewSpec]) -> str:
-    """One view or node per line, so that a diff shows the ones that changed."""
+def dumps(ids: Mapping[Node[Any], str], views: Mapping[str, ViewSpec], textures: Mapping[str, Any]) -> str:
+    """One view, node or texture per line, so that a diff shows the ones that changed."""
     view_lines = [f"{_line(name)}: {_line(VIEW_RECORD.stated(asdict(view)))}" for name, view in views.items()]
     node_lines = [_line(_entry(node, ids, node.params)) for node in ids]
+    texture_lines = [f"{_line(key)}: {_line(entry)}" for key, entry in textures.items()]
+    of_textures = f',\n  "textures": {{{_block(texture_lines)}}}' if textures else ""
     return (
         f'{{\n  "format": "{FORMAT}",\n  "version": {VERSION},\n'
-        f'  "views": {{{_block(view_lines)}}},\n  "nodes": [{_block(node_lines)}]\n}}\n'
+        f'  "views": {{{_block(view_lines)}}},\n  "nodes": [{_block(node_lines)}]{of_textures}\n}}\n'
     )
 
 
@@ -45,12 +49,12 @@ def describe(ids: Mapping[Node[Any], str], views: Mapping[str, ViewSpec]) -> Any
     return json.loads(json.dumps({"views": kinds, "nodes": nodes, "writes": writes}))
 
 
-def parse(document: Any) -> tuple[dict[str, Node[Any]], dict[str, ViewSpec]]:
-    """The nodes, in the file's order, and the views."""
+def parse(document: Any, folder: Path | None = None) -> tuple[dict[str, Node[Any]], dict[str, ViewSpec]]:
+    """The nodes, in the file's order, and the views. Its textures become known, with files from `folder`."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise JostleError(f'not a Jostle graph: the file must be an object with "format": "{FORMAT}"')
     _check_version(_field(document, "version"))
-    _refuse_others(document, ("format", "version", "views", "nodes", "$schema"))
+    _refuse_others(document, ("format", "version", "views", "nodes", "textures", "$schema"))
     listed = _field(document, "nodes", list)
     check_node_count(len(listed))
 
@@ -66,7 +70,9 @@ def parse(document: Any) -> tuple[dict[str, Node[Any]], dict[str, ViewSpec]]:
             node_id = Text().parse("id", _field(_typed("a node", entry, dict), "id"))
             if entries.setdefault(node_id, entry) is not entry:
                 raise JostleError(f"the id {show(node_id)} is repeated")
-    return _build(entries), views
+    nodes = _build(entries)
+    registry.adopt(stored.read_entries(_typed("textures", document.get("textures", {}), dict), folder))
+    return nodes, views
 
 
 def _build(entries: Mapping[str, dict[str, Any]]) -> dict[str, Node[Any]]:

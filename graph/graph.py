@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 from weakref import WeakSet
@@ -15,9 +16,11 @@ from jostle.graph.files import parse_json
 from jostle.graph.gates import describe, phase_of
 from jostle.graph.limits import check_node_count, check_size
 from jostle.graph.node import Distribution, Node, Watcher
+from jostle.graph.textures import registry, stored
+from jostle.graph.textures.writes import drawn_ids
 from jostle.graph.validate import check_nodes
 from jostle.graph.views import ViewSpec
-from jostle.nodes.attributes import SELECTORS
+from jostle.nodes.attributes import SELECTORS, TEXTURES
 from jostle.nodes.control import Gate, Phase, Trigger
 from jostle.nodes.parameters import Params
 from jostle.nodes.schedules import ScheduleKind
@@ -97,7 +100,9 @@ class Graph:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """By its nodes, so that a distribution that is copied along is still one of them."""
-        return Graph, ({node_id: node for node, node_id in self._ids.items()}, self._views)
+        parts = {node_id: node for node, node_id in self._ids.items()}, self._views
+        textures = self._textures()
+        return (_with_textures, (textures, *parts)) if textures else (Graph, parts)
 
     @property
     def num_envs(self) -> int:
@@ -149,12 +154,14 @@ class Graph:
         """Serialize the graph.
 
         Returns:
-            The JSON text that `save` writes.
+            The JSON text that `save` writes. Textures of over 8 MB in all are only named in it.
         """
-        return document.dumps(self._ids, self._views)
+        return document.dumps(self._ids, self._views, stored.entries(self._textures()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the graph as JSON. If that fails, a file that was there stays as it was.
+
+        The file holds the graph's textures. If they take over 8 MB, they go to a folder beside it.
 
         Args:
             path: The file to write.
@@ -164,9 +171,15 @@ class Graph:
             JostleOSError: If the file cannot be written.
         """
         with located(file_path("path", path)):
-            data = self.to_json().encode()
+            textures = stored.entries(self._textures(), Path(path))
+            data = document.dumps(self._ids, self._views, textures).encode()
             check_size(len(data))
             save_bytes(path, data)
+
+    def _textures(self) -> dict[int, registry.Texture]:
+        """Those that its writes can draw."""
+        ids = (own for write in self._writes if write.attribute in TEXTURES for own in drawn_ids(write.value))
+        return {int(number): registry.KNOWN[int(number)] for number in ids if number in registry.KNOWN}
 
     def _extend(self, nodes: Mapping[str, Node[Any]], views: Mapping[str, ViewSpec]) -> None:
         """Add all of the nodes and views, or none."""
@@ -215,5 +228,11 @@ class Graph:
         return [step for watcher in list(self._watchers) for step in watcher._prepare_update(node)]
 
 
-def graph_from_json(text: str) -> Graph:
-    return Graph(*document.parse(parse_json(text)))
+def graph_from_json(text: str, folder: Path | None = None) -> Graph:
+    """`folder` is that of the file."""
+    return Graph(*document.parse(parse_json(text), folder))
+
+
+def _with_textures(textures: Mapping[int, registry.Texture], *parts: Any) -> Graph:
+    registry.adopt(textures)
+    return Graph(*parts)

@@ -40,7 +40,7 @@ def read_graph(
             else:
                 graph = import_task(text, file, source, task_envs or TASK_ENVS, enable=enable, strict=strict)
         else:
-            graph = graph_from_json(text)
+            graph = graph_from_json(text, file.parent)
     graph._override(enabled=enable or graph.enabled, **{k: v for k, v in overrides.items() if v is not None})
     if not graph.enabled:
         message = f"{source}: the file switches randomization off. With enable=True (--enable) it is on"

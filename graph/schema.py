@@ -6,6 +6,7 @@ from typing import Any
 
 from jostle.graph.document import FORMAT, VERSION
 from jostle.graph.limits import MAX_NODES
+from jostle.graph.textures import stored
 from jostle.graph.views import VIEW_RECORD
 from jostle.nodes.custom import CustomDistribution
 from jostle.nodes.kind import KINDS, Kind
@@ -26,6 +27,7 @@ def graph_schema() -> dict[str, Any]:
             "maxItems": MAX_NODES,
             "items": {"oneOf": [{"$ref": f"#/$defs/{name}"} for name in kinds]},
         },
+        "textures": stored.SCHEMA,
     }
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

@@ -9,6 +9,7 @@ from jostle.errors import JostleError, located, unknown
 from jostle.graph.gates import can_skip, describe, phase_of
 from jostle.graph.node import Distribution, Node
 from jostle.graph.shapes import Shapes
+from jostle.graph.textures.writes import check_texture_write
 from jostle.graph.views import ViewSpec
 from jostle.nodes.attributes import (
     ACTOR,
@@ -82,6 +83,8 @@ def _check_write(write: Node[Write], views: Mapping[str, ViewSpec], shapes: Shap
             raise JostleError(f"frame={frame!r} applies to {takers or 'nothing here'}, not to {attribute}")
         if frame == "body" and row.encoding == "euler" and write.params["operation"] != "additive":
             raise JostleError("an orientation in the body's own frame needs the operation 'additive'")
+        if row.is_id:
+            check_texture_write(write.params, value)
         if row.per is None:
             shapes.check_fits(value, row.item, row.item)
 

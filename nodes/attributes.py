@@ -62,6 +62,8 @@ class Attribute:
     """Whether a physics step changes it."""
     is_visual: bool = False
     """Whether it changes what cameras see, and no motion."""
+    is_id: bool = False
+    """Whether its values name textures, so that nothing lies between two of them."""
     has_frame: bool = False
     """Whether it can be written relative to the env's origin."""
     is_vector: bool = False
@@ -102,12 +104,19 @@ _SURFACE = (
 _FORCE = Attribute("force", "N", item=3, is_state=True, is_vector=True, is_load=True, torque="torque")
 _TORQUE = Attribute("torque", "N m", item=3, is_state=True, is_vector=True, is_load=True)
 _COLOR = Attribute("color", "", item=3, encoding="color", minimum=0, is_visual=True)
+_TEXTURE = Attribute("texture", "", minimum=0, is_visual=True, is_id=True)
+_TEXTURE_SCALE = Attribute("texture_scale", "", minimum=1e-3, is_visual=True)
+_LOOKS = (_COLOR, _TEXTURE, _TEXTURE_SCALE)
 
 _ROWS = {
     SIMULATION: (
         Attribute("gravity", "m/s^2", item=3),
         Attribute("light_direction", "", item=3, is_visual=True),
         Attribute("light_intensity", "", minimum=0, is_visual=True),
+        replace(_COLOR, name="light_color"),
+        Attribute("ambient_intensity", "", minimum=0, is_visual=True),
+        replace(_COLOR, name="background_color"),
+        *(replace(row, name=f"ground_{row.name}") for row in _LOOKS),
     ),
     RIGID_PRIM: (
         *_ROOT,
@@ -120,7 +129,7 @@ _ROWS = {
         Attribute("density", "kg/m^3", minimum=1e-3, resizes=True),
         Attribute("scale", "", item=3, minimum=1e-3, resizes=True),
         *_SURFACE,
-        _COLOR,
+        *_LOOKS,
     ),
     ARTICULATION: (
         *_ROOT,
@@ -159,7 +168,7 @@ _ROWS = {
         ),
         Attribute("body_offsets", "m", "body", item=3),
         *_SURFACE,
-        replace(_COLOR, per="body"),
+        *(replace(row, per="body") for row in _LOOKS),
         Attribute("tendon_stiffnesses", "N/m", "tendon", minimum=0),
         Attribute("tendon_dampings", "N s/m", "tendon", minimum=0),
         Attribute("tendon_limit_stiffnesses", "N/m", "tendon", minimum=0),
@@ -178,6 +187,7 @@ _ROWS = {
 ATTRIBUTES = {kind: {row.name: row for row in rows} for kind, rows in _ROWS.items()}
 """By view kind and name. An array view has no rows: its attributes are whatever arrays it wraps."""
 LOADS = {row.name: row for rows in _ROWS.values() for row in rows if row.is_load}
+TEXTURES = {row.name for rows in _ROWS.values() for row in rows if row.is_id}
 DRIVE_TARGETS = ("joint_position_targets", "joint_velocity_targets")
 LIMITS = ("lower_dof_limits", "upper_dof_limits")
 

@@ -8,8 +8,8 @@ import numpy as np
 import warp as wp
 
 from jostle.errors import JostleError, JostleTypeError, missing_package, show
-from jostle.scene_data.pngs import PngQueue
-from jostle.scene_data.writer import RenderProduct, Writer, WriterRegistry
+from jostle.scene_data.frame_files import FrameQueue
+from jostle.scene_data.writer import RenderProduct, Writer, WriterRegistry, checked_annotators
 
 _IMAGE_KEYS = ("rgb", "LdrColor")
 
@@ -28,7 +28,7 @@ class PytorchListener:
         """Keep the data of a frame. A `PytorchWriter` calls this.
 
         Args:
-            data: Holds the images under `"pytorch_rgb"`, as a tensor of shape
+            data: Holds each annotator's images under a key such as `"pytorch_rgb"`, as a tensor of shape
                 `(cameras, height, width, channels)`.
 
         Raises:
@@ -45,48 +45,79 @@ class PytorchListener:
         Raises:
             JostleTypeError: If the images that were written are not a tensor with four dimensions.
         """
-        if (images := self.data.get("pytorch_rgb")) is None:
+        return self.get_data("rgb") if self.data.get("pytorch_rgb") is not None else None
+
+    def get_data(self, name: str) -> Any:
+        """Get the latest images of one annotator.
+
+        Args:
+            name: One of the writer's `annotators`.
+
+        Returns:
+            A new tensor of shape `(cameras, channels, height, width)`, or None before the first frame.
+
+        Raises:
+            JostleError: If there is no such annotator, or the writer has not been given it.
+            JostleTypeError: If the images that were written are not a tensor with four dimensions.
+        """
+        (name,) = checked_annotators([name])
+        if (images := self.data.get(f"pytorch_{name}")) is None:
+            if any(str(key).startswith("pytorch_") for key in self.data):
+                raise JostleError(f"the writer takes no {name}. Add it to the writer's annotators")
             return None
         if not isinstance(images, _torch().Tensor) or images.ndim != 4:
             raise JostleTypeError(
-                '"pytorch_rgb" must be a tensor of shape (cameras, height, width, channels), '
+                f'"pytorch_{name}" must be a tensor of shape (cameras, height, width, channels), '
                 f"got {show(images)}"
             )
         return images[..., :3].permute(0, 3, 1, 2).clone(memory_format=_torch().contiguous_format)
 
+    @property
+    def id_to_labels(self) -> dict[int, str]:
+        """The prim path for each id of `instance_id_segmentation`. It is empty before such a frame."""
+        return dict(self.data.get("idToLabels", {}))
+
 
 @WriterRegistry.register
 class PytorchWriter(Writer):
-    """Sends each frame to a listener as a torch tensor, and can save it as PNG files.
+    """Sends each frame to a listener as torch tensors, and can save it.
 
     Args:
         listener: Receives the frames.
-        output_dir: A folder for PNG files. A background thread writes them, and `close` waits for it.
+        output_dir: A folder for PNG files of the colours, and NumPy files of the rest. A
+            background thread writes them, and `close` waits for it.
         device: The torch device of the tensors. By default it is the device of the `World`.
+        annotators: What to render: some of `"rgb"`, `"distance_to_image_plane"`, `"distance_to_camera"`,
+            `"normals"` and `"instance_id_segmentation"`.
 
     Raises:
-        JostleError: If torch cannot use the device.
+        JostleError: If torch cannot use the device, or an annotator is unknown.
         JostleImportError: If torch is not installed.
         JostleOSError: If the folder cannot be made or read.
         JostleTypeError: If `listener` has no `write_data`.
     """
 
     _listener: Any = None
-    _pngs: PngQueue | None = None
+    _files: FrameQueue | None = None
 
     def __init__(
-        self, listener: PytorchListener, output_dir: str | os.PathLike[str] | None = None, device: Any = None
+        self,
+        listener: PytorchListener,
+        output_dir: str | os.PathLike[str] | None = None,
+        device: Any = None,
+        *,
+        annotators: Sequence[str] = ("rgb",),
     ) -> None:
         if isinstance(listener, type) or not hasattr(listener, "write_data"):
             raise JostleTypeError(f"listener must be a PytorchListener, got {show(listener)}")
-        torch = _torch()
+        torch, self.annotators = _torch(), checked_annotators(annotators)
         try:
             self._device = None if device is None else torch.empty(0, device=device).device
         except TypeError as error:
             raise JostleTypeError(f"device must be a torch device or its name, got {show(device)}") from error
         except (RuntimeError, AssertionError, ImportError) as error:
             raise JostleError(f"torch cannot use the device {device!r}: {error}") from error
-        self._pngs = None if output_dir is None else PngQueue(output_dir)
+        self._files = None if output_dir is None else FrameQueue(output_dir)
         self._listener = listener
 
     def attach(self, render_products: RenderProduct | Sequence[RenderProduct]) -> None:
@@ -102,47 +133,63 @@ class PytorchWriter(Writer):
         super().attach(render_products)
 
     def write(self, data: dict[str, Any]) -> None:
-        """Send images to the listener as one batch, and queue their PNG files.
+        """Send images to the listener as one batch for each annotator, and queue their files.
 
         Args:
             data: Each value whose key begins with `"rgb"` or `"LdrColor"` is an image or a batch of images.
-                They are taken in order.
+                They are taken in order. Each other annotator of the writer has a batch under its name.
 
         Raises:
-            JostleError: If the writer has no listener yet, or the images are not uint8 arrays of one shape
-                `(height, width, 3 or 4)`.
-            JostleOSError: If an earlier PNG file could not be written.
+            JostleError: If the writer has no listener yet, an annotator's batch is missing, or the colour
+                images are not uint8 arrays of one shape `(height, width, 3 or 4)`.
+            JostleOSError: If an earlier file could not be written.
         """
         self._require_listener()
-        torch = _torch()
-        found = [value for key, value in _checked_data(data).items() if str(key).startswith(_IMAGE_KEYS)]
-        batches = [_as_tensor(own) for own in found]
-        batches = [own[None] if own.ndim == 3 else own for own in batches]
-        kinds = {(own.dtype, *own.shape[1:]) for own in batches}
-        if len(kinds) != 1 or not all(k[0] == torch.uint8 and k[3:] in ((3,), (4,)) for k in kinds):
-            raise JostleError(
-                'data must hold uint8 images of one shape (height, width, 3 or 4) under "rgb" or "LdrColor", '
-                f"got {sorted(map(str, kinds)) or list(data)}"
+        _checked_data(data)
+        batches = {name: _colors(data) if name == "rgb" else _batch(data, name) for name in self.annotators}
+        labels = data.get("idToLabels")
+        if self._files:
+            self._files.put(
+                {name: own.cpu().numpy()[..., :3].copy() for name, own in batches.items()}, labels
             )
-        images = batches[0] if len(batches) == 1 else torch.cat(batches)
-        if self._pngs:
-            self._pngs.put(images.cpu().numpy()[..., :3].copy())
-        images = images.to(self._device)
-        self._listener.write_data({"pytorch_rgb": images, "device": images.device})
+        moved = {f"pytorch_{name}": own.to(self._device) for name, own in batches.items()}
+        extras = {"device": next(iter(moved.values())).device} | ({"idToLabels": labels} if labels else {})
+        self._listener.write_data(moved | extras)
 
     def close(self) -> None:
-        """Detach, and wait until the PNG files are written.
+        """Detach, and wait until the files are written.
 
         Raises:
             JostleOSError: If a file could not be written.
         """
         super().close()
-        if self._pngs:
-            self._pngs.flush()
+        if self._files:
+            self._files.flush()
 
     def _require_listener(self) -> None:
         if self._listener is None:
             raise JostleError("this writer has no listener yet. Call initialize(listener=...) first")
+
+
+def _colors(data: Mapping[str, Any]) -> Any:
+    torch = _torch()
+    batches = [_as_tensor(own) for key, own in data.items() if str(key).startswith(_IMAGE_KEYS)]
+    batches = [own[None] if own.ndim == 3 else own for own in batches]
+    kinds = {(own.dtype, *own.shape[1:]) for own in batches}
+    if len(kinds) != 1 or not all(k[0] == torch.uint8 and k[3:] in ((3,), (4,)) for k in kinds):
+        raise JostleError(
+            'data must hold uint8 images of one shape (height, width, 3 or 4) under "rgb" or "LdrColor", '
+            f"got {sorted(map(str, kinds)) or list(data)}"
+        )
+    return batches[0] if len(batches) == 1 else torch.cat(batches)
+
+
+def _batch(data: Mapping[str, Any], name: str) -> Any:
+    if name not in data or (batch := _as_tensor(data[name])).ndim != 4:
+        raise JostleError(
+            f'data must hold an array of shape (cameras, height, width, channels) under "{name}"'
+        )
+    return batch
 
 
 def _checked_data(data: object) -> Mapping[str, Any]:

@@ -1,77 +1,129 @@
-"""Renders a batch of cameras with Newton's ray tracer, whichever engine moves the bodies."""
+"""Renders a batch of cameras, whichever engine moves the bodies."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import newton
 import numpy as np
 import warp as wp
-from newton.sensors import SensorCamera
+from scipy.spatial.transform import Rotation
 
+from jostle.errors.memory import check_memory
+from jostle.scene_data import tracing
+from jostle.scene_data.atlas import Atlas
 from jostle.scene_data.poses import CameraPoser, ShapePoser
-from jostle.scene_data.visuals import SHARED, Array, Cameras, Light, Shapes, Visuals, rows_by_value
+from jostle.scene_data.skins import skins_of
+from jostle.scene_data.visuals import ANNOTATORS, SHARED, Array, Shapes, Visuals, rows_by_value
 
-# A surface that faces both the light and the sky shows just its colour.
-_SUN, _SKY, _GROUND = 0.7, 0.3, 0.15
-# Warp writes it as a signed literal, of which the compiler would warn if it did not fit.
-_BACKGROUND = int.from_bytes(bytes([204, 217, 230, 255]), "little", signed=True)
 _SEEN_ONLY = newton.ModelBuilder.ShapeConfig(
     density=0, has_shape_collision=False, has_particle_collision=False, collision_group=0
 )
+_PIXELS = {"rgb": wp.vec4ub, "normals": wp.vec3, "instance_id_segmentation": wp.int32}
 
 
 class Renderer:
     """It has a model of its own, with no bodies: a world for each env that holds a camera, and one of all
-    envs if a camera lies outside them.
+    envs if a camera lies outside them. Each world has a copy of the ground, which can then look its own way.
+
+    `labels` has the prim path for each instance id.
     """
 
     def __init__(self, visuals: Visuals, rows: Array, resolution: tuple[int, int]) -> None:
         self.visuals, self._shape = visuals, (len(rows), resolution[1], resolution[0])
-        builder, shapes = newton.ModelBuilder(), visuals.shapes
+        builder, shapes, device = newton.ModelBuilder(), visuals.shapes, visuals.device
         of_env, nothing = rows_by_value(shapes.envs), np.zeros(0, dtype=np.int64)
-        added = [of_env.get(SHARED, nothing)]
-        _add_shapes(builder, shapes.take(added[0]))
+        scenery = of_env.get(SHARED, nothing)
+        ground = shapes.take(scenery[shapes.is_ground[scenery]])
+        added = [shapes.take(scenery[~shapes.is_ground[scenery]])]
+        _add_shapes(builder, added[0])
         envs = visuals.cameras.envs[rows]
-        for env in dict.fromkeys(envs.tolist()):
+        worlds = {env: world for world, env in enumerate(dict.fromkeys(envs.tolist()))}
+        for env in worlds:
+            own = np.flatnonzero(shapes.envs != SHARED) if env == SHARED else of_env.get(env, nothing)
+            added.append(Shapes.joined([_for_env(ground, max(env, 0), visuals.origins), shapes.take(own)]))
             builder.begin_world()
-            added.append(np.flatnonzero(shapes.envs != SHARED) if env == SHARED else of_env.get(env, nothing))
-            _add_shapes(builder, shapes.take(added[-1]))
-            _add_cameras(builder, visuals.cameras, rows[envs == env])
+            _add_shapes(builder, added[-1])
             builder.end_world()
-        self.model = model = builder.finalize(device=visuals.device)
-        self.state = model.state()
+        self.model = model = builder.finalize(device=device)
+        self.state, shapes = model.state(), Shapes.joined(added)
 
-        self._shapes = ShapePoser(visuals, shapes.take(np.concatenate(added)))
-        self._cameras = CameraPoser(visuals, rows)
+        self._shapes, self.cameras = ShapePoser(visuals, shapes), CameraPoser(visuals, rows)
         model.shape_transform, model.shape_scale = self._shapes.poses, self._shapes.sizes
         model.shape_color = self._shapes.colors
-        model.camera_transform, model.camera_focal_length = self._cameras.poses, self._cameras.focal_lengths
-        self.sensor = SensorCamera(
-            model,
-            cameras=list(range(len(rows))),
-            width=resolution[0],
-            height=resolution[1],
-            default_clear_data=SensorCamera.ClearData(clear_color=_BACKGROUND),
-            default_render_config=SensorCamera.RenderConfig(enable_shadows=True),
-            load_textures=False,
+        self.labels = dict(
+            enumerate(["BACKGROUND", *visuals.body_paths, *dict.fromkeys(_scenery_paths(visuals.shapes))])
         )
-        self.sensor.set_ambient_light([_SKY] * 3, [_GROUND] * 3)
-        self._light: Light | None = None
+        ids = {path: number for number, path in self.labels.items()}
+        instances = [
+            ids[path] if body < 0 else 1 + body
+            for body, path in zip(shapes.bodies, shapes.paths, strict=True)
+        ]
+        skins = skins_of(shapes, np.array(instances, dtype=int))
+        self._skins = wp.array(skins.rows, dtype=tracing.Skin, device=device)
+        self._own_textures = skins.textures
+        self._paints = wp.zeros(len(instances), dtype=tracing.Paint, device=device)
+        self._lenses = wp.array(_lenses(visuals, rows, worlds), dtype=tracing.Lens, device=device)
+        self._shots = wp.zeros(len(rows), dtype=tracing.Shot, device=device)
+        self._scene: Any = tracing.Scene()
+        self._scene.normals = wp.array(skins.normals, dtype=wp.vec3, device=device)
+        self._scene.uvs = wp.array(skins.uvs, dtype=wp.vec2, device=device)
+        self.atlas: Atlas | None = None
 
-    def render(self, body_poses: Any) -> Any:
-        """A new Warp array of bytes, of shape (cameras, height, width, 4)."""
+    def render(self, body_poses: Any, annotators: Sequence[str]) -> dict[str, Any]:
+        """For each, a new Warp array of shape (cameras, height, width, channels)."""
+        device = self.visuals.device
         self._shapes.update(body_poses)
-        self._cameras.update(body_poses)
-        if self._light is None:  # a tree that was sorted by the poses on the bodies would be slow
-            self.model.bvh_build_shapes(self.state)
-        self.model.bvh_refit_shapes(self.state)
-        if (light := self.visuals.light()) != self._light:
-            direction = wp.normalize(wp.vec3(*light.direction))
-            self.sensor.create_default_light(direction=direction, color=[_SUN * c for c in light.color])
-            self._light = light
-        image = wp.empty((*self._shape, 4), dtype=wp.uint8, device=self.visuals.device)
-        packed = wp.array(ptr=image.ptr, dtype=wp.uint32, shape=self._shape, device=image.device)
-        self.sensor.update(self.state, color_image=packed)
-        return image
+        self.cameras.update(body_poses)
+        if self.atlas is None:  # a tree that was sorted by the poses on the bodies would be slow
+            check_memory("images of this size", 4 * len(annotators) * int(np.prod(self._shape)))
+            self._build_tree()
+        if self.model.shape_count:
+            self.model.bvh_refit_shapes(self.state)
+        if self.atlas is None or self.atlas.first_own != self.visuals.texture_count():
+            self.atlas = Atlas(self.visuals.textures(), self._own_textures, device)
+
+        surfaces = [self._skins, self._shapes.colors, self._shapes.textures]
+        inputs = [self.atlas.data, self.atlas.first_own, *surfaces]
+        wp.launch(tracing.prepare_paints, len(self._paints), inputs, [self._paints], device=device)
+        cameras, envs = self.cameras, self.visuals.looks().envs
+        inputs = [self._lenses, cameras.poses, cameras.focal_lengths, envs, self._shape[2]]
+        wp.launch(tracing.prepare_shots, len(self._shots), inputs, [self._shots], device=device)
+        images, results = tracing.Images(), {}
+        for name in annotators:
+            pixel = _PIXELS.get(name, wp.float32)
+            scalar = getattr(pixel, "_wp_scalar_type_", pixel)
+            results[name] = wp.empty((*self._shape, ANNOTATORS[name]), dtype=scalar, device=device)
+            setattr(
+                images, name, wp.array(ptr=results[name].ptr, dtype=pixel, shape=self._shape, device=device)
+            )
+        middle = wp.vec2(self._shape[2] / 2, self._shape[1] / 2)
+        inputs = [self._scene, self.atlas.data, self._skins, self._paints, self._lenses, self._shots, middle]
+        wp.launch(tracing.trace, self._shape, inputs, [images], device=device)
+        return results
+
+    def _build_tree(self) -> None:
+        model, scene = self.model, self._scene
+        if model.shape_count:
+            model.bvh_build_shapes(self.state)
+            scene.tree, scene.roots = model.bvh_shapes.id, model.bvh_shapes_group_roots
+            scene.leaves, scene.meshes = model.bvh_shape_enabled, model.shape_source_ptr
+            scene.types = model.shape_type
+            scene.poses, scene.sizes = model.shape_transform, model.shape_scale
+
+
+def _scenery_paths(shapes: Shapes) -> list[str]:
+    return list(shapes.paths[shapes.bodies < 0])
+
+
+def _for_env(ground: Shapes, env: int, origins: Array) -> Shapes:
+    """An endless plane slides under the env's origin, so that its texture lies alike in each env."""
+    poses = ground.poses.copy()
+    is_endless = (ground.types == newton.GeoType.PLANE) & ~ground.sizes[:, :2].any(axis=1)
+    for row in np.flatnonzero(is_endless):
+        normal, shift = Rotation.from_quat(poses[row, 3:]).apply([0, 0, 1]), origins[env] - poses[row, :3]
+        poses[row, :3] += shift - normal * (normal @ shift)
+    return replace(ground, envs=np.full(len(poses), env), poses=poses)
 
 
 def _add_shapes(builder: Any, shapes: Shapes) -> None:
@@ -79,13 +131,10 @@ def _add_shapes(builder: Any, shapes: Shapes) -> None:
         builder.add_shape(body=-1, type=newton.GeoType(kind), cfg=_SEEN_ONLY, scale=size, src=source)
 
 
-def _add_cameras(builder: Any, cameras: Cameras, rows: Array) -> None:
-    for lens in (cameras.lenses[row] for row in rows):
-        builder.add_camera(
-            -1,
-            focal_length=1,
-            horizontal_aperture=1,
-            horizontal_aperture_offset=lens.horizontalApertureOffset / lens.horizontalAperture,
-            vertical_aperture_offset=lens.verticalApertureOffset / lens.horizontalAperture,
-            clipping_range=(lens.clippingRange.min, lens.clippingRange.max),
-        )
+def _lenses(visuals: Visuals, rows: Array, worlds: dict[int, int]) -> Array:
+    lenses: list[Any] = []
+    for row in rows:
+        own, env = visuals.cameras.lenses[row], int(visuals.cameras.envs[row])
+        offset = np.array([own.horizontalApertureOffset, own.verticalApertureOffset]) / own.horizontalAperture
+        lenses.append((worlds[env], max(env, 0), offset, (own.clippingRange.min, own.clippingRange.max)))
+    return np.array(lenses, dtype=tracing.Lens.numpy_dtype())  # type: ignore[attr-defined]

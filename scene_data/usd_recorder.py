@@ -10,9 +10,10 @@ from scipy.spatial.transform import Rotation
 
 from jostle.atomic_files import drafted
 from jostle.errors import JostleOSError
-from jostle.scene_data.meshes import meshes_of
+from jostle.scene_data.meshes import FlatColors, meshes_of
 from jostle.scene_data.poses import CameraPoser, ShapePoser
 from jostle.scene_data.provider import SceneDataProvider
+from jostle.scene_data.usd_materials import bind_textures
 from jostle.scene_data.visuals import Array
 
 
@@ -56,7 +57,9 @@ class UsdRecorder:
 
         self._stage.CreateClassPrim("/Meshes")
         holders, meshes = [*provider.backend.transform_paths, "/World/scenery"], {}
-        for number, alike in enumerate(meshes_of(shapes)):
+        groups = list(meshes_of(shapes))
+        self._flat = FlatColors(visuals, groups)
+        for number, alike in enumerate(groups):
             model = UsdGeom.Mesh.Define(self._stage, f"/Meshes/mesh_{number}")
             model.CreatePointsAttr(Vt.Vec3fArray.FromNumpy(alike.vertices))
             model.CreateExtentAttr(
@@ -65,10 +68,21 @@ class UsdRecorder:
             model.CreateFaceVertexCountsAttr([3] * len(alike.faces))
             model.CreateFaceVertexIndicesAttr(alike.faces.ravel().tolist())
             model.CreateSubdivisionSchemeAttr(UsdGeom.Tokens.none)
+            if alike.uvs is not None:
+                st = UsdGeom.PrimvarsAPI(model).CreatePrimvar(
+                    "st", Sdf.ValueTypeNames.TexCoord2fArray, "vertex"
+                )
+                st.Set(Vt.Vec2fArray.FromNumpy(alike.uvs))
             for row in alike.rows.tolist():
                 meshes[row] = UsdGeom.Mesh.Define(self._stage, f"{holders[shapes.bodies[row]]}/shape_{row}")
                 meshes[row].GetPrim().GetReferences().AddInternalReference(model.GetPath())
         self._stage.SetDefaultPrim(self._stage.DefinePrim("/World", "Xform"))
+        self._textured = [
+            (meshes[row].GetPrim(), group.texture, shapes.colors[row])
+            for group in groups
+            if group.texture is not None
+            for row in group.rows.tolist()
+        ]
         prims = [meshes[row] for row in sorted(meshes)]
         lenses = [UsdGeom.Camera.Define(self._stage, path) for path in cameras.paths]
         for lens, own in zip(lenses, cameras.lenses, strict=True):
@@ -94,6 +108,7 @@ class UsdRecorder:
         self._provider._consumers.remove(self._take_frame)
         self._stage.SetStartTimeCode(0)
         self._stage.SetEndTimeCode(max(self._frame - 1, 0))
+        bind_textures(self._textured, self._path)
         with drafted(self._path) as draft:
             try:
                 self._stage.GetRootLayer().Export(str(draft))
@@ -117,6 +132,6 @@ class UsdRecorder:
         matrices[:, 3, :3] = poses[:, :3]
         with Sdf.ChangeBlock():
             self._matrices.add(self._frame, matrices)
-            self._colors.add(self._frame, self._shapes.colors.numpy())
+            self._colors.add(self._frame, self._flat.of(self._shapes))
             self._lenses.add(self._frame, self._apertures * self._cameras.focal_lengths.numpy())
         self._frame += 1

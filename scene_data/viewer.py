@@ -73,8 +73,10 @@ class Viewer:
             return
         self._poser.update(self._provider._body_poses())
         with self._server.atomic():
+            instances = self._instances()
             for handle, rows in self._handles:
-                for name, values in self._instances(rows).items():
+                for name in (name for name in instances if hasattr(handle, name)):
+                    values = instances[name][rows]
                     if np.isfinite(values).all() and not np.array_equal(getattr(handle, name), values):
                         setattr(handle, name, values)
             light = visuals.light()
@@ -82,7 +84,7 @@ class Viewer:
         self._shown = time.monotonic()
 
     def _build(self, visuals: Visuals) -> None:
-        from jostle.scene_data.meshes import meshes_of  # loads Newton
+        from jostle.scene_data.meshes import FlatColors, meshes_of  # loads Newton
 
         scene, shapes = self._server.scene, visuals.shapes
         self._visuals = visuals
@@ -91,15 +93,24 @@ class Viewer:
         scene.reset()
         scene.configure_default_lights(False)
         self._sun = scene.add_light_directional("/sun")
-        self._handles = []
-        for number, alike in enumerate(meshes_of(shapes)):
-            name, placed = f"/shapes/{number}", self._instances(alike.rows)
+        scene.add_light_ambient("/sky", intensity=0.6)
+        self._handles, groups = [], list(meshes_of(shapes))
+        self._colors = FlatColors(visuals, groups)
+        instances = self._instances()
+        for number, alike in enumerate(groups):
+            name, placed = f"/shapes/{number}", {key: own[alike.rows] for key, own in instances.items()}
             if alike.is_floor:
                 pose = {"position": placed["batched_positions"][0], "wxyz": placed["batched_wxyzs"][0]}
                 scene.add_grid(name, infinite_grid=True, **pose)
                 continue
-            options = {"flat_shading": not alike.is_smooth, "lod": "off"}
-            handle = scene.add_batched_meshes_simple(name, alike.vertices, alike.faces, **placed, **options)
+            if alike.texture is None:
+                options = {"flat_shading": not alike.is_smooth, "lod": "off"}
+                handle = scene.add_batched_meshes_simple(
+                    name, alike.vertices, alike.faces, **placed, **options
+                )
+            else:
+                mesh = _textured(alike, placed.pop("batched_colors")[0])
+                handle = scene.add_batched_meshes_trimesh(name, mesh, **placed, lod="off")
             self._handles.append((handle, alike.rows))
         if len(positions := self._poser.poses.numpy()[shapes.bodies >= 0, :3]):
             middle, extent = (positions.min(axis=0) + positions.max(axis=0)) / 2, np.ptp(positions, axis=0)
@@ -108,14 +119,26 @@ class Viewer:
                 extent.max(), 0.5, 20
             )
 
-    def _instances(self, rows: Array) -> dict[str, Array]:
-        poses = self._poser.poses.numpy()[rows]
+    def _instances(self) -> dict[str, Array]:
+        poses = self._poser.poses.numpy()
         return {
             "batched_positions": poses[:, :3],
             "batched_wxyzs": np.roll(poses[:, 3:], 1, axis=1),
-            "batched_scales": self._poser.sizes.numpy()[rows],
-            "batched_colors": np.uint8(np.rint(255 * self._poser.colors.numpy()[rows])),
+            "batched_scales": self._poser.sizes.numpy(),
+            "batched_colors": np.uint8(np.rint(255 * self._colors.of(self._poser))),
         }
+
+
+def _textured(group: Any, tint: Array) -> Any:
+    import trimesh
+    from PIL import Image
+
+    image = Image.fromarray(np.uint8(group.texture * (tint / 255)))
+    material = trimesh.visual.material.PBRMaterial(
+        baseColorTexture=image, metallicFactor=0, roughnessFactor=0.8
+    )
+    visual = trimesh.visual.TextureVisuals(uv=group.uvs, material=material)
+    return trimesh.Trimesh(group.vertices, group.faces, visual=visual, process=False)
 
 
 def import_viser() -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 
 from jostle.errors import JostleError, JostleTypeError, show, unknown
 from jostle.scene_data.provider import SceneDataProvider
-from jostle.scene_data.visuals import Array, Cameras
+from jostle.scene_data.visuals import ANNOTATORS, Array, Cameras
 
 if TYPE_CHECKING:
     from jostle.scene_data.renderer import Renderer
@@ -36,8 +36,12 @@ class Writer(ABC):
 
     Once a writer is attached, each `world.step(render=True)` calls its `write`. As a context manager, it
     closes at the end of the block.
+
+    Attributes:
+        annotators: What it is given, by name. See `PytorchWriter` for the names.
     """
 
+    annotators: Sequence[str] = ("rgb",)
     _products: tuple[RenderProduct, ...] = ()
     _renderer: "Renderer | None" = None
     _stride = 1
@@ -49,8 +53,9 @@ class Writer(ABC):
         """Take the images of one frame.
 
         Args:
-            data: Holds under `"rgb"` a new Warp array of bytes, of shape `(cameras, height, width, 4)`, in
-                env order.
+            data: Holds for each annotator a new Warp array of shape `(cameras, height, width, channels)`, in
+                env order. That under `"rgb"` has 4 bytes a pixel. With `"instance_id_segmentation"` comes
+                `"idToLabels"`, the prim path for each id.
         """
 
     def initialize(self, *args: Any, **kwargs: Any) -> None:
@@ -125,7 +130,10 @@ class Writer(ABC):
             from jostle.scene_data.renderer import Renderer
 
             self._renderer = Renderer(visuals, _rows(self._products, visuals.cameras), first.resolution)
-        self.write({"rgb": self._renderer.render(first._provider._body_poses())})
+        data = self._renderer.render(first._provider._body_poses(), checked_annotators(self.annotators))
+        self.write(
+            data | ({"idToLabels": self._renderer.labels} if "instance_id_segmentation" in data else {})
+        )
 
 
 class WriterRegistry:
@@ -171,6 +179,18 @@ class WriterRegistry:
             lacking = ", ".join(sorted(cls._classes[name].__abstractmethods__))
             raise JostleTypeError(f"the writer {name} must define {lacking}")
         return object.__new__(cls._classes[name])
+
+
+def checked_annotators(given: object) -> tuple[str, ...]:
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not names:
+        raise JostleTypeError(
+            f"annotators must be a list of some of {', '.join(ANNOTATORS)}, got {show(given)}"
+        )
+    for name in names:
+        if not isinstance(name, str) or name not in ANNOTATORS:
+            raise unknown("annotator", name, ANNOTATORS)
+    return tuple(dict.fromkeys(names))
 
 
 def _rows(products: Sequence[RenderProduct], cameras: Cameras) -> Array:

@@ -118,9 +118,10 @@ def _bottoms(model: Any, solid: Array) -> Array:
     bottoms = np.full(model.body_count, np.inf)
     if not len(solid):
         return bottoms
-    sources = np.fromiter(model.shape_source, dtype=object)
-    arrays = ("world", "body", "transform", "type", "scale", "color")
-    shapes = Shapes(*[*(getattr(model, f"shape_{name}").numpy() for name in arrays), sources]).take(solid)
+    names = ("world", "body", "transform", "type", "scale", "color")
+    arrays = [getattr(model, f"shape_{name}").numpy() for name in names]
+    arrays += [np.fromiter(model.shape_source, dtype=object), *np.full((3, model.shape_count), None)]
+    shapes = Shapes(*arrays).take(solid)
     shapes, poses = shapes.take(np.flatnonzero(shapes.bodies >= 0)), model.body_q.numpy()
     for group in meshes_of(shapes):
         for body, place in zip(shapes.bodies[group.rows], shapes.poses[group.rows], strict=True):

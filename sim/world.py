@@ -12,7 +12,7 @@ from jostle.cloner import ClonePlan
 from jostle.cloner.arguments import prim_path
 from jostle.cloner.stage import current_record, new_record
 from jostle.errors import JostleError, show
-from jostle.nodes.attributes import ATTRIBUTES, SIMULATION, SIMULATION_VIEW
+from jostle.nodes.attributes import SIMULATION, SIMULATION_VIEW
 from jostle.nodes.parameters import Integer, Option
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.compiling import announced
@@ -38,7 +38,7 @@ class World(View):
     """Simulates the current stage. If another `World` has that stage already, this one starts a new stage.
 
     While the world is stopped, the stage holds the current values. While it plays or is paused, the engine's
-    arrays do. A world is also a view, whose attributes are each env's gravity, and the light.
+    arrays do. A world is also a view, whose attributes are each env's gravity, light and ground.
 
     Args:
         physics_dt: Seconds per step. None takes the `timestep` of the first MJCF file on the stage.
@@ -162,16 +162,15 @@ class World(View):
         """Read an attribute of the world.
 
         Args:
-            attribute: `"gravity"`, `"light_direction"` or `"light_intensity"`.
+            attribute: A keyword of `randomize_simulation_context`, such as `"gravity"`.
 
         Returns:
-            An array of shape `(num_envs, width)`. All envs share the light, so each row has env 0's.
+            An array of shape `(num_envs, width)`.
 
         Raises:
             JostleError: If the world is stopped, or the attribute is unknown.
         """
-        values = self._values(attribute)
-        return self._out(values[[0] * len(values)] if ATTRIBUTES[SIMULATION][attribute].is_visual else values)
+        return self._out(self._values(attribute))
 
     def is_playing(self) -> bool:
         """Tell whether a step advances time.

@@ -8,7 +8,7 @@ from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.node import Distribution
 from jostle.graph.shapes import Shapes
 from jostle.graph.streams import assign_streams
-from jostle.nodes.attributes import DELAY, SIGNAL
+from jostle.nodes.attributes import ARRAY, DELAY, SIGNAL, TEXTURES
 from jostle.nodes.control import Phase
 from jostle.nodes.parameters import EPISODE
 from jostle.nodes.value import Array, Draw, Span
@@ -41,10 +41,12 @@ class Values:
         ramp = spec.schedule.kind.level(spec.schedule.params, taken) if spec.schedule else 1
 
         is_signal = self._views[spec.view].kind == SIGNAL
+        is_id = spec.attribute in TEXTURES and self._views[spec.view].kind != ARRAY
 
         def operate(base: Array) -> Array:
             full = OPERATIONS[spec.operation].evaluate(base, sample)
             level = ramp * (1 if spec.attribute == DELAY and is_signal else self.strength[:, None])
+            level = np.where(level < 0.5, 0.0, 1.0) if is_id else level
             return np.where(level == 1, full, base + level * (full - base))
 
         return operate

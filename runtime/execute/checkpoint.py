@@ -13,7 +13,7 @@ from jostle.graph.comparison import changed_parameters, find_difference
 from jostle.graph.document import describe
 from jostle.graph.node import Distribution, update_parameters
 from jostle.graph.shapes import Shapes
-from jostle.nodes.attributes import ARRAY, MOST_DELAY
+from jostle.nodes.attributes import ARRAY, MOST_DELAY, SIMULATION
 from jostle.nodes.control import SEED, Trigger
 from jostle.nodes.parameters import Integer, Params
 from jostle.nodes.value import Array
@@ -57,6 +57,7 @@ def load(run: Run, saved: Any, *, strict: bool) -> Array | None:
     """All of it, or nothing. It gives the `paused` that was saved."""
     with located("checkpoint"):
         _check_header(run, saved)
+        saved = _with_a_light_per_env(run, saved)
         envs = _other_envs(run, saved, strict=strict)
         seed = SEED.parse("seed", SEED.tidy(saved["seed"]))
         changes = _parameter_changes(run, saved["graph"])
@@ -86,6 +87,29 @@ def load(run: Run, saved: Any, *, strict: bool) -> Array | None:
     run.restore(arrays, shapes)
     run.hand_over()
     return paused
+
+
+def _with_a_light_per_env(run: Run, saved: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A checkpoint may have one light, which env 0 drew for all. Each env then goes on with that."""
+    parts = saved.get("parts")
+    lights = [
+        w.name for w in run.targets if w.registered.view._kind == SIMULATION and w.field.attribute.is_visual
+    ]
+    if not (isinstance(parts, Mapping) and (shared := [name for name in lights if name in parts])):
+        return saved
+    count = len(np.atleast_1d(_as_array("episodes", saved["arrays"].get("episodes"))))
+    stems = tuple(f"{name}/" for name in shared)
+    arrays = {
+        name: np.repeat(np.atleast_1d(_as_array(name, own)), count, axis=0)
+        if str(name).startswith(stems)
+        else own
+        for name, own in saved["arrays"].items()
+    }
+    return {
+        **saved,
+        "arrays": arrays,
+        "parts": {name: own for name, own in parts.items() if name not in shared},
+    }
 
 
 def _live_values(run: Run, write: BoundWrite, field: Field) -> Array:

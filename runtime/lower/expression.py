@@ -77,7 +77,9 @@ class WriteExpression:
             factors.append(f"*{self._table('level', level, whole=True)}")
         if factors:
             result = OPERATIONS[write.operation].ramped_kernel
-            self.lines.append(f"const float level = {' * '.join(factors)};")
+            product = " * ".join(factors)
+            product = f"{product} < .5f ? 0.f : 1.f" if bound.field.attribute.is_id else product
+            self.lines.append(f"const float level = {product};")
         if bound.origins is not None:
             result = f"{result.replace('base', '(base - origin)')} + origin"
         if math.isfinite(bound.field.attribute.minimum):

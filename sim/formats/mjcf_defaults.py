@@ -9,6 +9,7 @@ _TAKES = {
     ("tendon", "spatial"): "tendon",
     ("contact", "pair"): "pair",
     ("asset", "mesh"): "mesh",
+    ("asset", "material"): "material",
     **{(holder, tag): tag for holder in ("worldbody", "body", "frame") for tag in ("joint", "geom", "site")},
 }
 """By the tags of an element's parent and of itself, the tag of its defaults."""

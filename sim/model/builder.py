@@ -18,6 +18,7 @@ from jostle.sim.contents import Env, envs_of
 from jostle.sim.engine import Settings
 from jostle.sim.formats.mjcf_options import Options, Step, settle
 from jostle.sim.formats.omissions import Omission, warn_of
+from jostle.sim.looks.parts import Placed
 from jostle.sim.model import parser
 from jostle.sim.model.actuators import Actuators
 from jostle.sim.model.actuators import omissions as actuator_omissions
@@ -78,6 +79,9 @@ class BuiltModel:
     """Those of all the stage's files."""
     options: Options
     """Those of MJCF files that hold for the solver."""
+    robots: list[Sequence[Placed]]
+    """For each world, those from URDF and MJCF files."""
+    scenery_robots: Sequence[Placed]
 
 
 def build_models(record: StageRecord, physics_scene: Any, settings: Settings) -> list[BuiltModel]:
@@ -161,6 +165,8 @@ def _build_models(
             actuators=actuators,
             omissions=omissions,
             options=options,
+            robots=[contents[env.pieces].robots for env in members],
+            scenery_robots=shared.robots,
         )
 
     return [build(indices, [envs[index] for index in indices]) for indices in groups.values()]
@@ -187,7 +193,7 @@ def _kind(parsed: parser.ParsedPiece) -> str:
         if attribute.dtype is str
         else values
         for key, attribute in builder.custom_attributes.items()
-        if (values := attribute.values)
+        if (values := attribute.values) and key != "jostle:visual_color"
     }
     filters = sorted(map(tuple, builder.shape_collision_filter_pairs))
     return repr([parsed.names, own, filters, *(list(getattr(builder, name)) for name in _COMPILED_IN)])

@@ -73,5 +73,5 @@ class ModelEngine(Engine, Generic[_Batch]):
             for own, m in zip(rows, matches, strict=True)
         ]
         if kind == SIMULATION:
-            parts.append(self._seen.sun.part())
+            parts.append(self._seen.surroundings.part())
         return Selection([paths[index] for index in order], envs[order], parts)

@@ -1,4 +1,4 @@
-"""Cameras and the light: values that a graph writes and that only a renderer reads."""
+"""Cameras, lights and the ground's look: values that a graph writes and that only a renderer reads."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,12 +14,24 @@ from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import Mirror, is_host
 from jostle.runtime.views.field import Field, turned
 from jostle.runtime.views.memory_cells import Cells
+from jostle.scene_data import visuals
 from jostle.scene_data.discovery import find_cameras, pose_of
-from jostle.scene_data.visuals import SHARED, Cameras, Light, rows_by_value
+from jostle.scene_data.poses import EnvRow
+from jostle.scene_data.visuals import SHARED, Cameras, rows_by_value
 from jostle.sim.engine import Names, PrimPart, Selection, path_pattern
 from jostle.sim.overlay import without_overlay
 
-_DAYLIGHT = (-0.4, 0.3, -0.85)
+_DAYLIGHT, _SKY = (-0.4, 0.3, -0.85), np.array([204, 217, 230]) / 255
+_COLUMNS = {
+    "light_direction": visuals.LIGHT_DIRECTION,
+    "light_intensity": visuals.LIGHT_INTENSITY,
+    "light_color": visuals.LIGHT_COLOR,
+    "ambient_intensity": visuals.AMBIENT,
+    "background_color": visuals.BACKGROUND,
+    "ground_color": visuals.GROUND_COLOR,
+    "ground_texture": visuals.GROUND_TEXTURE,
+    "ground_texture_scale": visuals.GROUND_TEXTURE_SCALE,
+}
 
 
 class _Table:
@@ -39,32 +51,44 @@ class _Table:
         wp.copy(self.array, self._built)
 
 
-class Sun:
-    """The first visible distant light outside the envs, or daylight. Env 0 draws it for all."""
+class Surroundings:
+    """Each env's light, background and ground.
 
-    def __init__(self, stage: Any, envs: Sequence[str], device: str) -> None:
-        direction, self._color = Gf.Vec3d(*_DAYLIGHT), np.ones(3)
+    They start as the first visible distant light outside the envs, or as daylight. `ground_colors` has a row
+    per env, which is NaN for one that has no ground.
+    """
+
+    def __init__(self, stage: Any, envs: Sequence[str], ground_colors: Array, device: str) -> None:
+        direction, color = Gf.Vec3d(*_DAYLIGHT), np.ones(3)
         for prim in _outside(stage, set(envs)):
             light = UsdLux.DistantLight(prim)
             if light and light.ComputeVisibility(0) != UsdGeom.Tokens.invisible:
                 direction = UsdGeom.XformCache(0).GetLocalToWorldTransform(prim).TransformDir((0, 0, -1))
-                self._color = np.array(light.GetColorAttr().Get(0))
+                color = np.array(light.GetColorAttr().Get(0))
                 break
-        self.table = _Table([[*direction.GetNormalized(), 1]], wp.vec4, device)
+        self._has_ground = not np.isnan(ground_colors).all()
+        rows, ground = np.zeros((len(envs), visuals.ENV_FLOATS)), np.nan_to_num(ground_colors, nan=1)
+        values = {"light_direction": direction.GetNormalized(), "light_color": color, "ground_color": ground}
+        values |= {"background_color": _SKY, "ground_texture": 0}
+        for name in _COLUMNS:
+            rows[:, _columns(name)] = values.get(name, 1)
+        rows[:, visuals.BUILT_GROUND_COLOR :] = ground
+        self.table = _Table(rows, EnvRow, device)
 
     def part(self) -> PrimPart:
-        first, columns = (
-            np.zeros(1, dtype=np.int64),
-            {"light_direction": range(3), "light_intensity": range(3, 4)},
-        )
+        envs = np.arange(len(self.table.array))
         fields = {
-            name: self.table.field(ATTRIBUTES[SIMULATION][name], first, own) for name, own in columns.items()
+            name: self.table.field(ATTRIBUTES[SIMULATION][name], envs, _columns(name)) for name in _COLUMNS
         }
-        return PrimPart(first, fields, Names([], [], []))
+        for name in (name for name in fields if name.startswith("ground_") and not self._has_ground):
+            fields[name] = replace(
+                fields[name], refusal="the scene has no plane or height field as its ground"
+            )
+        return PrimPart(envs, fields, Names([], [], []))
 
-    def light(self) -> Light:
-        *direction, intensity = self.table.array.numpy()[0].tolist()
-        return Light(tuple(direction), tuple((intensity * self._color).tolist()))
+
+def _columns(attribute: str) -> range:
+    return range(_COLUMNS[attribute], _COLUMNS[attribute] + ATTRIBUTES[SIMULATION][attribute].item)
 
 
 class CameraRig:

@@ -12,6 +12,7 @@ from jostle.sim.contents import Piece
 from jostle.sim.formats import placeholders
 from jostle.sim.formats.mjcf_options import Options
 from jostle.sim.formats.omissions import Omission
+from jostle.sim.looks.parts import Placed
 from jostle.sim.model.importers import import_robot
 from jostle.sim.model.importers.base import new_builder
 from jostle.sim.model.importers.usd import add_usd, file_of
@@ -30,18 +31,23 @@ class ParsedPiece(NamedTuple):
     omissions: Sequence[Omission] = ()
     options: Mapping[str, Options] = {}
     """By file."""
+    robots: Sequence[Placed] = ()
 
 
 def _parse(stage: Any, path: str) -> ParsedPiece:
     """In the world frame."""
     builder = new_builder()
     names: dict[str, list[str]] = {}
-    omissions, options = add_usd(builder, stage, path), {}
+    omissions, options, robots = add_usd(builder, stage, path), {}, []
     shape_paths = list(builder.shape_label)
     files = [file_of(stage.GetPrimAtPath(label)) for label in builder.body_label]
     for prim, source in placeholders.find(stage.GetPrimAtPath(path)):
         robot = import_robot(source, str(prim.GetPath()))
         placeholders.check_unedited(prim, robot.links)
+        placed = Placed(
+            robot.looks, 0, range(robot.builder.shape_count), wp.transform_identity(), str(prim.GetPath())
+        )
+        robots.append(_moved(placed, builder, _frame(prim)))
         builder.add_builder(robot.builder, xform=_frame(prim))
         names |= robot.names
         holders = [*robot.builder.body_label, str(prim.GetPath())]
@@ -49,7 +55,7 @@ def _parse(stage: Any, path: str) -> ParsedPiece:
         files += [source.file] * robot.builder.body_count
         omissions += robot.omissions
         options[source.file] = robot.options
-    return ParsedPiece(builder, names, shape_paths, files, omissions, options)
+    return ParsedPiece(builder, names, shape_paths, files, omissions, options, robots)
 
 
 def parse_shared(masked: Any, first_env: str) -> ParsedPiece:
@@ -68,18 +74,21 @@ def parse_piece(stage: Any, path: str, whole: bool) -> ParsedPiece:
     prim = own.GetPrimAtPath(path)
     # The importer's own `xform` would also move the frames of joints that are in no articulation.
     parsed, builder = _parse(own, path), new_builder()
-    builder.add_builder(
-        parsed.builder, xform=wp.transform_inverse(_frame(prim if whole else prim.GetParent()))
-    )
-    return parsed._replace(builder=builder)
+    xform = wp.transform_inverse(_frame(prim if whole else prim.GetParent()))
+    robots = [_moved(robot, builder, xform) for robot in parsed.robots]
+    builder.add_builder(parsed.builder, xform=xform)
+    return parsed._replace(builder=builder, robots=robots)
 
 
 def join(pieces: Sequence[Piece], parse: Callable[[str, bool], ParsedPiece]) -> ParsedPiece:
     """An env in its own frame, with labels that are paths within it."""
-    builder, names, shape_paths = new_builder(), {}, []
+    builder, names, shape_paths, robots = new_builder(), {}, [], []
     parts = [parse(piece.prim, not piece.place) for piece in pieces]
     for piece, parsed in zip(pieces, parts, strict=True):
         starts = {name: len(getattr(builder, name)) for name in _LABELS}
+        for robot in parsed.robots:
+            moved = _moved(robot, builder, as_transform(piece.parent))
+            robots.append(moved._replace(path=_within_env(robot.path, piece)))
         builder.add_builder(parsed.builder, xform=as_transform(piece.parent))
         for name, start in starts.items():
             labels = getattr(builder, name)
@@ -94,6 +103,16 @@ def join(pieces: Sequence[Piece], parse: Callable[[str, bool], ParsedPiece]) -> 
         [file for part in parts for file in part.body_files],
         [omission for part in parts for omission in part.omissions],
         {file: options for part in parts for file, options in part.options.items()},
+        robots,
+    )
+
+
+def _moved(robot: Placed, builder: Any, xform: Any) -> Placed:
+    """As it will stand, once its own builder is added to another."""
+    return robot._replace(
+        first_body=robot.first_body + builder.body_count,
+        shapes=range(robot.shapes.start + builder.shape_count, robot.shapes.stop + builder.shape_count),
+        frame=xform * robot.frame,
     )
 
 

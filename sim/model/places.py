@@ -78,7 +78,7 @@ def of_rigid_bodies(
         "pseudo_inertia": Place("pseudo_inertia", items(bodies, 10), still),
         "density": Place("density", items(bodies, 1), still or hollow),
         "scale": Place("scale", items(bodies, 3), hollow or meshed, encoding=even),
-        "color": Place("color", items(bodies, 3)),
+        **_looks(bodies, ()),
         **of_shapes(shapes, ()),
     }
 
@@ -90,7 +90,7 @@ def of_links(topology: Topology, bodies: Array, names: Sequence[str]) -> Places:
     return {
         "body_forces": Place("body_f", forces, labels=names, idle_labels=idle),
         "body_torques": Place("body_f", torques, labels=names, idle_labels=idle),
-        "color": Place("color", items(bodies, 3), labels=names),
+        **_looks(bodies, names),
         "body_masses": Place("body_mass", bodies, labels=names, idle_labels=idle),
         "body_inertias": Place("body_inertia", items(bodies, 9), labels=names, idle_labels=idle),
         "body_centers_of_mass": Place("body_com", items(bodies, 3), labels=names, idle_labels=idle),
@@ -104,6 +104,11 @@ def of_links(topology: Topology, bodies: Array, names: Sequence[str]) -> Places:
             idle_reason=NO_PARENT,
         ),
     }
+
+
+def _looks(bodies: Array, names: Sequence[str]) -> Places:
+    widths = {"color": 3, "texture": 1, "texture_scale": 1}
+    return {name: Place(name, items(bodies, width), labels=names) for name, width in widths.items()}
 
 
 def of_shapes(shapes: Array, body_names: Sequence[str], geom_names: Sequence[str] = ()) -> Places:

@@ -65,7 +65,7 @@ class Storage:
         if self.mirrors:
             return self.mirrors[name].array
         items = self.arrays[name].reshape(-1, wp.types.type_size(dtype))
-        return wp.array(items, dtype=dtype, device="cpu", copy=False)
+        return wp.array(items[:, 0] if dtype is wp.float32 else items, dtype=dtype, device="cpu", copy=False)
 
     def update_links(self) -> None:
         with quiet_warp():
@@ -100,6 +100,8 @@ def derived_values(model: Any, topology: Topology, dt: float) -> dict[str, Array
         "damping": model.joint_target_kd.numpy() + model.joint_damping.numpy(),
         "scale": np.ones((len(volumes), 3)),
         "color": _body_colors(model),
+        "texture": np.zeros(model.body_count),
+        "texture_scale": np.ones(model.body_count),
         "volume": volumes,
         "added_body_f": np.zeros(6 * model.body_count),
         "added_joint_f": np.zeros(model.joint_dof_count),
@@ -127,7 +129,8 @@ def _body_colors(model: Any) -> Array:
     seen = np.flatnonzero((model.shape_flags.numpy() & newton.ShapeFlags.VISIBLE != 0) & (bodies >= 0))
     owners, firsts = np.unique(bodies[seen], return_index=True)
     colors[owners] = model.shape_color.numpy()[seen[firsts]].reshape(-1, 3)
-    return colors
+    of_files = model.jostle.visual_color.numpy()
+    return np.where(of_files < 0, colors, of_files)
 
 
 def _density(masses: Array, volumes: Array) -> Array:

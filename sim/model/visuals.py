@@ -1,29 +1,30 @@
 """The bodies and shapes of all batches as one scene, in env order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-import newton
 import numpy as np
 import warp as wp
 
+from jostle.graph.textures.registry import KNOWN
 from jostle.nodes.value import Array
-from jostle.scene_data.visuals import SHARED, Appearance, Cameras, Light, Shapes, Visuals
+from jostle.scene_data.visuals import SHARED, Appearance, Cameras, Shapes, Visuals, is_ground
+from jostle.sim.looks.shapes import shapes_of, warn_of
 from jostle.sim.model.batch import Batch
-from jostle.sim.model.optics import CameraRig, Sun
+from jostle.sim.model.optics import CameraRig, Surroundings
 
 
 class ModelVisuals(Visuals):
     """Cameras are looked for when they are first asked for, since that walks the whole stage."""
 
     def __init__(self, batches: Sequence[Batch], stage: Any, origins: Array, turns: Array) -> None:
-        self._batches, self._stage, self._origins, self._turns = batches, stage, origins, turns
+        self._batches, self._stage, self.origins, self._turns = batches, stage, origins, turns
         self.device = batches[0].model.device
         self._envs = {
             path: int(env) for b in batches for path, env in zip(b.built.env_paths, b.envs, strict=True)
         }
-        self.sun = Sun(stage, list(self._envs), str(self.device))
+        self.surroundings = Surroundings(stage, list(self._envs), self._ground_colors(), str(self.device))
         envs = [np.repeat(batch.envs, len(batch.built.body_paths)) for batch in batches]
         self._order = np.argsort(np.concatenate(envs), kind="stable")
         self._places = np.split(np.argsort(self._order), np.cumsum([*map(len, envs)])[:-1])
@@ -44,7 +45,7 @@ class ModelVisuals(Visuals):
     @cached_property
     def rig(self) -> CameraRig:
         bodies = {path: body for body, path in enumerate(self.body_paths)}
-        return CameraRig(self._stage, self._envs, bodies, self._origins, self._turns, str(self.device))
+        return CameraRig(self._stage, self._envs, bodies, self.origins, self._turns, str(self.device))
 
     @property
     def cameras(self) -> Cameras:
@@ -52,17 +53,33 @@ class ModelVisuals(Visuals):
 
     @cached_property
     def shapes(self) -> Shapes:
-        found = [vars(self._shapes_of(number)) for number in range(len(self._batches))]
-        return Shapes(**{name: np.concatenate([own[name] for own in found]) for name in found[0]})
+        problems: dict[str, list[str]] = {}
+        found = [
+            shapes
+            for batch, places in zip(self._batches, self._places, strict=True)
+            for shapes in shapes_of(batch, places, problems, with_scenery=batch is self._batches[0])
+        ]
+        warn_of(problems)
+        return Shapes.joined(found)
 
     def looks(self) -> Appearance:
-        return Appearance(self._gather("scale", wp.vec3), self._gather("color", wp.vec3), self._built_colors)
+        return Appearance(
+            self._gather("scale", wp.vec3),
+            self._gather("color", wp.vec3),
+            self._built_colors,
+            self._gather("texture", wp.float32),
+            self._gather("texture_scale", wp.float32),
+            self.surroundings.table.array,
+        )
 
-    def light(self) -> Light:
-        return self.sun.light()
+    def textures(self) -> Mapping[int, Array]:
+        return {number: texture.pixels for number, texture in KNOWN.items()}
+
+    def texture_count(self) -> int:
+        return len(KNOWN)
 
     def restore(self) -> None:
-        self.sun.table.restore()
+        self.surroundings.table.restore()
         if "rig" in vars(self):
             self.rig.restore()
 
@@ -85,21 +102,15 @@ class ModelVisuals(Visuals):
             wp.copy(piece, array)
         return whole
 
-    def _shapes_of(self, number: int) -> Shapes:
-        batch = self._batches[number]
-        model, built = batch.model, batch.storage.built
-        worlds, sources = model.shape_world.numpy(), np.empty(model.shape_count, dtype=object)
-        sources[:] = model.shape_source
-        shapes = Shapes(
-            envs=np.append(batch.envs, SHARED)[worlds],
-            bodies=np.append(self._places[number], SHARED)[model.shape_body.numpy()],
-            poses=built["shape_transform"].reshape(-1, 7),
-            types=model.shape_type.numpy(),
-            sizes=built.get("shape_scale", model.shape_scale.numpy()).reshape(-1, 3),
-            colors=model.shape_color.numpy(),
-            sources=sources,
-        )
-        is_seen = (model.shape_flags.numpy() & newton.ShapeFlags.VISIBLE != 0) & (
-            model.shape_opacity.numpy() > 0
-        )
-        return shapes.take(np.flatnonzero(is_seen & ((worlds >= 0) | (number == 0))))
+    def _ground_colors(self) -> Array:
+        """For each env, that of its first ground. A robot's file may bring its own."""
+        colors = np.full((len(self._envs), 3), np.nan)
+        for batch in (batch for batch in self._batches if batch.model.shape_count):
+            model, built = batch.model, batch.built
+            worlds, own = model.shape_world.numpy(), model.shape_color.numpy()
+            for shape in np.flatnonzero(is_ground(model.shape_type.numpy(), model.shape_body.numpy()))[::-1]:
+                colors[batch.envs if worlds[shape] < 0 else batch.envs[worlds[shape]]] = own[shape]
+            for env, robots in zip(batch.envs, built.robots, strict=True):
+                for robot in (*built.scenery_robots, *robots):
+                    colors[env] = robot.looks.colors.get(SHARED, colors[env])
+        return colors

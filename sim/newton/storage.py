@@ -78,7 +78,7 @@ _ARRAYS = {
         "volume": _Array(),
         "added_body_f": _Array(),
         "added_joint_f": _Array(),
-        "color": _Array(),
+        **dict.fromkeys(["color", "texture", "texture_scale"], _Array()),
         "density": _Array(),
         "pseudo_inertia": _Array(),
         "body_offset": _Array(_BODY),  # its links move the frames, and the solver's constants must follow

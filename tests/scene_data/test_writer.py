@@ -10,7 +10,7 @@ from PIL import Image
 
 import jostle as rep
 from cameras import CAMERAS, COUNT, HEIGHT, WIDTH, snap, studio, watch
-from jostle.scene_data import pngs
+from jostle.scene_data import frame_files
 from worlds import ENV, step
 
 
@@ -21,7 +21,7 @@ def world():
     return world
 
 
-def test_pngs_equal_the_tensors_and_a_later_run_overwrites_none(world, tmp_path):
+def test_frame_files_equal_the_tensors_and_a_later_run_overwrites_none(world, tmp_path):
     tensors = []
     for _ in range(2):
         listener, writer = rep.PytorchListener(), rep.WriterRegistry.get("PytorchWriter")
@@ -39,8 +39,8 @@ def test_pngs_equal_the_tensors_and_a_later_run_overwrites_none(world, tmp_path)
     np.testing.assert_array_equal(saved, torch.cat(tensors).permute(0, 2, 3, 1))
 
 
-def test_pngs_are_written_on_another_thread_and_a_full_queue_holds_the_step(tmp_path, monkeypatch):
-    may_write, save, threads, taken = threading.Event(), pngs._save, set(), []
+def test_frame_files_are_written_on_another_thread_and_a_full_queue_holds_the_step(tmp_path, monkeypatch):
+    may_write, save, threads, taken = threading.Event(), frame_files._save, set(), []
 
     def held(*arguments):
         threads.add(threading.current_thread())
@@ -52,7 +52,7 @@ def test_pngs_are_written_on_another_thread_and_a_full_queue_holds_the_step(tmp_
             writer.write({"LdrColor": np.full((4, 4, 4), frame, dtype=np.uint8)})
             taken.append(frame)
 
-    monkeypatch.setattr(pngs, "_save", held)
+    monkeypatch.setattr(frame_files, "_save", held)
     writer, producer = rep.PytorchWriter(rep.PytorchListener(), tmp_path), threading.Thread(target=produce)
     producer.start()
     producer.join(0.5)
@@ -60,7 +60,7 @@ def test_pngs_are_written_on_another_thread_and_a_full_queue_holds_the_step(tmp_
     may_write.set()
     producer.join()
     writer.close()
-    assert waiting <= pngs.MOST_WAITING_FRAMES
+    assert waiting <= frame_files.MOST_WAITING_FRAMES
     assert len(list(tmp_path.iterdir())) == 30
     assert threads.isdisjoint([producer, threading.current_thread()])
 

@@ -15,6 +15,7 @@ from jostle.sim.formats.mjcf_options import Options
 from jostle.sim.formats.omissions import Omission, in_file
 from jostle.sim.formats.placeholders import Source
 from jostle.sim.formats.xml import read_xml
+from jostle.sim.looks.parts import RobotLooks
 from jostle.sim.model.importers.base import Notes, new_builder
 from jostle.sim.model.importers.mjcf import add_mjcf
 from jostle.sim.model.importers.skeleton import Skeleton
@@ -34,6 +35,7 @@ class Robot:
     omissions: list[Omission]
     options: Options
     is_mjcf: bool
+    looks: RobotLooks
 
 
 def import_robot(source: Source, prim_path: str) -> Robot:
@@ -65,7 +67,10 @@ def import_robot(source: Source, prim_path: str) -> Robot:
     builder.articulation_label[:] = [builder.body_label[body] for body in roots]
     own = {label: [name] for label, name in zip(builder.body_label, names, strict=True)}
     own |= {builder.joint_label[joint]: axes for joint, axes in notes.axis_names.items()}
-    return Robot(builder, links, own, in_file(source.file, notes.omissions), notes.options, bool(skeleton))
+    colors = {body: wp.vec3(*color) for body, color in notes.looks.colors.items() if body >= 0}
+    builder.custom_attributes["jostle:visual_color"].values = colors
+    omissions = in_file(source.file, notes.omissions)
+    return Robot(builder, links, own, omissions, notes.options, bool(skeleton), notes.looks)
 
 
 def _start(builder: Any, notes: Notes, skeleton: Skeleton, keyframe: str | None) -> bool:

@@ -16,6 +16,7 @@ from newton.solvers import SolverMuJoCo
 from jostle.errors import JostleError
 from jostle.sim.formats.mjcf_options import Options
 from jostle.sim.formats.omissions import Omission
+from jostle.sim.looks.parts import RobotLooks
 
 _CONTACT_OFFSET = 0.02
 """PhysX's default. Newton's own 0.1 m finds many contacts that never touch."""
@@ -24,6 +25,7 @@ _OF = newton.Model.AttributeFrequency
 _ADDED = {
     "body_damping": (_OF.BODY, wp.vec2, wp.vec2(0)),
     "body_speed_limit": (_OF.BODY, wp.vec2, wp.vec2(np.inf)),
+    "visual_color": (_OF.BODY, wp.vec3, wp.vec3(-1)),
     "from_mjcf": (_OF.SHAPE, wp.bool, False),
     "wrapped_axis": ("mujoco:tendon_joint", wp.int32, 0),
     "first_control": ("mujoco:actuator", wp.float32, 0.0),
@@ -38,6 +40,7 @@ No name may begin with "tendon_" or "pair_", for the MJCF importer would take it
 class Notes:
     """What an import finds beside the bodies."""
 
+    looks: RobotLooks
     omissions: list[Omission] = field(default_factory=list)
     options: Options = field(default_factory=dict)
     axis_names: dict[int, list[str]] = field(default_factory=dict)

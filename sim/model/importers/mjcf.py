@@ -15,10 +15,10 @@ from newton import Model, ShapeFlags
 from jostle.errors import JostleError
 from jostle.sim.formats import mjcf
 from jostle.sim.formats.coverage import mjcf as coverage
-from jostle.sim.formats.mjcf_defaults import resolve_defaults
 from jostle.sim.formats.mjcf_options import flag, read_options
 from jostle.sim.formats.omissions import Omission, left_out
 from jostle.sim.formats.xml import as_text, remove_all
+from jostle.sim.looks.mjcf import MjcfLooks
 from jostle.sim.model.importers.base import Notes, custom_values, importing, set_custom, set_inertial
 from jostle.sim.model.importers.skeleton import NUMBER, Skeleton
 
@@ -32,17 +32,18 @@ _NEWTON_READS = ("general", "motor", "position", "velocity", "intvelocity", "dam
 
 
 def add_mjcf(builder: Any, model: Element, file: Path, floating: bool | None) -> tuple[Notes, Skeleton]:
-    mjcf.resolve(model, file)
-    resolved = resolve_defaults(model)
-    notes = Notes([*coverage.omissions(model, resolved), *_odd_joints(model, resolved)], read_options(model))
-    notes.omissions += _mixed_frictions(model, resolved)
+    resolution = mjcf.resolve(model, file)
+    resolved = resolution.attributes
+    omissions = [*coverage.omissions(model, resolved), *_odd_joints(model, resolved)]
+    omissions += _mixed_frictions(model, resolved)
+    options = read_options(model)
     elements = list(model.iter())
     for number, element in enumerate(elements):
         element.set(NUMBER, str(number))
     for kind, frequency in _NUMBERED.items():
         own = builder.CustomAttribute(kind, dtype=int, frequency=frequency, mjcf_attribute_name=NUMBER)
         builder.add_custom_attribute(own)
-    with importing(notes.omissions):
+    with importing(omissions):
         builder.add_mjcf(
             as_text(_for_newton(model, resolved)),
             floating=floating,
@@ -65,7 +66,9 @@ def add_mjcf(builder: Any, model: Element, file: Path, floating: bool | None) ->
     _route_tendons(builder, model, places)
     if _has_no_contacts(model):
         _switch_contacts_off(builder)
-    notes.axis_names = _axis_names(builder, model, places)
+    bodies = {element: index for element, index in places.items() if element.tag == "body"}
+    looks = MjcfLooks(model, file, resolution).of_bodies(bodies)
+    notes = Notes(looks, omissions, options, _axis_names(builder, model, places))
     skeleton = Skeleton(builder, model, resolved, places)
     notes.omissions += skeleton.correct_builder()
     return notes, skeleton

@@ -15,6 +15,7 @@ from jostle.sim.formats import urdf
 from jostle.sim.formats.coverage import urdf as coverage
 from jostle.sim.formats.omissions import Omission, left_out
 from jostle.sim.formats.xml import as_text
+from jostle.sim.looks.urdf import UrdfLooks
 from jostle.sim.model.importers.base import Notes, importing, set_inertial
 
 _ELEMENT = "jostle_collision"
@@ -29,16 +30,18 @@ _ARRAYS = {
 
 
 def add_urdf(builder: Any, robot: Element, file: Path, floating: bool | None) -> Notes:
+    looks = UrdfLooks(robot, file)
     urdf.resolve(robot, file)
-    notes = Notes([*coverage.omissions(robot), *urdf.settle_ranges(robot)])
+    omissions = [*coverage.omissions(robot), *urdf.settle_ranges(robot)]
     surfaces = urdf.surfaces(robot)
     robot.attrib.pop("name", None)  # it would stand before each link's name
     _number_collisions(builder, robot)
-    with importing(notes.omissions):
+    with importing(omissions):
         # The convex hulls of a URDF's links often overlap, and the format cannot exclude such pairs.
         builder.add_urdf(as_text(robot), floating=floating, enable_self_collisions=False)
     numbers = builder.custom_attributes.pop(_ELEMENT).values
     names, shapes = list(builder.body_label), Counter(builder.shape_body)
+    notes = Notes(looks.of_bodies(names), omissions)
     for name, own in surfaces.items():
         if name not in names:
             notes.omissions.append(
