@@ -184,11 +184,9 @@ def randomized(command: list[str], engine: str) -> str:
     """`jostle run` warns of an env that diverges, and fails on a value that is not finite."""
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as log:
         status = jostle([*command, "--engine", engine, "--steps", "1000", "--num-envs", "4", "--seed", "0"])
-    said = [line for line in log.getvalue().splitlines() if line.startswith(("warning", "jostle: error"))]
-    return (
-        "; ".join(line for line in said if "exactly as it is written" not in line)
-        or ("finite", "failed")[status]
-    )
+    if status:
+        return "refused" if "engine has no" in log.getvalue() else "failed"
+    return "diverged" if "diverge" in log.getvalue() else "finite"
 
 
 def main() -> None:

@@ -1,11 +1,14 @@
 """Envs with a ball and a camera, and where in an image a point must be."""
 
+import functools
+
 import numpy as np
 from pxr import Gf, UsdGeom
 from scipy.spatial.transform import Rotation
 
 import jostle as dr
 from jostle.cloner import GridCloner
+from jostle.cloner import stage as stages
 from jostle.sim import CameraView, DynamicSphere, RigidPrimView, get_current_stage
 from worlds import ENV, keep_apart, start
 
@@ -32,6 +35,16 @@ def studio(engine, before_cloning=lambda: None, **options):
     cloner.clone(ENV, envs)
     keep_apart(world, envs)
     return world, RigidPrimView("/World/envs/*/ball", "balls"), CameraView(CAMERAS, "cameras")
+
+
+_studio = functools.cache(studio)
+
+
+def shared_studio(engine, monkeypatch):
+    world, balls, cameras = _studio(engine)
+    monkeypatch.setattr(stages, "_current", world._record)
+    world.reset()
+    return world, balls, cameras
 
 
 def watch(pattern=CAMERAS, **options):

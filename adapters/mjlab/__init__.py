@@ -3,6 +3,7 @@
 This module does not import mjlab, because importing mjlab loads the packages of tasks, which import this.
 """
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -10,6 +11,8 @@ from jostle.adapters.graphs import GraphSource, as_graph
 from jostle.adapters.mjlab import events
 from jostle.adapters.mjlab.runner import RandomizerCheckpoints
 from jostle.errors import JostleTypeError, missing_package, show
+from jostle.graph.graph import Graph
+from jostle.nodes.attributes import ATTRIBUTES
 from jostle.runtime import Randomizer
 
 __all__ = ["attach", "randomizer_of", "with_checkpoints"]
@@ -26,9 +29,9 @@ def attach(
 ) -> Config:
     """Add a graph to a task's config, as three event terms. It replaces a graph that was attached before.
 
-    The graph's views are the scene's entities. What they hold after mjlab's start-up events is their default.
-    The signals are `actions`, `observations` for the actor's group, `observations/GROUP` and
-    `observations/GROUP/TERM`.
+    The graph's views are the scene's entities and camera sensors. What they hold after mjlab's start-up
+    events is their default. The signals are `actions`, `observations` for the actor's group,
+    `observations/GROUP` and `observations/GROUP/TERM`.
 
     Args:
         env_cfg: A `ManagerBasedRlEnvCfg`. It is changed in place.
@@ -57,7 +60,8 @@ def attach(
         raise JostleTypeError(f"env_cfg must be a ManagerBasedRlEnvCfg, got {show(env_cfg)}")
     if score is not None and not callable(score):
         raise JostleTypeError(f"score must be a function or None, got {show(score)}")
-    params = events.graph_params(as_graph(graph)) | ({"score": score} if score else {})
+    graph = as_graph(graph)
+    params = events.graph_params(graph) | ({"score": score} if score else {})
     if entities is not None:
         if not isinstance(entities, Mapping):
             raise JostleTypeError(f"entities must map views' names to entities' names, got {show(entities)}")
@@ -69,7 +73,17 @@ def attach(
     }
     theirs = {name: term for name, term in terms.items() if name not in ours}
     setattr(env_cfg, "events", {events.BEFORE_RESET: ours[events.BEFORE_RESET], **theirs, **ours})  # noqa: B010
+    _set_spec_fn(getattr(env_cfg, "scene"), graph, params)  # noqa: B009
     return env_cfg
+
+
+def _set_spec_fn(scene: Any, graph: Graph, params: dict[str, Any]) -> None:
+    if getattr(scene.spec_fn, "func", None) is events.add_looks:
+        scene.spec_fn = scene.spec_fn.keywords["before"]
+    rows = (ATTRIBUTES.get(graph.views[write.view].kind, {}).get(write.attribute) for write in graph.writes)
+    if graph.enabled and any(row and row.is_visual for row in rows):
+        own = {name: value for name, value in params.items() if name != "score"}
+        scene.spec_fn = functools.partial(events.add_looks, params=own, before=scene.spec_fn)
 
 
 def randomizer_of(env: Any) -> Randomizer:

@@ -98,6 +98,19 @@ def before_reset(env: Any, env_ids: Any) -> None:
     term_of(env).randomizer()
 
 
+def add_looks(spec: Any, *, params: dict[str, Any], before: Any) -> None:
+    """A scene's `spec_fn`. `before` is the one that the scene had."""
+    from jostle.adapters.mjwarp.spec import prepare_spec
+
+    if before:
+        before(spec)
+    graph, entities = _graph_of(params["graph"], params["handle"]), params.get("entities", {})
+    prefixes = {view: f"{entities.get(view, view)}/" for view in graph.views}
+    prepare_spec(
+        spec, graph, prefixes | {view: "terrain" for view, own in prefixes.items() if own == "terrain/"}
+    )
+
+
 def term_of(env: Any) -> Randomize:
     manager = getattr(getattr(env, "unwrapped", None), "event_manager", None)
     if manager is None:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from jostle.adapters.mjwarp.arrays import WarpArrays
+from jostle.adapters.mjwarp.optics import CameraView, lack, surroundings
 from jostle.adapters.mujoco.items import Items, items_with_prefix
 from jostle.adapters.mujoco.places import Term
 from jostle.adapters.mujoco.table import Table
 from jostle.adapters.mujoco.view import GravityView, MujocoView, kind_for, written_by
 from jostle.errors import unknown
 from jostle.graph.graph import Graph
-from jostle.nodes.attributes import SIMULATION_VIEW
+from jostle.nodes.attributes import CAMERA, SIMULATION_VIEW
 from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.runtime.arrays.interop import to_numpy
@@ -40,14 +41,19 @@ def scene_views(env: Any, graph: Graph, renamed: Mapping[str, str]) -> Iterator[
             raise unknown("view", view, graph.views)
         if entity not in env.scene.entities:
             raise unknown("entity", entity, env.scene.entities)
-    arrays, written = _SceneArrays(env.sim), written_by(graph, [*env.scene.entities, *renamed])
+    cameras = {name: own for name, own in env.scene.sensors.items() if hasattr(own, "camera_idx")}
+    arrays, written = _SceneArrays(env.sim), written_by(graph, [*env.scene.entities, *cameras, *renamed])
     has_floors = not any(
         renamed.get(name, name) == "terrain" and "material_properties" in own for name, own in written.items()
     )
 
     def view_of(name: str) -> View:
         if name == SIMULATION_VIEW:
-            return _gravity_view(env, arrays)
+            return _WorldView(env, arrays, written[name])
+        if name in cameras and (graph.views[name].kind == CAMERA or name not in env.scene.entities):
+            own = cameras[name]
+            size = (own.cfg.width, own.cfg.height) if "field_of_view" in written[name] else None
+            return CameraView(name, arrays, own.camera_idx, size)
         entity = renamed.get(name, name)
         items = _items(arrays.mj, entity, env.scene.entities[entity])
         table = Table(arrays, items, _controllers(arrays, items, env.scene.entities[entity]))
@@ -121,10 +127,16 @@ class _EntityView(MujocoView):
         return super()._default(field)
 
 
-def _gravity_view(env: Any, arrays: _SceneArrays) -> View:
+class _WorldView(GravityView):
     """An entity's projected gravity comes from a direction of its own."""
-    entities = env.scene.entities.values()
-    return GravityView(arrays, [Direction(arrays.wrap(entity.data.gravity_vec_w)) for entity in entities])
+
+    def __init__(self, env: Any, arrays: _SceneArrays, written: Collection[str]) -> None:
+        entities = env.scene.entities.values()
+        super().__init__(arrays, [Direction(arrays.wrap(entity.data.gravity_vec_w)) for entity in entities])
+        self._fields = {**self._fields, **surroundings(arrays, written)}
+
+    def _lack(self, attribute: str) -> str:
+        return lack(attribute)
 
 
 def _items(mj: Any, name: str, entity: Any) -> Items:

@@ -1,7 +1,7 @@
 """The arrays of a mujoco-warp model, with a row for each world."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import mujoco_warp
@@ -9,8 +9,10 @@ import numpy as np
 import warp as wp
 
 from jostle.adapters.mjwarp.constants import Constants
+from jostle.adapters.mjwarp.looks import of_bodies
 from jostle.adapters.mujoco.arrays import DERIVED, STATE, ModelArrays
 from jostle.errors import JostleError
+from jostle.nodes.value import Array
 from jostle.runtime.arrays.device import ordered_with_torch, quiet_warp
 from jostle.runtime.views.memory_cells import Cells
 
@@ -43,6 +45,14 @@ class WarpArrays(ModelArrays):
                 mujoco_warp.kinematics(self.model, self.data)
 
         return self.wrap(self.data.xquat), refresh
+
+    def looks(self, bodies: Array) -> dict[str, Callable[[], Any]]:
+        own = cache(lambda: of_bodies(self, bodies))
+        return {
+            "color": lambda: own().color(),
+            "texture": lambda: own().texture(),
+            "texture_scale": lambda: own().texture_scale(),
+        }
 
     def refresh(self) -> None:
         self._constants.refresh()

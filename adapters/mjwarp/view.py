@@ -6,11 +6,12 @@ import mujoco
 import mujoco_warp
 
 from jostle.adapters.mjwarp.arrays import WarpArrays
-from jostle.adapters.mujoco.items import Patterns, pick_items
+from jostle.adapters.mjwarp.optics import CameraView, lack, surroundings
+from jostle.adapters.mujoco.items import Patterns, name_of, pick_items
 from jostle.adapters.mujoco.table import Table
 from jostle.adapters.mujoco.view import MujocoView
-from jostle.errors import JostleError, JostleTypeError
-from jostle.nodes.attributes import SIMULATION_VIEW
+from jostle.errors import JostleError, JostleTypeError, unknown
+from jostle.nodes.attributes import ATTRIBUTES, SIMULATION, SIMULATION_VIEW
 from jostle.nodes.parameters import Text
 from jostle.runtime.arrays.device import quiet_warp
 from jostle.runtime.views.array_view import ArrayView
@@ -19,7 +20,7 @@ from jostle.runtime.views.array_view import ArrayView
 class MujocoWarpView(MujocoView):
     """`dof_names`, `body_names`, `geom_names` and `tendon_names` give the order of an attribute's items.
 
-    `world` is a second view, of each world's gravity.
+    `world` is a second view, of each world's gravity, light and ground.
     """
 
     def __init__(
@@ -30,7 +31,34 @@ class MujocoWarpView(MujocoView):
         with quiet_warp():
             arrays = WarpArrays(mj, model, data)
             super().__init__(name, Table(arrays, items))
-            self.world = ArrayView(SIMULATION_VIEW, gravity=arrays.expanded("opt.gravity"))
+            self.world = _World(arrays)
+
+    def camera(self, camera: str, context: Any = None, name: str = "camera") -> CameraView:
+        """A view of one of the model's cameras. `field_of_view` needs the render context."""
+        arrays = self._table.arrays
+        names = [name_of(arrays.mj.camera(index)) for index in range(arrays.mj.ncam)]
+        if camera not in names:
+            raise unknown("camera", camera, names)
+        if context is not None and not isinstance(context, mujoco_warp.RenderContext):
+            raise JostleTypeError(f"context must be a RenderContext, got a {type(context).__name__}")
+        index, resolution = names.index(camera), None
+        if context and not context.use_precomputed_rays:
+            sizes = dict(zip(context.cam_id_map.numpy().tolist(), context.cam_res.numpy(), strict=True))
+            resolution = tuple(sizes[index]) if index in sizes else None
+        why = "give `camera` a context that renders this camera, with use_precomputed_rays=False"
+        with quiet_warp():
+            return CameraView(name, arrays, index, resolution, why)
+
+
+class _World(ArrayView):
+    def __init__(self, arrays: WarpArrays) -> None:
+        super().__init__(SIMULATION_VIEW, gravity=arrays.expanded("opt.gravity"))
+        self._fields = {**self._fields, **surroundings(arrays)}
+
+    def _having(self, attribute: str) -> Any:
+        if attribute in ATTRIBUTES[SIMULATION] and attribute not in self._fields:
+            raise self._refusal(attribute, lack(attribute))
+        return super()._having(attribute)
 
 
 def _check_models(mj: Any, model: Any, data: Any) -> None:

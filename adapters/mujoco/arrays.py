@@ -83,6 +83,10 @@ class ModelArrays(ABC):
 
         return self.wrap(turns), refresh
 
+    def looks(self, bodies: Array) -> dict[str, Callable[[], Any]]:
+        """For a renderer that shows each env its own way: what makes the place of each visual attribute."""
+        return {}
+
     def further_links(self, width: int) -> Sequence[Link]:
         """Links that every field gets."""
         return ()

@@ -23,6 +23,7 @@ class Place(NamedTuple):
     """The items, if they are not all of the view's."""
     thresholds: Sequence[Threshold] = ()
     pose: Pose | None = None
+    texture_ids: frozenset[int] | None = None
 
 
 class Term(NamedTuple):

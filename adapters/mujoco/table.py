@@ -48,7 +48,7 @@ class Table:
         if items.joints.names:
             self._makers |= self._of_joints(Drives(arrays, items.joints, controllers))
         if items.bodies.names:
-            self._makers |= self._of_bodies()
+            self._makers |= self._of_bodies() | arrays.looks(items.bodies.ids)
         if items.tendons.names:
             self._makers |= self._of_tendons()
         if items.geoms.names:
@@ -70,6 +70,14 @@ class Table:
         if name in _INERTIAL:
             links.append(self.arrays.dirty_link(width))
         field = table_field(row, place.cells, links=links, thresholds=place.thresholds, pose=place.pose)
+        if row.is_visual:
+            is_bare = self._mj.body_geomnum[items.bodies.ids] == 0
+            bare = frozenset(np.array(items.bodies.names)[is_bare].tolist())
+            why = "none of these bodies has a geom"
+            field = replace(field, texture_ids=place.texture_ids, idle_labels=bare, idle_reason=why)
+            return (
+                replace(field, refusal=why) if is_bare.all() else _labelled(field, place, items.bodies.names)
+            )
         if per == "shape":
             field = replace(field, ignored_elements=friction.IGNORED if row.item == 3 else ())
             by_geom = _labelled(field, place, items.geoms.names)

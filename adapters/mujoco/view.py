@@ -22,7 +22,9 @@ from jostle.runtime.views.links import Link
 from jostle.runtime.views.table_fields import table_field
 from jostle.runtime.views.view import View
 
+_NO_RENDERER = "only mujoco-warp and mjlab render each env with looks of its own"
 _LACKS = {
+    **dict.fromkeys(["color", "texture", "texture_scale"], _NO_RENDERER),
     **dict.fromkeys(["position", "orientation"], "its root has no free joint, and is no mocap body"),
     **dict.fromkeys(["linear_velocity", "angular_velocity", "velocity"], "its root has no free joint"),
     "motor_gears": "no motor drives one of its joints. A servo has stiffness. Motors on tendons are left out",
@@ -84,7 +86,7 @@ class GravityView(FieldView):
         return self._engine
 
     def _lack(self, attribute: str) -> str:
-        return "the adapter randomizes physics only"
+        return _NO_RENDERER
 
 
 def written_by(graph: Graph, known: Iterable[str]) -> dict[str, set[str]]:

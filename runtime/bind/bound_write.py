@@ -10,6 +10,7 @@ import numpy as np
 from jostle.errors import JostleError, located, unknown
 from jostle.graph.graph import Graph, WriteSpec
 from jostle.graph.shapes import Shapes
+from jostle.graph.textures.writes import drawn_ids
 from jostle.nodes.attributes import DELAY, NOISE, SIGNAL
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array, Span
@@ -135,6 +136,12 @@ class BoundWrite(Slice):
                         f"{node.kind.name} gives positions, and {self.spec.attribute} holds none"
                     )
                 node.kind.check_width(node.params, self.width)
+            held = self.field.texture_ids
+            if held is not None and (lacking := set(drawn_ids(self.spec.value)) - held - {0}):
+                raise JostleError(
+                    f"the model has no texture {min(lacking):.0f}. It has those of the graph that add_looks "
+                    "or attach was given, before it was compiled"
+                )
 
     def _labelled(self, field: Field) -> Field:
         (selector,) = self.spec.selection

@@ -74,6 +74,8 @@ class Field:
     pose: Pose | None = None
     on_bind: Callable[[], None] | None = None
     """Called when a graph takes it up, for an engine that makes room for its values only then."""
+    texture_ids: frozenset[int] | None = None
+    """For a renderer that holds a fixed set of textures: those."""
 
     @property
     def encoding(self) -> Encoding | None:

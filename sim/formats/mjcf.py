@@ -14,6 +14,7 @@ from jostle.sim.formats.xml import remove_all
 
 _UNREAD = ("attach", "replicate", "composite", "flexcomp")
 """Elements that the importer would pass over in silence."""
+_Attributes = Mapping[Element, Mapping[str, str]]
 
 
 class Resolution(NamedTuple):
@@ -34,7 +35,7 @@ def resolve(model: Element, file: Path) -> Resolution:
     missing = _find_files(model, file, homes)
     attributes, lost = resolve_defaults(model), dict[Element, str]()
     for asset, tried in missing.items():
-        lost |= _drop_mesh(model, asset, attributes, tried)
+        lost |= _drop_asset(model, asset, attributes, tried)
     looks = [copy.deepcopy(texture) for texture in model.iterfind("asset/texture")]
     for material in model.iterfind("asset/material"):
         looks.append(own := copy.deepcopy(material))
@@ -66,33 +67,33 @@ def _find_files(model: Element, file: Path, homes: Mapping[Element, Path]) -> di
     return missing
 
 
-def _drop_mesh(
-    model: Element, asset: Element, attributes: Mapping[Element, Mapping[str, str]], tried: Path
-) -> dict[Element, str]:
-    """A missing mesh can be done without, if its geoms neither collide nor weigh anything."""
-    name, file = asset.get("name") or tried.stem, asset.attrib["file"]
+def only_seen(model: Element, attributes: _Attributes) -> dict[Element, Element]:
+    """The geoms with a mesh that neither collide nor weigh anything, each with its body."""
     parents = {child: parent for parent in model.iter() for child in parent}
     paired = {text for pair in model.iterfind("contact/pair") for text in pair.attrib.values()}
     from_geoms = any(own.get("inertiafromgeom") == "true" for own in model.iter("compiler"))
-    lost = {}
-    for geom in [
-        geom for geom, own in attributes.items() if geom.tag == "geom" and own.get(asset.tag) == name
-    ]:
+    found = {}
+    for geom in (geom for geom in model.iterfind("worldbody//geom") if "mesh" in attributes.get(geom, ())):
         own, body = attributes[geom], parents[geom]
         while body.tag == "frame":
             body = parents[body]
-        collides = not _is_zero(own.get("contype")) or not _is_zero(own.get("conaffinity"))
+        is_solid = not (_is_zero(own.get("contype")) and _is_zero(own.get("conaffinity")))
         is_weighed = body.tag == "body" and (from_geoms or body.find("inertial") is None)
-        if (
-            collides
-            or own.get("name") in paired
-            or (is_weighed and not _is_zero(own.get("mass", own.get("density"))))
-        ):
-            raise JostleError(f"the {asset.tag} {file!r} is not a file here: tried {tried}")
-        parents[geom].remove(geom)
-        lost[body] = file
-    parents[asset].remove(asset)
-    return lost
+        has_mass = is_weighed and not _is_zero(own.get("mass", own.get("density")))
+        if not (is_solid or has_mass or own.get("name") in paired):
+            found[geom] = body
+    return found
+
+
+def _drop_asset(model: Element, asset: Element, attributes: _Attributes, tried: Path) -> dict[Element, str]:
+    """A missing mesh can be done without, if it is only seen."""
+    name, file, bodies = asset.get("name") or tried.stem, asset.attrib["file"], only_seen(model, attributes)
+    users = [geom for geom, own in attributes.items() if geom.tag == "geom" and own.get(asset.tag) == name]
+    if any(geom not in bodies for geom in users):
+        raise JostleError(f"the {asset.tag} {file!r} is not a file here: tried {tried}")
+    for parent in list(model.iter()):
+        parent[:] = [child for child in parent if child is not asset and child not in users]
+    return {bodies[geom]: file for geom in users}
 
 
 def _is_zero(text: str | None) -> bool:

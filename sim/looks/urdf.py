@@ -3,7 +3,8 @@
 import copy
 import functools
 import logging
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -30,6 +31,7 @@ class UrdfLooks:
             own.get("name"): own for own in reversed(list(self._robot.iter("material"))) if len(own)
         }
         self._scenes, self._images = functools.cache(_read_scene), functools.cache(_read_image)
+        self._textures: dict[tuple[Any, ...], Array] = {}
 
     def of_bodies(self, names: Sequence[str]) -> RobotLooks:
         links = {link.get("name"): link.findall("visual") for link in self._robot.findall("link")}
@@ -47,6 +49,7 @@ class UrdfLooks:
             except (JostleError, ValueError) as error:
                 found.fallen_back.add(body)
                 found.problems.append(f"link {names[body]} shows its collision shapes: {error}")
+        self._scenes.cache_clear()
         return found
 
     def _material(self, visual: Element) -> Element:
@@ -77,11 +80,21 @@ class UrdfLooks:
                 problems.append(f"a texture is left out: {error}")
         for shape in visual.iterfind("geometry/*") if opacity else ():
             if shape.tag == "mesh":
-                scene = self._scenes(self._found(shape.get("filename", "")))
+                scene, missing = self._scenes(self._found(shape.get("filename", "")))
+                problems += [f"a texture is left out: {name!r} is not a file here" for name in missing]
                 scale = np.broadcast_to(_numbers(shape, "scale", "1"), 3)
-                yield from _mesh_parts(scene, scale, Part(body, pose, 0, (), tuple(color), None, texture))
+                yield from _mesh_parts(
+                    scene, scale, Part(body, pose, 0, (), tuple(color), None, texture), self._pixels
+                )
             else:
                 yield Part(body, pose, *_primitive(shape), tuple(color), None, texture)
+
+    def _pixels(self, image: Any) -> Array:
+        """Many meshes often have one large image, each as a copy of its own."""
+        key = image.mode, image.size, zlib.crc32(image.tobytes()), repr(image.getpalette())
+        if key not in self._textures:
+            self._textures[key] = images.pixels_of(image)
+        return self._textures[key]
 
     def _found(self, named: str) -> Path:
         if (file := find_file(named, self._robot, self._file.parent)) is None:
@@ -107,31 +120,41 @@ def _read_image(file: Path) -> Array:
         return images.decode(images.read_file(file))
 
 
-def _read_scene(file: Path) -> Any:
+def _read_scene(file: Path) -> tuple[Any, list[str]]:
+    """With the images that it names and that are missing."""
     import trimesh
+
+    missing = []
+
+    class Resolver(trimesh.resolvers.FilePathResolver):  # type: ignore[misc]
+        def get(self, name: str) -> bytes:
+            if found := find_file(name, Element("robot"), file.parent):
+                return images.read_file(found)
+            missing.extend([name] * name.lower().endswith(images.SUFFIXES))
+            raise FileNotFoundError(name)
 
     logger = logging.getLogger("trimesh")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        scene = trimesh.load_scene(file, process=False)
+        scene = trimesh.load_scene(file, resolver=Resolver(file), process=False)
     except Exception as error:  # each format's reader has its own ways to fail
         raise JostleError(f"{file.name} cannot be read: {error}") from error
     finally:
         logger.setLevel(level)
     if not any(len(getattr(own, "faces", ())) for own in scene.geometry.values()):
         raise JostleError(f"{file.name} holds no triangles")
-    return scene
+    return scene, missing
 
 
-def _mesh_parts(scene: Any, scale: Array, plain: Part) -> Iterator[Part]:
+def _mesh_parts(scene: Any, scale: Array, plain: Part, pixels_of: Callable[[Any], Array]) -> Iterator[Part]:
     """A mesh's own material counts. `plain` has the URDF's, for a mesh with none."""
     for node in scene.graph.nodes_geometry:
         matrix, name = scene.graph[node]
         if not len(getattr(mesh := scene.geometry[name], "faces", ())):
             continue
         matrix = np.diag([*scale, 1]) @ matrix
-        color, texture = _own_material(mesh.visual)
+        color, image = _own_material(mesh.visual)
         normals = mesh.vertex_normals @ np.linalg.pinv(matrix[:3, :3])
         uvs = getattr(mesh.visual, "uv", None)
         corners = {
@@ -140,11 +163,11 @@ def _mesh_parts(scene: Any, scale: Array, plain: Part) -> Iterator[Part]:
             "uvs": uvs if uvs is not None and len(uvs) == len(normals) else None,
         }
         faces = mesh.faces[:, ::-1] if np.linalg.det(matrix) < 0 else mesh.faces
-        texture = plain.texture if texture is None else texture
+        texture = plain.texture if image is None else pixels_of(image)
         yield mesh_part(plain.body, plain.pose, color or plain.color, corners, faces, texture)
 
 
-def _own_material(visual: Any) -> tuple[Color | None, Array | None]:
+def _own_material(visual: Any) -> tuple[Color | None, Any]:
     if visual.kind != "texture":
         return (tuple((visual.main_color[:3] / 255).tolist()) if visual.defined else None), None
     material = visual.material
@@ -158,4 +181,4 @@ def _own_material(visual: Any) -> tuple[Color | None, Array | None]:
     if image is None:
         return color, None
     is_stated = is_pbr or "kd" in getattr(material, "kwargs", ())
-    return color if color and is_stated else _WHITE, images.pixels_of(image)
+    return color if color and is_stated else _WHITE, image

@@ -1,5 +1,6 @@
 """SolverMuJoCo, with the physics that it lacks added to its step."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,7 +37,11 @@ class PlainSolver(SolverMuJoCo):  # type: ignore[misc]
     def __init__(self, model: Any, options: Options, **sizes: int) -> None:
         self.options = options
         own = {name: value for name, value in options.items() if name in SOLVER_OPTIONS}
-        super().__init__(model, enable_multiccd=options.get("multiccd"), **_OPTIONS | own | sizes)
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", ".*is changed from .* following an MjWarp requirement"
+            )  # it grows
+            super().__init__(model, enable_multiccd=options.get("multiccd"), **_OPTIONS | own | sizes)
 
     def _init_tendons(self, model: Any, spec: Any, joint_mapping: Any, *others: Any) -> Any:
         model, joint_mapping = with_a_joint_per_entry(model, spec, joint_mapping)

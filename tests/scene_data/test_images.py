@@ -1,7 +1,5 @@
 """What a graph draws is what the cameras see."""
 
-import functools
-
 import numpy as np
 import pytest
 from pxr import Gf, UsdGeom, UsdLux
@@ -16,6 +14,7 @@ from cameras import (
     images_of,
     is_colorful,
     project,
+    shared_studio,
     snap,
     studio,
     watch,
@@ -45,15 +44,10 @@ from jostle.sim import (
 )
 from worlds import ENGINES, ENV, step
 
-_studio = functools.cache(studio)
-
 
 @pytest.fixture(params=ENGINES)
 def scene(request, monkeypatch):
-    world, balls, cameras = _studio(request.param)
-    monkeypatch.setattr(stages, "_current", world._record)
-    world.reset()
-    return world, balls, cameras
+    return shared_studio(request.param, monkeypatch)
 
 
 def everything(world, balls, cameras):
@@ -113,7 +107,7 @@ def test_a_stop_restores_the_looks_and_a_checkpoint_brings_them_back(scene):
     np.testing.assert_array_equal(snap(world), drawn)
 
 
-def test_the_light_is_one_for_all_and_casts_the_shadow_along_its_direction(scene):
+def test_each_envs_light_casts_the_shadow_along_its_direction(scene):
     world, balls, cameras = scene
     with dr.trigger.on_rl_frame(COUNT, seed=1) as graph, dr.gate.on_env_reset():
         direction = uniform([-1.6, -0.8, -2], [-1.2, -0.4, -2])
@@ -132,8 +126,8 @@ def test_the_light_is_one_for_all_and_casts_the_shadow_along_its_direction(scene
         # The sky gives 0.3, and a shadow keeps 30% of the sun.
         ratios = ((floors + 0.055) / (shadows + 0.055)) ** 2.4  # from sRGB
         np.testing.assert_allclose(ratios, (0.3 + sun) / (0.3 + 0.3 * sun), rtol=0.06)
-        seen.append(intensity[0, 0])
-    assert seen[0] != seen[1] == seen[2]
+        seen.append(intensity[:3, 0])
+    assert np.diff(seen, axis=0).astype(bool).tolist() == [[True, True, False], [False, True, False]]
 
 
 def test_a_camera_that_is_set_by_hand_looks_that_way(scene):

@@ -80,6 +80,9 @@ def _for_newton(model: Element, resolved: _Resolved) -> Element:
     for original, element in zip(model.iter(), own.iter(), strict=True):
         if original in resolved and original not in actuators:
             element.attrib = {**resolved[original], NUMBER: element.attrib[NUMBER]}
+    unread = {geom.get(NUMBER) for geom in mjcf.only_seen(model, resolved)}
+    for holder in list(own.iter()):
+        holder[:] = [child for child in holder if child.get(NUMBER) not in unread]
     for default in own.findall("default"):
         remove_all(default, "joint", "geom", "site", "tendon", "equality", "pair", "mesh")
     if _has_no_contacts(model):
@@ -120,6 +123,9 @@ def _floats(text: str) -> list[float]:
 
 def _odd_joints(model: Element, resolved: _Resolved) -> Iterator[Omission]:
     spelled = Counter(joint.get("name", "").replace("-", "_") for joint in model.iterfind("worldbody//joint"))
+    for tie in model.iterfind("equality/joint"):
+        what = "an <equality> of joints is firm on physx, where MuJoCo's yields under load"
+        yield Omission(what, f"joint {tie.get('joint1')}", "physx")
     for body in model.iter("body"):
         joints = [resolved.get(joint, joint.attrib) for joint in body.findall("joint")]
         for own in joints:
