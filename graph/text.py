@@ -54,4 +54,6 @@ def options(write: WriteSpec) -> list[str]:
 def _literal(value: Any) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join([*map(_literal, value[:_MOST_ITEMS]), *['...'] * (len(value) > _MOST_ITEMS)])}]"
+    if isinstance(value, float) and value.is_integer() and 1e6 < value <= 2**24 and value % 100:
+        return f"{value:.0f}"  # as the id of a texture, which needs all its digits
     return f"{value:g}" if isinstance(value, float) else repr(value)

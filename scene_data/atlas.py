@@ -11,7 +11,7 @@ from jostle.scene_data.visuals import Array
 
 wp.set_module_options({"enable_backward": False})
 
-_MOST_LEVELS = 25
+_MOST_LEVELS, _ROOTS = 25, 4096
 
 
 @wp.struct
@@ -21,6 +21,8 @@ class AtlasData:
     """For each texture, at each halving of its size: its first texel, its width and its height."""
     linear: wp.array[float]
     """What each byte of sRGB stands for."""
+    bytes: wp.array[wp.uint8]
+    """The inverse, by the square root of the light. Three powers a pixel would take a fifth of a frame."""
     ids: wp.array[float]
     """Of the textures that a graph can draw, in ascending order. They have the first slots."""
 
@@ -48,6 +50,9 @@ class Atlas:
         self.data.levels = wp.array(levels, dtype=wp.vec3i, shape=levels.shape[:2], device=device)
         linear = np.where(shades <= 0.04045, shades / 12.92, ((shades + 0.055) / 1.055) ** 2.4)
         self.data.linear = wp.array(linear, dtype=float, device=device)
+        light = np.linspace(0, 1, _ROOTS + 1) ** 2
+        shades = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+        self.data.bytes = wp.array(np.rint(255 * shades), dtype=wp.uint8, device=device)
         self.data.ids = wp.array(ids, dtype=float, device=device)
 
 
@@ -58,6 +63,12 @@ def slot_of(atlas: AtlasData, number: float) -> int:
         return -1
     slot = wp.lower_bound(atlas.ids, number)
     return int(wp.where(atlas.ids[slot] == number, slot, -1))
+
+
+@wp.func
+def byte(atlas: AtlasData, light: float) -> wp.uint8:
+    """In sRGB."""
+    return atlas.bytes[wp.clamp(int(wp.sqrt(wp.min(light, 1.0)) * float(_ROOTS) + 0.5), 0, _ROOTS)]
 
 
 @wp.func

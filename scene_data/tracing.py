@@ -7,7 +7,7 @@ import warp as wp
 from newton import GeoType
 from newton._src.geometry import raycast
 
-from jostle.scene_data.atlas import AtlasData, sample, slot_of
+from jostle.scene_data.atlas import AtlasData, byte, sample, slot_of
 from jostle.scene_data.poses import EnvRow, env_color
 from jostle.scene_data.visuals import AMBIENT, BACKGROUND, LIGHT_COLOR, LIGHT_DIRECTION, LIGHT_INTENSITY
 
@@ -78,6 +78,7 @@ class Shot:
     sun: wp.vec3
     ambient: float
     background: wp.vec4ub
+    is_finite: int
 
 
 @wp.struct
@@ -104,12 +105,6 @@ class _Hit:
 @wp.func
 def _linear(shade: float) -> float:
     return float(wp.where(shade <= 0.04045, shade / 12.92, wp.pow((shade + 0.055) / 1.055, 2.4)))
-
-
-@wp.func
-def _byte(light: float) -> wp.uint8:
-    shade = wp.where(light <= 0.0031308, 12.92 * light, 1.055 * wp.pow(light, 1.0 / 2.4) - 0.055)
-    return wp.uint8(255.0 * wp.clamp(shade, 0.0, 1.0) + 0.5)
 
 
 @wp.kernel
@@ -149,6 +144,9 @@ def prepare_shots(
     shot.turn = wp.quat_to_matrix(poses[view].q)
     shot.eye = poses[view].p
     shot.pitch = 1.0 / (focal_lengths[view] * float(width))
+    shot.is_finite = wp.where(
+        wp.isfinite(shot.turn) and wp.isfinite(shot.eye) and wp.isfinite(shot.pitch), 1, 0
+    )
     shot.to_light = -wp.normalize(env_color(row, LIGHT_DIRECTION))
     shot.sun = _SUN * row[LIGHT_INTENSITY] * env_color(row, LIGHT_COLOR)
     shot.ambient = row[AMBIENT]
@@ -167,7 +165,7 @@ def _nearest(scene: Scene, world: int, start: wp.vec3, way: wp.vec3, farthest: f
     hit = _Hit()
     hit.shape = -1
     hit.distance = farthest
-    for group in range(2):
+    for group in range(int(2)):  # not unrolled
         root = scene.roots[wp.where(group == 0, world, scene.roots.shape[0] - 1)]
         if root >= 0:
             query, leaf = wp.bvh_query_ray(scene.tree, start, way, root), int(0)
@@ -200,7 +198,7 @@ def _nearest(scene: Scene, world: int, start: wp.vec3, way: wp.vec3, farthest: f
 
 @wp.func
 def _is_blocked(scene: Scene, world: int, start: wp.vec3, way: wp.vec3) -> bool:
-    for group in range(2):
+    for group in range(int(2)):  # not unrolled
         root = scene.roots[wp.where(group == 0, world, scene.roots.shape[0] - 1)]
         if root >= 0:
             query, leaf = wp.bvh_query_ray(scene.tree, start, way, root), int(0)
@@ -251,7 +249,7 @@ def trace(
     way, near = shot.turn * wp.vec3(across, up, -1.0) / slant, lens.clipping[0] * slant
     hit = _Hit()
     hit.shape = -1
-    if scene.tree != wp.uint64(0) and wp.isfinite(way) and wp.isfinite(shot.eye):
+    if scene.tree != wp.uint64(0) and shot.is_finite != 0:
         hit = _nearest(
             scene, lens.world, shot.eye + near * way, way, wp.min(lens.clipping[1] * slant, _FARTHEST) - near
         )
@@ -294,7 +292,9 @@ def trace(
                 sun *= _IN_SHADOW
             ambient = shot.ambient * wp.lerp(_GROUND, _SKY, 0.5 * normal[2] + 0.5)
             light = wp.cw_mul(color, sun * shot.sun + wp.vec3(ambient))
-            pixel = wp.vec4ub(_byte(light[0]), _byte(light[1]), _byte(light[2]), wp.uint8(255))
+            pixel = wp.vec4ub(
+                byte(atlas, light[0]), byte(atlas, light[1]), byte(atlas, light[2]), wp.uint8(255)
+            )
 
     if images.rgb.shape[0] > 0:
         images.rgb[view, row, column] = pixel

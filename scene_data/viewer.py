@@ -92,8 +92,10 @@ class Viewer:
         self._poser.update(self._provider._body_poses())
         scene.reset()
         scene.configure_default_lights(False)
+        # Many robots are white, as the page is.
+        scene.set_background_image(np.linspace((96, 118, 148), (178, 190, 204), 64, dtype=np.uint8)[:, None])
         self._sun = scene.add_light_directional("/sun")
-        scene.add_light_ambient("/sky", intensity=0.6)
+        scene.add_light_ambient("/sky", intensity=0.35)
         self._handles, groups = [], list(meshes_of(shapes))
         self._colors = FlatColors(visuals, groups)
         instances = self._instances()

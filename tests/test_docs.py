@@ -41,6 +41,7 @@ def test_shell(script, tmp_path):
     if "physx" in script or "cartpole/train.py" in script:
         skip_without_physx()
     script = script.replace("train.py", "train.py --seeds 1 --steps 2048 --num-envs 32")
+    script = script.replace("find_object.py", "find_object.py --seeds 1 --batches 1 --steps 4")
     environment = on_loopback() | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     output = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=environment, text=True)
     replays = re.findall(r"lasted .*", output)

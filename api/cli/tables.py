@@ -9,6 +9,8 @@ from rich.text import Text
 
 from jostle.graph.graph import WriteSpec
 from jostle.graph.text import printable
+from jostle.graph.textures.registry import KNOWN
+from jostle.nodes.attributes import TEXTURES
 from jostle.nodes.value import Array
 
 PIPED_WIDTH, _SHOWN_ENVS = 200, 4
@@ -31,14 +33,17 @@ class Tally:
         self._last = values
 
     def statistics(self) -> list[str]:
-        return [*map(_number, (self._low, self._sum / self._count, self._high))] if self._count else ["-"] * 3
+        if not self._count or self.write.attribute in TEXTURES:
+            return ["-"] * 3
+        return [*map(_number, (self._low, self._sum / self._count, self._high))]
 
     def samples(self, envs: int) -> list[str]:
         """The element that varies most across envs, and its last value in the first few."""
         if not self.firings:
             return ["-"] * (1 + envs)
         element = int(self._last.std(axis=0).argmax())
-        return [str(element), *map(_number, self._last[:envs, element])]
+        text = _texture_name if self.write.attribute in TEXTURES else _number
+        return [str(element), *map(text, self._last[:envs, element])]
 
 
 def envs_table(tallies: list[Tally], num_envs: int) -> Table:
@@ -78,6 +83,10 @@ def new_table(title: str, words: list[str], numbers: list[str]) -> Table:
     for name in numbers:
         table.add_column(name, justify="right", no_wrap=True)
     return table
+
+
+def _texture_name(number: float) -> str:
+    return printable(KNOWN[int(number)].name) if number in KNOWN else "its own"
 
 
 def _number(value: float) -> str:
