@@ -73,10 +73,15 @@ class Viewer:
             return
         self._poser.update(self._provider._body_poses())
         with self._server.atomic():
-            instances = self._instances()
-            for handle, rows in self._handles:
+            instances, is_painted = self._instances(), self._is_painted()
+            for name, alike in list(self._without_flat_copy.items()):
+                if is_painted[alike.rows].any():
+                    self._add_flat(f"{name} painted", self._without_flat_copy.pop(name), instances, True)
+            for handle, rows, when_painted in self._handles:
                 for name in (name for name in instances if hasattr(handle, name)):
                     values = instances[name][rows]
+                    if name == "batched_scales" and when_painted is not None:
+                        values = values * (is_painted[rows] == when_painted)[:, None]
                     if np.isfinite(values).all() and not np.array_equal(getattr(handle, name), values):
                         setattr(handle, name, values)
             light = visuals.light()
@@ -96,7 +101,9 @@ class Viewer:
         scene.set_background_image(np.linspace((96, 118, 148), (178, 190, 204), 64, dtype=np.uint8)[:, None])
         self._sun = scene.add_light_directional("/sun")
         scene.add_light_ambient("/sky", intensity=0.35)
-        self._handles, groups = [], list(meshes_of(shapes))
+        self._handles: list[tuple[Any, Array, bool | None]] = []
+        self._without_flat_copy: dict[str, Any] = {}
+        groups = list(meshes_of(shapes))
         self._colors = FlatColors(visuals, groups)
         instances = self._instances()
         for number, alike in enumerate(groups):
@@ -104,22 +111,35 @@ class Viewer:
             if alike.is_floor:
                 pose = {"position": placed["batched_positions"][0], "wxyz": placed["batched_wxyzs"][0]}
                 scene.add_grid(name, infinite_grid=True, **pose)
-                continue
-            if alike.texture is None:
-                options = {"flat_shading": not alike.is_smooth, "lod": "off"}
-                handle = scene.add_batched_meshes_simple(
-                    name, alike.vertices, alike.faces, **placed, **options
-                )
+            elif alike.texture is None:
+                self._add_flat(name, alike, instances, None)
             else:
-                mesh = _textured(alike, placed.pop("batched_colors")[0])
+                del placed["batched_colors"]
+                mesh = _textured(alike, shapes.colors[alike.rows[0]])
                 handle = scene.add_batched_meshes_trimesh(name, mesh, **placed, lod="off")
-            self._handles.append((handle, alike.rows))
+                self._handles.append((handle, alike.rows, False))
+                self._without_flat_copy[name] = alike
         if len(positions := self._poser.poses.numpy()[shapes.bodies >= 0, :3]):
             middle, extent = (positions.min(axis=0) + positions.max(axis=0)) / 2, np.ptp(positions, axis=0)
             self._server.initial_camera.look_at = middle
             self._server.initial_camera.position = middle + np.array([1.1, -0.8, 0.8]) * np.clip(
                 extent.max(), 0.5, 20
             )
+
+    def _add_flat(
+        self, name: str, alike: Any, instances: dict[str, Array], when_painted: bool | None
+    ) -> None:
+        options = {key: own[alike.rows] for key, own in instances.items()}
+        handle = self._server.scene.add_batched_meshes_simple(
+            name, alike.vertices, alike.faces, **options, flat_shading=not alike.is_smooth, lod="off"
+        )
+        self._handles.append((handle, alike.rows, when_painted))
+
+    def _is_painted(self) -> Array:
+        """Viser cannot tint one instance of a textured mesh, so a flat copy then takes its place."""
+        assert self._visuals is not None
+        has_other_color = (self._poser.colors.numpy() != np.float32(self._visuals.shapes.colors)).any(axis=1)
+        return np.asarray(has_other_color | (self._poser.textures.numpy()[:, 0] > 0))
 
     def _instances(self) -> dict[str, Array]:
         poses = self._poser.poses.numpy()
@@ -135,7 +155,7 @@ def _textured(group: Any, tint: Array) -> Any:
     import trimesh
     from PIL import Image
 
-    image = Image.fromarray(np.uint8(group.texture * (tint / 255)))
+    image = Image.fromarray(np.uint8(group.texture * np.clip(tint, 0, 1)))
     material = trimesh.visual.material.PBRMaterial(
         baseColorTexture=image, metallicFactor=0, roughnessFactor=0.8
     )
