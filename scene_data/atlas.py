@@ -22,7 +22,7 @@ class AtlasData:
     linear: wp.array[float]
     """What each byte of sRGB stands for."""
     bytes: wp.array[wp.uint8]
-    """The inverse, by the square root of the light. Three powers a pixel would take a fifth of a frame."""
+    """The inverse, by the square root of the light. It saves three powers a pixel."""
     ids: wp.array[float]
     """Of the textures that a graph can draw, in ascending order. They have the first slots."""
 

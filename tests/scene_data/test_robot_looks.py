@@ -8,6 +8,7 @@ from pxr import Usd, UsdGeom, UsdShade
 import jostle as dr
 from cameras import HEIGHT, WIDTH, add_camera, snap
 from jostle.scene_data.usd_recorder import UsdRecorder
+from jostle.scene_data.viewer import Viewer
 from jostle.sim import ArticulationView, add_reference_to_stage
 from worlds import ENV, OMISSIONS_ALLOWED, finish, randomizer, start
 
@@ -96,6 +97,20 @@ def test_a_textured_mesh_is_seen_upright_and_is_recorded(folder, name):
     matrix = UsdGeom.Mesh(mesh).ComputeLocalToWorldTransform(0)
     places = np.array([matrix.Transform(point) for point in points]) - world.env_origins[0]
     np.testing.assert_allclose(uvs, places[:, :2] + 0.5, atol=1e-4)
+
+
+def test_the_viewer_shows_a_drawn_color_in_place_of_the_texture_in_that_env_alone(folder, monkeypatch):
+    monkeypatch.setattr("jostle.scene_data.viewer._SECONDS_A_FRAME", 0)
+    world, robots = seen_from_above(folder / "sign.xml")
+    with Viewer(world.scene_data) as viewer:
+        randomizer(robots, ("direct", {"color": (1, 0, 0), "bodies": "sign"})).step([1])
+        world.step(render=True)
+        textured, flat = (handle for handle, _, when_painted in viewer._handles if when_painted is not None)
+        assert textured.batched_scales.any(axis=1).tolist() == [True, False]
+        assert flat.batched_scales.any(axis=1).tolist() == [False, True]
+        red, green, blue = flat.batched_colors[1]
+        assert red > 100
+        assert green == blue == 0
 
 
 @pytest.mark.parametrize("damage", ["missing", "broken"])
