@@ -5,7 +5,7 @@ PEERS := .venv-peers
 CORE := .venv-core
 MJLAB := .venv-mjlab
 TORCH := $(shell grep -o 'torch==[0-9.]*' pyproject.toml)
-SOURCES := adapters api atomic_files cloner errors graph graphs nodes runtime scene_data sim
+SOURCES := adapters analysis api atomic_files cloner errors graph graphs nodes runtime scene_data sim
 
 # A strict editable install links each file by name, so a new file needs a new install.
 FILES := $(shell find $(SOURCES) -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
@@ -13,7 +13,7 @@ INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --e
 RUNTIME := .venv/installed-$(FILES)
 DEV := $(RUNTIME)-dev
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
-CORE_TESTS := tests/core tests/graph tests/nodes tests/runtime tests/api/test_doctor.py tests/api/test_gym.py tests/adapters/test_mujoco_c.py
+CORE_TESTS := tests/analysis tests/core tests/graph tests/nodes tests/runtime tests/api/test_doctor.py tests/api/test_gym.py tests/adapters/test_mujoco_c.py
 
 .PHONY: run test test-core test-mjlab check bench peers robots generated install
 

@@ -1,13 +1,13 @@
 """The graph that an adapter is given, fitted to the framework's envs."""
 
-import functools
 import os
 from typing import Any
 
 from jostle.errors import JostleTypeError, show
 from jostle.graph.graph import Graph
 from jostle.graph.loader import read_graph
-from jostle.graph.node import Node, make_node
+from jostle.graph.node import make_node
+from jostle.graph.rebuild import rebuilt
 
 GraphSource = Graph | str | os.PathLike[str]
 
@@ -28,12 +28,4 @@ def with_trigger(graph: Graph, **changes: Any) -> Graph:
     trigger = graph._trigger
     if all(trigger.params[name] == value for name, value in changes.items()):
         return graph
-
-    @functools.cache
-    def remade(node: Node[Any]) -> Node[Any]:
-        inputs = {port: tuple(map(remade, sources)) for port, sources in node.inputs.items()}
-        if node is trigger:
-            return make_node(node.kind.name, {**node.params, **changes}, {})
-        return node if inputs == node.inputs else make_node(node.kind.name, node.params, inputs)
-
-    return Graph({node_id: remade(node) for node, node_id in graph._ids.items()}, graph.views)
+    return rebuilt(graph, {trigger: make_node(trigger.kind.name, {**trigger.params, **changes}, {})})

@@ -23,6 +23,7 @@ from jostle.errors import (
     JostleTypeError,
     JostleWarning,
 )
+from jostle.fitting import fit
 from jostle.graph import Graph
 from jostle.graph.node import Distribution
 from jostle.orchestrator import load_graph, set_global_seed
@@ -52,6 +53,7 @@ __all__ = [
     "create",
     "distributed",
     "distribution",
+    "fit",
     "gate",
     "load_graph",
     "mujoco_warp_view",

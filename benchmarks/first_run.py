@@ -14,7 +14,7 @@ def measure(way: str) -> float:
     start = time.perf_counter()
     import newton
 
-    from jostle.cli.scene import SceneOptions, build_scene
+    from jostle._scene import SceneOptions, build_scene
     from jostle.sim.model import kinematics
 
     if way == "Warp":

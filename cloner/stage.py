@@ -102,6 +102,18 @@ def made_current(record: StageRecord) -> Iterator[None]:
         _current = before or record
 
 
+@contextmanager
+def own_stage() -> Iterator[None]:
+    """After the block, the stage that was current is so again, with all that was queued for it."""
+    queued = REPLICATION_QUEUE[:]
+    with made_current(current_record()):
+        new_record()
+        try:
+            yield
+        finally:
+            REPLICATION_QUEUE[:] = queued
+
+
 def check_sources(stage: Any, plan: ClonePlan) -> None:
     if stage.GetEditTarget().GetLayer() != stage.GetRootLayer():
         raise JostleError("the cloner works in the root layer. Make that the stage's edit target")

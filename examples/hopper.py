@@ -51,12 +51,14 @@ def adapting() -> dict:
 
 def make_envs(values: dict, num_envs: int, seed: int, **options: object) -> VectorEnv:
     write = dr.physics_view.randomize_articulation_view
-    with dr.trigger.on_rl_frame(num_envs, seed=seed, independent_episodes=True) as graph:
-        with dr.gate.on_env_reset():
-            write("robot", "scaling", bodies="torso", body_masses=values["torso"])
-            write("robot", "scaling", bodies=["thigh", "leg", "foot"], body_masses=values["leg"])
-            write("robot", "scaling", motor_gears=values["motors"])
-            write("robot", "direct", material_properties=combine([values["friction"]] * 2 + [0]))
+    with (
+        dr.trigger.on_rl_frame(num_envs, seed=seed, independent_episodes=True) as graph,
+        dr.gate.on_env_reset(),
+    ):
+        write("robot", "scaling", bodies="torso", body_masses=values["torso"])
+        write("robot", "scaling", bodies=["thigh", "leg", "foot"], body_masses=values["leg"])
+        write("robot", "scaling", motor_gears=values["motors"])
+        write("robot", "direct", material_properties=combine([values["friction"]] * 2 + [0]))
     same_step = {"autoreset_mode": AutoresetMode.SAME_STEP}
     return make_vec("Hopper-v5", graph, vector_kwargs=same_step, floor_friction=0, **options)
 

@@ -35,7 +35,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise os_error("cannot read the file", error) from error
     check_size(len(data))
-    text = _decode(data, path)
+    text = decode(data, path)
     if not text.strip():
         raise JostleError("the file is empty")
     return text
@@ -53,7 +53,7 @@ def parse_json(text: str) -> Any:
         raise JostleError("a number has too many digits") from error
 
 
-def _decode(data: bytes, path: Path) -> str:
+def decode(data: bytes, path: Path) -> str:
     encoding = json.detect_encoding(data)
     try:
         return data.decode(encoding).lstrip("\ufeff")

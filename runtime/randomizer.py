@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from jostle.analysis import Sensitivity
 from jostle.errors import JostleError, JostleTypeError, JostleWarning, show, within_memory
 from jostle.graph.actors import resolve_actors
 from jostle.graph.graph import Graph, WriteSpec
@@ -22,6 +23,7 @@ from jostle.runtime.bind.range_warnings import find_range_warnings
 from jostle.runtime.execute import checkpoint, readback
 from jostle.runtime.execute.episode_warnings import find_lifetime_warnings, find_replay_warnings
 from jostle.runtime.execute.run_state import Run
+from jostle.runtime.execute.score_history import ScoreHistory, analyse
 from jostle.runtime.execute.signal_io import apply_signal, pass_through
 from jostle.runtime.execute.snapshot import Snapshot
 from jostle.runtime.lower.plan import Change
@@ -29,6 +31,7 @@ from jostle.runtime.views.registered_view import Views, register_all
 from jostle.runtime.views.view import View
 
 _STEPS = Integer(minimum=0, maximum=2**32 - 2)
+_EPISODES = Integer(minimum=1, maximum=2**62)
 _REBUILT = ("_run", "_notified", "_refreshes", "_pose_refreshes")
 
 
@@ -78,6 +81,10 @@ class Randomizer:
         self._adopt(run := vars(self)["_snapshot"].restored())
         del vars(self)["_snapshot"]
         return run  # type: ignore[no-any-return]
+
+    @functools.cached_property
+    def _history(self) -> ScoreHistory:
+        return ScoreHistory(self._run)
 
     def _adopt(self, run: Run) -> None:
         self._run = run
@@ -259,7 +266,7 @@ class Randomizer:
         return readback.privileged(self._run, biases)
 
     def report(self, env_ids: Any, scores: Any) -> None:
-        """Give the scores of some envs' episodes to the adaptive ranges.
+        """Give the scores of some envs' episodes, for the adaptive ranges and for `sensitivity`.
 
         Call it before the step that resets those envs.
 
@@ -274,8 +281,32 @@ class Randomizer:
         run = self._run
         envs, checked = checked_scores(env_ids, scores, run.clock.num_envs)
         run.fetch(run.clock.state.values())
+        self._history.add(run, envs, checked)
         run.adaptive_ranges.report(envs, checked)
         run.buffers.upload(*run.adaptive_ranges.tables())
+
+    def sensitivity(self, *, last: int | None = None, others: Iterable["Randomizer"] = ()) -> Sensitivity:
+        """Find which parameters the reported scores depend on, and the worst episodes.
+
+        A randomizer keeps the scores and the draws of the latest 10,000 episodes that were reported.
+
+        Args:
+            last: Use only so many of the latest episodes of each randomizer, such as those of an evaluation.
+            others: More randomizers of the same graph, whose episodes count too. Each `RandomizedEnv` has
+                its own.
+
+        Returns:
+            The effects and the worst episodes. It prints as a table, and `save` writes it as a page.
+
+        Raises:
+            JostleError: If no episode has a score, or the others have other parameters.
+        """
+        given = list(others) if isinstance(others, Iterable) else [None]
+        randomizers = [own for own in given if isinstance(own, Randomizer)]
+        if len(randomizers) < len(given):
+            raise JostleTypeError(f"others must be a list of randomizers, got {show(others)}")
+        histories = [own._history for own in dict.fromkeys([self, *randomizers])]
+        return analyse(histories, None if last is None else _EPISODES.parse("last", last))
 
     def sync(self) -> None:
         """Pool the scores of all ranks, and move the adaptive ranges identically on each.
@@ -286,7 +317,8 @@ class Randomizer:
             JostleError: On every rank, if the ranks' graphs, seeds or ranges differ.
         """
         run = self._run
-        run.fetch([run.clock.frame])
+        run.fetch(run.clock.state.values())
+        self._history.note_ranges(run)
         run.adaptive_ranges.sync()
         run.buffers.upload(*run.adaptive_ranges.tables())
 
@@ -318,6 +350,7 @@ class Randomizer:
         run.timeline.seek(episodes, taken)
         run.kept_step = None  # the frame may come to have its number again
         run.adaptive_ranges.seek(ends)
+        self._history.disregard(run)
         for signal in run.signals.values() if taken is not None else ():
             signal.forget_recent()
         run.buffers.upload(*run.state.values(), *run.adaptive_ranges.tables())
@@ -350,6 +383,8 @@ class Randomizer:
             paused = checkpoint.load(self._run, state, strict=Flag().parse("strict", strict))
         finally:
             self._read_plans()
+        self._history = ScoreHistory(self._run)
+        self._history.disregard(self._run)
         if paused is not None:
             self._strength, self._enabled = paused, False
         elif not np.array_equal(self._run.clock.strength, self._strength * self._enabled):
@@ -394,6 +429,7 @@ class Randomizer:
 
     def _set_strength(self, strength: Array, enabled: bool) -> None:
         self._follow_views()
+        self._history.note_strength(self._run, strength * np.float32(enabled))
         self._run.set_strength(strength * np.float32(enabled))
         self._strength, self._enabled = strength, enabled
         self._read_plans()

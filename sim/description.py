@@ -92,6 +92,14 @@ def describe(world: World) -> Description:
     return Description(things, model.gravity.numpy()[0], built.options, has_floor, omissions)
 
 
+def angular_dofs(world: World, velocities: Field) -> Array:
+    """Which of an articulation's joints turn, in a world of one env that plays."""
+    engine: Any = world._running()
+    counts = engine.batches[0].model.joint_dof_dim.numpy()
+    is_angular = np.repeat(np.tile([False, True], len(counts)), counts.ravel())
+    return np.asarray(is_angular[velocities.cells.starts[0] + velocities.cells.columns])
+
+
 def _physx_limits(built: BuiltModel, dt: float) -> list[Omission]:
     """What PhysX would refuse or approximate, if it is installed."""
     if importlib.util.find_spec("sapien") is None:

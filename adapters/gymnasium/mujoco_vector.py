@@ -55,7 +55,7 @@ def make_vec(
         observations: The name of the observations' signal, if the graph does not call it `"observations"`.
         actions: The name of the actions' signal, if the graph does not call it `"actions"`.
         score: A function that takes the returns and the lengths of the episodes that end, and gives their
-            scores for the adaptive ranges.
+            scores for the adaptive ranges and for `randomizer.sensitivity`.
         **kwargs: For the env's constructor.
 
     Returns:

@@ -47,7 +47,8 @@ class RandomizedEnv(gymnasium.Wrapper):  # type: ignore[misc]
         observations: The name of the observations' signal, if the graph does not call it `"observations"`.
         actions: The name of the actions' signal, if the graph does not call it `"actions"`.
         score: A function that takes the return and the length of an episode, as arrays of one value, and
-            gives its score. The adaptive ranges of each env move by its own scores alone.
+            gives its score, for `randomizer.sensitivity` and the adaptive ranges. Those of each env move by
+            its own scores alone.
 
     Raises:
         JostleError: If the env is no MuJoCo env, or a write does not fit its model.
@@ -123,7 +124,7 @@ class RandomizedEnv(gymnasium.Wrapper):  # type: ignore[misc]
             )
         observation, reward, terminated, truncated, info = self.env.step(action)
         self._return, self._length = self._return + reward, self._length + 1
-        if self._score and (terminated or truncated) and self.randomizer.ranges:
+        if self._score and (terminated or truncated):
             self.randomizer.report(_THE_ENV, self._score(np.array([self._return]), np.array([self._length])))
         positions = self._bare.data.qpos.tobytes()
         self.randomizer.step()

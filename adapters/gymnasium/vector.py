@@ -32,7 +32,7 @@ class RandomizedVectorEnv(VectorWrapper):  # type: ignore[misc]
         actions: The name of the signal for the actions, if the graph does not call it `"actions"`.
         observe: A function that reads the env's observations anew. Pass it if the graph writes the state.
         score: A function that takes the returns and the lengths of the episodes that end, and gives their
-            scores for the adaptive ranges.
+            scores for the adaptive ranges and for `randomizer.sensitivity`.
 
     Raises:
         JostleError: If the env counts differ, the env has no autoreset mode, or a signal is unknown or does
@@ -119,7 +119,7 @@ class RandomizedVectorEnv(VectorWrapper):  # type: ignore[misc]
         if self._score:
             self._returns += to_numpy(rewards)
             self._lengths += 1
-            if ends.any() and self.randomizer.ranges:
+            if ends.any():
                 scores = self._score(self._returns[ends], self._lengths[ends])
                 self.randomizer.report(np.flatnonzero(ends), scores)
         if self._mode is AutoresetMode.SAME_STEP:

@@ -40,7 +40,7 @@ def attach(
         entities: For views that the graph names otherwise than the scene, the entity of each, as in
             `{"robot": "cartpole"}`.
         score: A function `(env, env_ids)` that scores the episodes that have just ended, for the adaptive
-            ranges. The envs are not reset yet.
+            ranges and for `randomizer.sensitivity`. The envs are not reset yet.
 
     Returns:
         `env_cfg`.

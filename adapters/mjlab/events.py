@@ -41,7 +41,7 @@ class Randomize:
         if env.common_step_counter > self.expected_step:
             self._warn_of_resume(randomizer)
         self.expected_step = env.common_step_counter + 1
-        if self._score and randomizer.ranges and len(ended := env.reset_buf.nonzero().flatten()):
+        if self._score and len(ended := env.reset_buf.nonzero().flatten()):
             randomizer.report(ended, self._score(env, ended))
         if self._late_frame:
             self._late_frame.expect()

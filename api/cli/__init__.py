@@ -6,7 +6,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from jostle import __version__
@@ -33,8 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if args.command == "run" and (args.floating or args.keyframe) and args.scene is None:
         parser.error(f"{'--floating' if args.floating else '--keyframe'} needs a --scene")
-    if args.command == "run" and len(dict(args.view)) < len(args.view):
-        parser.error("--view names one view twice")
+    for option in ("view", "column"):
+        if len(dict(pairs := getattr(args, option, ()))) < len(pairs):
+            parser.error(f"--{option} names one {option} twice")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     args.warnings = []
@@ -48,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), within_memory():
             warnings.simplefilter("always", JostleWarning)
             warnings.showwarning = warn
-            if args.command in ("run", "inspect"):
+            if args.command in ("run", "inspect", "fit"):
                 require_simulator(f"`jostle {args.command}`", "pxr", "newton")
             getattr(importlib.import_module(f"jostle.cli.{module}"), function)(args)
     except JostleError as error:
@@ -86,6 +87,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_run_options(
         command("run", ("run", "run"), "Run a graph on your own scene, or on the built-in Franka and sphere.")
     )
+    _add_fit_options(command("fit", ("fit", "fit"), "Narrow a graph's ranges to what a robot's logs allow."))
     check = command("check", ("files", "check"), "Check a file and list its writes, with no simulator.")
     check.add_argument("--json", action="store_true", help="print the graph instead")
     convert = command("convert", ("files", "convert"), "Save a file as a JSON graph.")
@@ -129,23 +131,57 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
         "--record", metavar="OUT", help="write an animated .usd, .usda or .usdc, or a .gif of cameras"
     )
     scene = run.add_argument_group("the scene")
+    _add_scene_options(scene, is_required=False)
+    _add_robot_options(scene)
+    scene.add_argument("--no-ground", action="store_true", help="add no floor, as for a scene that has one")
+    scene.add_argument(
+        "--physics-dt", type=_step, metavar="SECONDS", help="or 'file' for an MJCF file's own (default: 1/60)"
+    )
+
+
+def _add_fit_options(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("-o", "--output", metavar="OUT.json", help="write the graph with the fitted ranges")
+    fit.add_argument("--report", metavar="OUT.html", help="write a page of the ranges and of the motion")
+    logs = fit.add_argument_group("the logs")
+    each: Any = {"action": "append", "default": []}
+    logs.add_argument(
+        "--log", metavar="FILE", required=True, help="a CSV file to fit to. May be repeated", **each
+    )
+    logs.add_argument("--test", metavar="FILE", help="one to measure the errors on. May be repeated", **each)
+    logs.add_argument(
+        "--column",
+        type=_pair("MEANING=NAME"),
+        metavar="MEANING=NAME",
+        help="the column for time, or for JOINT.position, .velocity, .effort or .target. May be repeated",
+        **each,
+    )
+    logs.add_argument("--angles", choices=("rad", "deg"), help="default: rad, unless they look like degrees")
+    logs.add_argument(
+        "--window", type=float, default=0.2, metavar="SECONDS", help="of each replay (default: %(default)s)"
+    )
+    scene = fit.add_argument_group("the scene")
+    _add_scene_options(scene, is_required=True)
+    scene.add_argument(
+        "--physics-dt", type=float, metavar="SECONDS", help="default: the file's, or the logs'"
+    )
+
+
+def _add_scene_options(scene: Any, *, is_required: bool) -> None:
     scene.add_argument("--engine", choices=("newton", "physx"), default="newton", help="default: %(default)s")
     scene.add_argument(
-        "--scene", metavar="FILE", help="a USD, URDF or MJCF file for each env, or a built-in one"
+        "--scene",
+        metavar="FILE",
+        required=is_required,
+        help="a USD, URDF or MJCF file for each env, or a built-in one",
     )
     scene.add_argument(
         "--view",
-        type=_name_and_pattern,
+        type=_pair("NAME=PATTERN"),
         action="append",
         default=[],
         metavar="NAME=PATTERN",
         help="the prims of one of the graph's views: a path within the scene ('.' is all of it), "
         "or a whole pattern such as '/World/envs/*/robot'. May be repeated",
-    )
-    _add_robot_options(scene)
-    scene.add_argument("--no-ground", action="store_true", help="add no floor, as for a scene that has one")
-    scene.add_argument(
-        "--physics-dt", type=_step, metavar="SECONDS", help="or 'file' for an MJCF file's own (default: 1/60)"
     )
 
 
@@ -163,11 +199,14 @@ def _step(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"must be a number or 'file', got {text!r}") from None
 
 
-def _name_and_pattern(text: str) -> tuple[str, str]:
-    name, _, pattern = (part.strip() for part in text.partition("="))
-    if not name or not pattern:
-        raise argparse.ArgumentTypeError(f"must be NAME=PATTERN, got {text!r}")
-    return name, pattern
+def _pair(form: str) -> Callable[[str], tuple[str, str]]:
+    def parse(text: str) -> tuple[str, str]:
+        left, _, right = (part.strip() for part in text.partition("="))
+        if not left or not right:
+            raise argparse.ArgumentTypeError(f"must be {form}, got {text!r}")
+        return left, right
+
+    return parse
 
 
 def _positive(text: str) -> int:

@@ -6,13 +6,12 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from rich.cells import cell_len
-
-from jostle.atomic_files import save_bytes
+from jostle.analysis import pages
+from jostle.analysis.tables import text_table
 from jostle.errors import JostleError, located
 from jostle.graph import Graph, files
 from jostle.graph.loader import is_task, read_graph
-from jostle.graph.text import expression, options, printable
+from jostle.graph.text import expression, options
 
 
 def load(args: Namespace) -> Graph:
@@ -30,14 +29,8 @@ def check(args: Namespace) -> None:
         [w.when, w.view, w.attribute, w.operation, ", ".join([expression(w.value), *options(w)])]
         for w in graph.writes
     ]
-    rows = [list(map(printable, row)) for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print(
-            "  ".join(
-                text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)
-            ).rstrip()
-        )
+    if rows:
+        print(text_table([], rows, words=5))
 
 
 def convert(args: Namespace) -> None:
@@ -56,7 +49,7 @@ def draw(args: Namespace) -> None:
     from jostle.graph import svg
 
     check_output(args.output, [".svg"], args.graph)
-    save(args.output, svg.draw(load(args)))
+    pages.save(args.output, svg.draw(load(args)))
 
 
 def check_output(path: str, suffixes: Sequence[str], *inputs: str | None) -> None:
@@ -69,8 +62,3 @@ def check_output(path: str, suffixes: Sequence[str], *inputs: str | None) -> Non
         folder = os.path.dirname(os.path.realpath(path))
         if os.path.isdir(path) or not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
             raise JostleError("cannot write the file: it needs a folder that exists and can be written to")
-
-
-def save(path: str, text: str) -> None:
-    with located(path):
-        save_bytes(path, text.encode())

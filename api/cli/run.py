@@ -13,6 +13,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
+from jostle.analysis import pages
 from jostle.cli import files
 from jostle.cli.report import Report
 from jostle.cli.tables import PIPED_WIDTH, Tally, envs_table, writes_table
@@ -62,7 +63,7 @@ def run(args: Namespace) -> None:
             f"Signals are left out, since only a program can apply them: {printable(', '.join(signals))}."
         )
     if report:
-        files.save(
+        pages.save(
             args.report, report.page(Path(args.graph).name, _facts(args, world, randomizer), args.warnings)
         )
         out.print(f"The report is in {args.report}.", soft_wrap=True)
@@ -73,7 +74,7 @@ def run(args: Namespace) -> None:
 
 
 def _build(args: Namespace, graph: Graph, log: Console) -> tuple["World", Randomizer]:
-    from jostle.cli import scene
+    from jostle import _scene as scene
 
     options = scene.SceneOptions(
         args.scene,

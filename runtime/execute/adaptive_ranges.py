@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.errors import JostleError, JostleTypeError, show, unknown
+from jostle.errors import JostleTypeError, show, unknown
 from jostle.graph.document import describe
 from jostle.graph.graph import Graph
 from jostle.graph.node import Distribution
@@ -104,7 +104,7 @@ class AdaptiveRanges:
 
     def report(self, envs: Array, scores: Array) -> None:
         if not self.of:
-            raise JostleError("the graph has no adaptive distribution, so scores would change nothing")
+            return
         clock = self._clock
         envs, first = np.unique(envs, return_index=True)
         fresh = (self._reported[envs] != clock.episodes[envs]) & (clock.strength[envs] > 0)

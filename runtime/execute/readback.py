@@ -49,7 +49,8 @@ def privileged(run: Run, with_biases: bool) -> Privileged:
     _fetch(run, run.targets)
     places: dict[str, int] = {}
     columns = {
-        write: [places.setdefault(name, len(places)) for name in _names(write)] for write in run.targets
+        write: [places.setdefault(name, len(places)) for name in element_names(write)]
+        for write in run.targets
     }
     table = np.zeros((run.clock.num_envs, len(places)), dtype=np.float32)
     for write, own in columns.items():
@@ -98,7 +99,7 @@ def _record(run: Run, write: BoundWrite) -> Array:
     return np.asarray(values)
 
 
-def _names(write: BoundWrite) -> list[str]:
+def element_names(write: BoundWrite) -> list[str]:
     """An element goes by its joint, body or tendon, and by its number where that has several."""
     field, stem = write.field, f"{write.spec.view}.{write.spec.attribute}"
     owners = [f"{stem}[{label}]" for label in field.labels for _ in range(field.attribute.item)] or [

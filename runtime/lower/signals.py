@@ -191,14 +191,14 @@ class Signal:
         if self.line:
             self.line.forget()
 
-    def total_bias(self) -> Array:
+    def total_bias(self, rows: Array | slice = np.s_[:]) -> Array:
         """What the biases make of 0, or of 1 if the first one scales."""
         count, first = self._view.count, next(iter(self._biases))
-        total = np.full_like(self._biases[first], first.spec.operation == "scaling").reshape(count, -1)
+        total = np.full_like(self._biases[first].reshape(count, -1)[rows], first.spec.operation == "scaling")
         for marks, bias in self._biases.items():
-            envs = np.flatnonzero(marks.state["fired"])
-            base, level = total[envs], self._timeline.clock.strength[envs, None]
-            full = OPERATIONS[marks.spec.operation].evaluate(base, bias.reshape(count, -1)[envs])
+            envs = np.flatnonzero(marks.state["fired"][rows])
+            base, level = total[envs], self._timeline.clock.strength[rows][envs, None]
+            full = OPERATIONS[marks.spec.operation].evaluate(base, bias.reshape(count, -1)[rows][envs])
             total[envs] = np.where(level == 1, full, base + level * (full - base))
         return total
 

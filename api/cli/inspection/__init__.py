@@ -39,7 +39,7 @@ _TENDON_COLUMNS = {
 def inspect(args: Namespace) -> None:
     if args.graph:
         files.check_output(args.graph, [".json"], args.file)
-    from jostle.cli import scene  # loads USD and Warp
+    from jostle import _scene as scene  # loads USD and Warp
     from jostle.cli.inspection.first_graph import first_graph, view_names
     from jostle.sim import World
     from jostle.sim.description import describe

@@ -1,14 +1,13 @@
 """`jostle run --report`: one page with the graph, what fired when, and what the simulator then held."""
 
 from collections.abc import Mapping, Sequence
-from importlib import resources
 
-import jinja2
 import numpy as np
 
+from jostle.analysis import pages
 from jostle.cli.report.tallies import Record
 from jostle.graph import svg
-from jostle.graph.text import expression, options, printable
+from jostle.graph.text import expression, options
 from jostle.nodes.attributes import SIGNAL
 from jostle.nodes.value import Array
 from jostle.runtime import Randomizer
@@ -32,13 +31,10 @@ class Report:
             self._records[spec].add(slot, observation)
 
     def page(self, title: str, facts: Mapping[str, object], remarks: Sequence[str]) -> str:
-        environment = jinja2.Environment(
-            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-        )
-        environment.filters |= {"printable": printable, "count": "{:,}".format, "number": _number}
-        template = resources.files(__name__).joinpath("page.html").read_text(encoding="utf-8")
         records = list(self._records.values())
-        return environment.from_string(template).render(
+        return pages.render(
+            __name__,
+            "page.html",
             title=title,
             facts=facts,
             remarks=remarks,
@@ -51,7 +47,3 @@ class Report:
             expression=expression,
             options=options,
         )
-
-
-def _number(value: float) -> str:
-    return "\N{MINUS SIGN}" * bool(value < 0) + f"{abs(value):.4g}"

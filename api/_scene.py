@@ -1,4 +1,4 @@
-"""The scene of `jostle run`: a user's file, or a Franka and a sphere, in each env."""
+"""The scene of `jostle run` and of a fit: a user's file, or a Franka and a sphere, in each env."""
 
 import os
 from collections.abc import Mapping
@@ -51,7 +51,7 @@ class SceneOptions:
     keyframe: str | None = None
 
 
-def build_scene(num_envs: int, options: SceneOptions) -> World:
+def build_scene(num_envs: int, options: SceneOptions, spacing: float = 1.5) -> World:
     """The world, not yet reset."""
     check_memory(f"{as_env_count('--num-envs', num_envs):,} envs", num_envs * _BYTES_PER_ENV)
     given: Any = (
@@ -60,7 +60,7 @@ def build_scene(num_envs: int, options: SceneOptions) -> World:
     world = World(*given, engine=options.engine)
     if options.ground:
         world.scene.add_default_ground_plane()
-    cloner = GridCloner(spacing=1.5)
+    cloner = GridCloner(spacing=spacing)
     cloner.define_base_env("/World/envs")
     define_prim(_SOURCE)
     if options.file is None:
@@ -114,7 +114,7 @@ def find_patterns(graph: Graph, options: SceneOptions) -> dict[str, str]:
         with located("--view"):
             raise unknown("view", name, of_prims)
 
-    root = _EACH if options.file is None else f"{_EACH}/{_prim_name(options.file)}"
+    root = scene_pattern(options)
     obvious = (
         {RIGID_PRIM: "object", ACTOR: "object", ARTICULATION: "franka"}
         if options.file is None
@@ -129,6 +129,10 @@ def find_patterns(graph: Graph, options: SceneOptions) -> dict[str, str]:
             )
         patterns[name] = pattern if pattern.startswith("/") else f"{root}/{pattern}".removesuffix("/.")
     return patterns
+
+
+def scene_pattern(options: SceneOptions) -> str:
+    return _EACH if options.file is None else f"{_EACH}/{_prim_name(options.file)}"
 
 
 def _found(file: str) -> str:

@@ -1,0 +1,138 @@
+"""Finds the parameters under which the model follows the logs best. A parameter is a share of its range.
+
+The logged state at a window's start is as noisy as the rest, and would bias the result. So each window's
+start is fitted too: more envs measure its effect, which is then projected out of the residuals.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.stats import qmc
+
+from jostle.fitting.windows import Windows
+from jostle.nodes.value import Array
+
+_LEAST_NOISE = (2e-4, 5e-3)
+"""Of positions and velocities. Below it, the simulator's rounding would pass for information."""
+_NUDGES = (1e-3, 1e-2)
+_MOST_ERROR = (10.0, 100.0)
+_PASSES = (14, 6, 6)
+_PULL = 0.002
+"""Towards the middle, as a share of the squared error. It settles what the logs leave open."""
+
+
+class Model(Protocol):
+    def run(self, windows: Windows, candidates: Array | None, starts: Array | None = None) -> Array: ...
+
+
+class Linearization(NamedTuple):
+    """In units of the noise, with a first axis over the windows."""
+
+    residuals: Array
+    jacobian: Array
+    corrections: Array
+    """What would improve each window's start."""
+
+
+def position_error(windows: Windows, samples: Array) -> Array:
+    """The RMS of each candidate, over all joints and all samples after a window's first."""
+    errors = (samples - windows.samples)[..., 1:, : windows.efforts.shape[2]]
+    return np.asarray(np.sqrt(np.nanmean(errors**2, axis=(-3, -2, -1))))
+
+
+def envs_per_window(parameters: int, joints: int) -> int:
+    return 1 + parameters + 2 * joints
+
+
+class Search:
+    """`progress` takes the position error after each pass over the windows."""
+
+    def __init__(self, model: Model, windows: Windows, count: int, progress: Callable[[float], None]) -> None:
+        self._model, self._windows, self._count, self._progress = model, windows, count, progress
+        self._joints = joints = windows.efforts.shape[2]
+        self._is_known, self._starts = ~np.isnan(windows.samples), windows.starts.copy()
+        self._noise, self._trust = np.repeat([0.01, 0.1], joints), np.ones(len(windows.logs))
+        self._steps = np.full(count, 0.005)
+        self._passes: dict[bytes, tuple[Array, Array, Array]] = {}
+        self.size = int(self._is_known.sum())
+
+    def best(self) -> Array:
+        shares = self._first_guess()
+        for passes in _PASSES:
+            self._settle(shares)
+            pull = np.full(self._count, np.sqrt(_PULL * self.size))
+            shares = self.descend(shares, (0, 1), np.full(self._count, 0.5), pull, passes)
+            self._starts = self._starts + self.linearized(shares).corrections
+            self._adapt_steps(shares)
+            self._passes.clear()
+        self._settle(shares)
+        return shares
+
+    def descend(
+        self, shares: Array, bounds: tuple[Array | int, ...], goal: Array, pull: Array, passes: int
+    ) -> Array:
+        def residuals(own: Array) -> Array:
+            return np.append(self.linearized(own).residuals, pull * (own - goal))
+
+        def jacobian(own: Array) -> Array:
+            return np.vstack([self.linearized(own).jacobian.reshape(-1, self._count), np.diag(pull)])
+
+        found = least_squares(residuals, shares, jacobian, bounds, ftol=2e-3, xtol=1e-5, max_nfev=passes)
+        return np.asarray(found.x)
+
+    def linearized(self, shares: Array, *, precisely: bool = False) -> Linearization:
+        """`precisely` takes steps to both sides, so that no curvature passes for information."""
+        errors, slopes, of_starts = self._pass(shares, 1)
+        if precisely:
+            slopes = (slopes + self._pass(shares, -1)[1]) / 2
+        weights = np.broadcast_to(self._trust[:, None, None] / self._noise, errors.shape)[..., None]
+        rows = len(errors), -1
+        both = (np.concatenate([errors[..., None], slopes], axis=-1) * weights).reshape(
+            *rows, 1 + self._count
+        )
+        of_starts = (of_starts * weights).reshape(*rows, 2 * self._joints)
+        corrections = -np.linalg.pinv(of_starts, 1e-6) @ both
+        both += of_starts @ corrections
+        return Linearization(both[..., 0], both[..., 1:], corrections[..., 0])
+
+    def _first_guess(self) -> Array:
+        """The middle, or a better one among some that are spread over the ranges."""
+        others = qmc.Halton(self._count, seed=0).random(2 * envs_per_window(self._count, self._joints) - 1)
+        candidates = np.vstack([np.full(self._count, 0.5), others])
+        errors = position_error(self._windows, self._model.run(self._windows, candidates))
+        self._progress(float(errors.min()))
+        return np.asarray(candidates[errors.argmin()])
+
+    def _settle(self, shares: Array) -> None:
+        """Weigh each signal by its noise. A window that is far off, as after a knock, counts less."""
+        self._trust[:] = 1
+        counts = self._is_known.sum(axis=1)
+        squares = (self.linearized(shares).residuals.reshape(self._is_known.shape) ** 2).sum(axis=1)
+        errors = np.sqrt(squares.sum(axis=1) / counts.sum(axis=1))
+        self._trust = np.minimum(1, 3 * np.quantile(errors, 0.75) / np.maximum(errors, 1e-12)) ** 2 + 1e-6
+        variances = self._trust**2 @ squares / np.maximum(counts.sum(axis=0), 1)
+        self._noise = np.maximum(self._noise * np.sqrt(variances), np.repeat(_LEAST_NOISE, self._joints))
+
+    def _adapt_steps(self, shares: Array) -> None:
+        """Each step should move the joints by about the noise: well above rounding, and still in a line."""
+        slopes = np.sqrt((self.linearized(shares).jacobian ** 2).sum(axis=(0, 1)) / self.size)
+        self._steps = np.clip(1 / np.maximum(slopes, 1e-9), 1e-4, 0.1)
+
+    def _pass(self, shares: Array, side: int) -> tuple[Array, Array, Array]:
+        """The errors, and their slopes by the parameters and by the starts."""
+        if (key := shares.tobytes() + bytes([side > 0])) not in self._passes:
+            count, nudges = self._count, np.repeat(_NUDGES, self._joints)
+            steps = side * self._steps
+            steps = np.where(np.abs(shares + steps - 0.5) > 0.5, -steps, steps)
+            moves = np.vstack([np.zeros(count + len(nudges)), np.diag(np.append(steps, nudges))])
+            samples = self._model.run(
+                self._windows, shares + moves[:, :count], self._starts + moves[:, None, count:]
+            )
+            most = np.repeat(_MOST_ERROR, self._joints)
+            errors = np.clip(np.where(self._is_known, samples - self._windows.samples, 0), -most, most)
+            slopes = np.moveaxis(errors[1:] - errors[0], 0, -1) / np.append(steps, nudges)
+            self._passes[key] = errors[0], slopes[..., :count], slopes[..., count:]
+            self._progress(float(position_error(self._windows, samples[0])))
+        return self._passes[key]
