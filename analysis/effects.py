@@ -72,7 +72,7 @@ class _Parameter:
         """`unexplained` is what is left of the scores after the effects that were found before."""
         units, count = self.unit_means(unexplained), len(self.bins)
         units -= units.mean()
-        fitted, variance = self.bin_means(units)[self.bins], scores.var() or 1.0
+        fitted, variance = self.bin_means(units)[self.bins], np.var(scores - scores[0]) or 1.0
         by_chance = (len(self.counts) - 1) * (units - fitted).var() / max(count - len(self.counts), 1)
         share = (fitted.var() - by_chance) / variance
         # The delta method, by each unit's influence on the ratio.
@@ -96,12 +96,13 @@ class _Parameter:
 def find_effects(names: Sequence[str], episodes: Episodes) -> list[Effect]:
     """Of the parameters that vary, the strongest first."""
     periods = _periods(episodes.starts)
-    levels = np.bincount(periods, episodes.scores) / np.bincount(periods)
-    scores = episodes.scores - levels[periods] + episodes.scores.mean()
+    gains = episodes.scores - episodes.scores[0]  # so that equal scores leave no rounding to explain
+    levels = np.bincount(periods, gains) / np.bincount(periods)
+    scores = episodes.scores - (levels[periods] - gains.mean())
     waiting, effects = list(_parameters(names, episodes, periods)), list[Effect]()
-    unexplained = scores - scores.mean()
+    unexplained = gains - levels[periods]
     # A strong effect hides weak ones, so what is found is taken off and the rest is tested again.
-    while waiting and (found := _beyond_chance(waiting, unexplained, scores.std())):
+    while waiting and (found := _beyond_chance(waiting, unexplained, gains.std())):
         effects += [replace(own.effect(scores, unexplained), significant=True) for own in found]
         for own in found:
             waiting.remove(own)
@@ -121,18 +122,15 @@ def _parameters(names: Sequence[str], episodes: Episodes, periods: Array) -> Ite
     """Those that rise and fall together are one."""
     known: dict[tuple[bytes, bytes], list[tuple[_Parameter, Array]]] = {}
     for name, values in zip(names, episodes.values.T, strict=True):
-        if len(np.unique(values[~np.isnan(values)])) < 2:
+        rows = np.flatnonzero(~np.isnan(values))
+        if len(levels := np.unique(values[rows])) < 2:
             continue
-        own = _Parameter(name, values, episodes.envs, periods)
-        if len(own.counts) < 2:
-            continue
-        alike = known.setdefault((own.rows[:8].tobytes(), own.bins[:8].tobytes()), [])
-        bins = np.full(len(values), -1, dtype=np.int8)
-        bins[own.rows] = own.bins[own.unit_of]
-        if same := next((other for other, its in alike if np.mean(its == bins) > 0.999), None):
+        ranks = np.searchsorted(levels, values[rows]).astype(np.float32) / len(levels)
+        alike = known.setdefault((rows.tobytes(), np.argsort(ranks[:6], kind="stable").tobytes()), [])
+        if same := next((other for other, its in alike if np.abs(its - ranks).max() < 0.01), None):
             same.also.append(name)
-        else:
-            alike.append((own, bins))
+        elif len((own := _Parameter(name, values, episodes.envs, periods)).counts) > 1:
+            alike.append((own, ranks))
             yield own
 
 

@@ -36,6 +36,7 @@ TESTS = {
 OUTSIDE = list(TESTS)[2:]
 WAYS = ("none", "fixed", "adaptive")
 GOOD_RETURN, TEST_SEED = 1000, 1234
+DISCOUNT, ADAM = 0.995, {"fused": True, "eps": 1e-5}
 
 
 def uniform_in(ranges: dict) -> dict:
@@ -65,11 +66,19 @@ def make_envs(values: dict, num_envs: int, seed: int, **options: object) -> Vect
 
 def train(way: str, seed: int, steps: int) -> tuple[PPO, dict]:
     values = adapting() if way == "adaptive" else uniform_in(FIXED if way == "fixed" else NOMINAL)
-    envs = make_envs(values, 32, seed, score=lambda returns, _: returns > GOOD_RETURN)
-    envs.reset(seed=32 * seed)
-    options = {"n_steps": 128, "batch_size": 256, "n_epochs": 5, "learning_rate": lambda left: 1e-3 * left}
-    network = {"log_std_init": -1}
-    agent = PPO("MlpPolicy", VecNormalize(Adapter(envs)), policy_kwargs=network, seed=seed, **options)
+    envs = make_envs(values, 16, seed, score=lambda returns, _: returns > GOOD_RETURN)
+    envs.reset(seed=16 * seed)
+    agent = PPO(
+        "MlpPolicy",
+        VecNormalize(Adapter(envs), gamma=DISCOUNT),
+        learning_rate=lambda left: 1e-3 * left,
+        n_steps=128,
+        batch_size=256,
+        gamma=DISCOUNT,
+        policy_kwargs={"log_std_init": -0.5, "activation_fn": torch.nn.ReLU, "optimizer_kwargs": ADAM},
+        seed=seed,
+        device="cpu",
+    )
     return agent.learn(steps), envs.randomizer.ranges
 
 
@@ -90,6 +99,7 @@ def one_run(args: argparse.Namespace, seed: int, way: str) -> dict:
     file = args.out / f"{way}_{seed}_{args.steps}_{args.episodes}.json"
     if not file.exists():
         torch.set_num_threads(1)
+        torch.distributions.Distribution.set_default_validate_args(False)
         agent, ranges = train(way, seed, args.steps)
         returns = {name: mean_return(agent, test, args.episodes) for name, test in TESTS.items()}
         returns["outside"] = np.mean([returns[name] for name in OUTSIDE])
@@ -130,7 +140,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("hopper_runs"), help="a second call resumes there")
     parser.add_argument("--seeds", type=int, default=6, help="at least 2. Default: %(default)s")
-    parser.add_argument("--steps", type=int, default=1_000_000, help="over all envs. Default: %(default)s")
+    parser.add_argument("--steps", type=int, default=800_000, help="over all envs. Default: %(default)s")
     parser.add_argument("--episodes", type=int, default=20, help="of each test. Default: %(default)s")
     args, started = parser.parse_args(), time.perf_counter()
     args.out.mkdir(parents=True, exist_ok=True)

@@ -76,3 +76,13 @@ def simulate(truth, random, seconds=5, noise=(0.001, 0.03), gains=None):
 def as_csv(log, separator=",", number="{:.9g}".format):
     rows = zip(*log.values(), strict=True)
     return "\n".join([separator.join(log), *(separator.join(map(number, row)) for row in rows)]) + "\n"
+
+
+def save_example(folder):
+    """The files that the manual speaks of."""
+    random = np.random.default_rng(0)
+    truth = draw_truth(random) | {"body_centers_of_mass": np.zeros(3)}
+    (folder / "arm.xml").write_text(MJCF)
+    wide_graph().save(folder / "wide.json")
+    for name in "abc":
+        (folder / f"{name}.csv").write_text(as_csv(simulate(truth, random, seconds=1)))

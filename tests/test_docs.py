@@ -14,7 +14,27 @@ import jostle as dr
 from helpers import ROOT, on_loopback, skip_without_physx
 from jostle.sim import create_new_stage
 from jostle.sim.attribute_table import with_table
-from manual import PAGES, blocks
+from logged_arm import save_example
+from manual import PAGES, TUTORIAL, blocks
+
+
+def run_shell(script, folder):
+    environment = on_loopback() | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    return subprocess.check_output(["sh", "-ec", script], cwd=folder, env=environment, text=True)
+
+
+def test_the_tutorial_from_start_to_end(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in re.findall(r"(?s)```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8")):
+        if language == "sh":
+            run_shell(code, tmp_path)
+        else:
+            exec(code, names)
+    assert names["found"].significant[0].name == "actions.delay"
+    assert names["steps"] == names["worst"].score < 20 < 40 < names["found"].mean_score
+    assert "out of range</span>" not in (tmp_path / "report.html").read_text("utf-8")
+    assert (tmp_path / "sensitivity.html").exists()
 
 
 @pytest.mark.parametrize("code", blocks("python"))
@@ -26,6 +46,8 @@ def test_python(code, tmp_path, monkeypatch, request):
         request.getfixturevalue("cpu_as_device")
         code = code.replace('"cuda"', '"cpu"')
     monkeypatch.chdir(tmp_path)
+    if "a.csv" in code:
+        save_example(tmp_path)
     create_new_stage()
     exec(code, {})
 
@@ -38,12 +60,14 @@ def test_shell(script, tmp_path):
         commands = {line.partition("#")[0].strip() for line in script.splitlines()}
         assert commands <= {*(ROOT / ".ci/run").read_text().splitlines()}
         return
+    if "a.csv" in script:
+        save_example(tmp_path)
     if "physx" in script or "cartpole/train.py" in script:
         skip_without_physx()
     script = script.replace("train.py", "train.py --seeds 1 --steps 2048 --num-envs 32")
     script = script.replace("find_object.py", "find_object.py --seeds 1 --batches 1 --steps 4")
-    environment = on_loopback() | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    output = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=environment, text=True)
+    script = script.replace("hopper.py", "hopper.py --seeds 2 --steps 1 --episodes 2")
+    output = run_shell(script, tmp_path)
     replays = re.findall(r"lasted .*", output)
     assert len(replays) == 2 * script.count("worst_episode.py")
     assert replays[::2] == replays[1::2]
@@ -60,7 +84,8 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / (target or page.name)
         assert path.exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in re.sub("[.?]", "", path.read_text("utf-8").lower())
 
 
 def test_the_table_of_attributes_is_current():

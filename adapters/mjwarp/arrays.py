@@ -47,6 +47,8 @@ class WarpArrays(ModelArrays):
         return self.wrap(self.data.xquat), refresh
 
     def looks(self, bodies: Array) -> dict[str, Callable[[], Any]]:
+        if not self.mj.ngeom:
+            return {}
         own = cache(lambda: of_bodies(self, bodies))
         return {
             "color": lambda: own().color(),

@@ -17,6 +17,7 @@ from jostle.nodes.value import Array
 TIME = "time"
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MOST_BYTES, _MOST_TITLE_LINES, _MOST_NOTES = 2**28, 200, 5
+_BINARY = (b"PK\3\4", b"\x1f\x8b", b"\x89", b"\x93NUMPY", b"\xd0\xcf")
 _COMMENT = re.compile(r"\s*(%|#(?!N/A))")
 _WITH_UNIT = re.compile(r"(.+?) *[(\[] *([^\d()\[\]][^()\[\]]*?) *[)\]]")
 _TIME_NAMES = re.compile(r"(?:time|t|time_?stamp)(?:_(s|sec|ms|us|ns))?")
@@ -33,7 +34,7 @@ class Table(NamedTuple):
 
 
 def find_columns(heads: list[str], wanted: Mapping[str, str]) -> dict[str, tuple[int, str]]:
-    """The place and the unit of each meaning. `wanted` has their names. One that was renamed must be there."""
+    """The place and the unit of each meaning. `wanted` has their names. A renamed one must be there."""
     parts = [match.groups() if (match := _WITH_UNIT.fullmatch(head)) else (head, "") for head in heads]
     found = {}
     for meaning, name in wanted.items():
@@ -93,12 +94,11 @@ def _read(path: Path) -> str:
         raise os_error("cannot read the file", error) from error
     if len(data) > _MOST_BYTES:
         raise JostleError(f"a log may have at most {_MOST_BYTES >> 20} MB. A minute of motion is plenty")
-    text = "\0" if data.startswith((b"PK\3\4", b"\x1f\x8b", b"\x89", b"\x93NUMPY")) else decode(data, path)
-    if "\0" in text.rstrip("\0"):
+    if data.startswith(_BINARY) or "\0" in (text := decode(data, path).rstrip("\0\x1a")):
         raise JostleError("this is no text file. Save the log as CSV")
     if not text.strip():
         raise JostleError("the file is empty")
-    return text.rstrip("\0\x1a")
+    return text
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -3,6 +3,7 @@
 import atexit
 import json
 import os
+import re
 import shutil
 import struct
 import sys
@@ -18,6 +19,8 @@ from jostle.errors import JostleWarning, os_error
 OWN_MODULES = "wp__define__locals__jostle_"
 """How the folders of graphs' kernels begin."""
 _ELF_HEADER = struct.Struct("<4s28xQQ6xHHHH2x")
+_BEING_BUILT = re.compile(r"_p\d+_t\d+$")
+"""The folder in which a process compiles. Its files are cut short until that is done."""
 _NO_DRIVER = b"Could not find or load the NVIDIA CUDA driver"
 _prepared: set[str] = set()
 _starting = threading.Lock()
@@ -85,7 +88,8 @@ def discard_damaged(module: str | None = None) -> None:
 
     with suppress(OSError):
         for entry in list(os.scandir(wp.config.kernel_cache_dir)):
-            name = entry.name
+            if _BEING_BUILT.search(name := entry.name):
+                continue
             if name.startswith(f"wp_{module}") if module else not name.startswith(OWN_MODULES):
                 with suppress(OSError):
                     for file in filter(_is_damaged, list(Path(entry).iterdir())):

@@ -183,6 +183,32 @@ def test_scores_move_an_adaptive_range():
     assert min(envs.randomizer.ranges["mass/upper"], single.randomizer.ranges["mass/upper"]) > 1.11
 
 
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP, "single"])
+def test_sensitivity_finds_that_strong_motors_topple_the_hopper_sooner(mode):
+    graph = on_reset(
+        "scaling", body_masses=uniform(0.99, 1.01, shared=True), motor_gears=uniform(0.05, 1, shared=True)
+    )
+    push, options = np.float32([-0.3, 0, 0]), {"score": lambda _, lengths: lengths}
+    if mode == "single":
+        envs = [RandomizedEnv(gymnasium.make("Hopper-v5"), graph, number, **options) for number in range(4)]
+        for env in envs * 30:
+            env.reset(seed=0)
+            while not env.step(push)[2]:
+                pass
+        found = envs[0].randomizer.sensitivity(others=[env.randomizer for env in envs])
+        assert found.num_episodes == 120
+    else:
+        envs = make_vec("Hopper-v5", graph, 8, vector_kwargs={"autoreset_mode": mode}, **options)
+        envs.reset(seed=0)
+        for _ in range(250):
+            envs.step(np.tile(push, (8, 1)))
+        found = envs.randomizer.sensitivity()
+    (effect,) = found.significant
+    assert effect.name == "robot.motor_gears[thigh_joint]"
+    assert effect.share > 0.7
+    assert effect.scores[0] > 1.5 * effect.scores[-1]
+
+
 @pytest.mark.parametrize("start_method", [None, "spawn"])
 def test_stable_baselines_gives_each_env_its_own_draws(start_method):
     from stable_baselines3 import PPO

@@ -3,10 +3,12 @@
 import re
 import shlex
 
+import gymnasium
 import pytest
 
 import jostle as dr
 from helpers import ROOT, skip_without_physx
+from jostle.adapters.gymnasium import RandomizedEnv
 from jostle.cli import main
 
 DATA = ROOT / "tests/sim/data"
@@ -43,6 +45,17 @@ def test_its_graph_runs_as_it_says_with_no_warning(capsys, tmp_path, arguments, 
     assert {"body_masses", "joint_positions"} <= {write.attribute for write in graph.writes}
     assert main([*command[1:], "--engine", "physx", "--steps", "50"]) == 0
     assert "warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("task", ["InvertedPendulum-v5", "Hopper-v5", "Ant-v5", "Reacher-v5"])
+def test_the_graph_of_an_mjcf_robot_runs_in_gymnasium_too(capsys, tmp_path, task):
+    env = gymnasium.make(task)
+    out = inspect(capsys, env.unwrapped.fullpath, "--graph", tmp_path / "first.json")
+    env = RandomizedEnv(env, tmp_path / "first.json", floor_friction=0)
+    masses = env.unwrapped.model.body_mass.copy()
+    env.reset(seed=0)
+    assert (env.unwrapped.model.body_mass != masses).any()
+    assert re.search("could not vary: .*robot.max_efforts", out)
 
 
 def test_a_wrong_file_is_named_and_nothing_is_written(capsys, tmp_path):

@@ -22,7 +22,7 @@ MAY_RAISE = {
     # `hasattr` and `from ... import` expect it of a module.
     (f"{folder}/__init__.py", "AttributeError")
     for folder in ("api", "adapters", "adapters/gymnasium")
-}
+} | {("sim/looks/urdf.py", "FileNotFoundError")}  # trimesh expects it of a resolver, and catches it
 
 
 def builtin_raises(source):

@@ -120,7 +120,7 @@ REFUSED = {
     "400 of 400 rows lack a value, most often that of hip.effort": renamed(
         "hip.effort", "hip.effort", np.nan
     ),
-    "hip.position goes from -57.3 to 57.3, which looks like degrees": DEGREES,
+    "hip.position goes from -57.29 to 57.3, which looks like degrees": DEGREES,
     "57.3 times the speed of hip.position, as if one of them were in degrees": renamed(
         "hip.velocity", "hip.velocity", 57.3
     ),

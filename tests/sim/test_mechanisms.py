@@ -155,7 +155,10 @@ def test_a_urdf_limit_of_zero_is_none_and_what_the_engine_refuses_is_an_ordinary
     world.step()
     assert arm.get_joint_velocities()[0, 1] > 1
     add_reference_to_stage(tmp_path / "floating.urdf", f"{ENV}/other")
-    with pytest.raises(
-        dr.JostleError, match=f"the {engine} engine (cannot simulate this stage|has no free joint)"
+    with (
+        pytest.warns(dr.JostleWarning, match="<limit> of a planar or floating joint"),
+        pytest.raises(
+            dr.JostleError, match=f"the {engine} engine (cannot simulate this stage|has no free joint)"
+        ),
     ):
         world.reset()

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -13,7 +14,20 @@ from helpers import STARTUP, assert_same_bits
 from jostle import distribution as d
 from jostle import sim
 from jostle.sim import ArticulationView, RigidPrimView, add_reference_to_stage
-from worlds import ARM, DT, ENV, G, finish, only_on, period, randomizer, snapshot, start, step
+from worlds import (
+    ARM,
+    DT,
+    ENV,
+    OMISSIONS_ALLOWED,
+    G,
+    finish,
+    only_on,
+    period,
+    randomizer,
+    snapshot,
+    start,
+    step,
+)
 
 on_physx = only_on("physx")
 
@@ -233,7 +247,8 @@ def test_a_mimic_joint_follows(engine, tmp_path):
     world = start(DT, engine=engine)
     add_reference_to_stage(tmp_path / "arm.urdf", f"{ENV}/arm")
     arm = finish(world, arm=(ArticulationView, "arm")).arm
-    world.reset()
+    with pytest.warns(dr.JostleWarning, match="by a spring") if engine == "physx" else nullcontext():
+        world.reset()
     arm.set_gains(50, 5, joint_indices=[0])
     arm.set_joint_position_targets(0.6, joint_indices=[0])
     step(world, 750)
@@ -285,6 +300,7 @@ TWO = WHEEL.format("a", "") + WHEEL.format("b", "")
         ),
     ],
 )
+@OMISSIONS_ALLOWED
 def test_what_physx_lacks_is_refused_by_name(tmp_path, bodies, rest, message):
     with pytest.raises(dr.JostleError, match=message):
         scene_of(tmp_path, bodies, rest).world.reset()

@@ -41,6 +41,7 @@ def inspect(args: Namespace) -> None:
         files.check_output(args.graph, [".json"], args.file)
     from jostle import _scene as scene  # loads USD and Warp
     from jostle.cli.inspection.first_graph import first_graph, view_names
+    from jostle.cli.inspection.in_mujoco import without_misfits
     from jostle.sim import World
     from jostle.sim.description import describe
     from jostle.sim.formats import omissions
@@ -99,8 +100,13 @@ def inspect(args: Namespace) -> None:
     for line in lines:
         out.print(f"- {line}", soft_wrap=True)
     if args.graph:
-        first_graph(found, views).save(args.graph)
         is_in_the_way = found.has_floor or any(t.lowest < -0.01 and not t.floats for t in found.things)
+        graph = first_graph(found, views)
+        if file_dt and list(views.values()) == ["."] and not args.floating:
+            graph, lost = without_misfits(graph, args.file, gets_a_floor=not is_in_the_way)
+            if lost:
+                out.print(f"\nThe graph leaves out what MuJoCo itself could not vary: {', '.join(lost)}")
+        graph.save(args.graph)
         options = ["--floating"] * args.floating + ["--no-ground"] * is_in_the_way
         options += ["--keyframe", args.keyframe] if args.keyframe else []
         options += ["--physics-dt", "file" if file_dt else _FINE_STEP]

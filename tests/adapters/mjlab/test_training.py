@@ -114,6 +114,22 @@ def test_the_graph_takes_the_seed_of_the_env_and_the_envs_of_its_rank(monkeypatc
     assert masses(1, 0, 8) != whole[:1]
 
 
+def test_scores_give_a_sensitivity_with_no_adaptive_range():
+    def score(env, ids):
+        return env.sim.model.body_subtreemass[ids, 0]
+
+    graph = on_reset(
+        "scaling", body_masses=uniform(0.5, 2, shared=True), damping=uniform(0.5, 2, shared=True)
+    )
+    env = ManagerBasedRlEnv(attach(lab(4, steps=1), graph, score=score), "cpu")
+    env.reset()
+    for _ in range(25):
+        env.step(STILL)
+    (effect,) = randomizer_of(env).sensitivity().significant
+    assert "body_masses" in effect.name
+    assert effect.share > 0.9
+
+
 def runner_of(count, runner_cls):
     mass = adaptive((0.9, 1.1), (0.5, 2), 0.1, "mass", queue_length=2)
     cfg = attach(lab(count, steps=1), on_reset("scaling", body_masses=mass), score=lambda env, ids: 1)

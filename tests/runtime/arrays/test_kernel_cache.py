@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from jostle.runtime.arrays.kernel_cache import OWN_MODULES
+from jostle.runtime.arrays.kernel_cache import OWN_MODULES, discard_damaged
 
 PROGRAM = """
 import numpy as np
@@ -108,3 +108,15 @@ print("heard", file=sys.stderr)
 
 def test_standard_error_outlives_two_threads_that_start_warp_at_once(tmp_path):
     assert "heard" in messages_of(start(tmp_path, tmp_path / "cache", TWO_THREADS))
+
+
+def test_a_file_that_another_process_is_still_writing_is_left_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr("warp.config.kernel_cache_dir", str(tmp_path))
+    files = [
+        tmp_path / folder / "module.meta" for folder in ("wp_solver_f7bf38d", "wp_solver_f7bf38d_p12_t345")
+    ]
+    for file in files:
+        file.parent.mkdir()
+        file.write_text("{")
+    discard_damaged()
+    assert [file.exists() for file in files] == [False, True]
