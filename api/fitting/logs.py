@@ -132,7 +132,7 @@ def _complete(table: Table, name: str) -> Table:
     counted = f"{is_lacking.sum():,} of {len(is_lacking):,} rows lack a value, most often that of {worst}"
     if np.sum(~is_lacking) < _FEWEST_ROWS:
         raise JostleError(counted if is_lacking.any() else f"{len(is_lacking)} rows are too few")
-    if is_lacking.mean() > 0.05:
+    if is_lacking.any():
         warnings.warn(f"{name}: {counted}. They are left out", JostleWarning, stacklevel=2)
     return _rows(table, np.flatnonzero(~is_lacking))
 

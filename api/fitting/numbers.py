@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from unicodedata import normalize
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def _own_mark(text: str) -> str | None:
 
 
 def _number(cell: str, mark: str | None) -> float | None:
-    text = cell.translate(_PLAIN)
+    text = normalize("NFKC", cell).translate(_PLAIN)
     if text.lower() in _MISSING:
         return float("nan")
     own = _own_mark(text) or mark or ".,"["," in text]

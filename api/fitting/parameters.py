@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jostle.errors import JostleError, JostleWarning
+from jostle.fitting.scale import Scale
 from jostle.graph import Graph
 from jostle.graph.builder import GraphBuilder
 from jostle.graph.graph import WriteSpec
@@ -84,6 +85,13 @@ class Parameters:
         for source in self.sources:
             values[source.parameters[::-1]] = source.at(shares)[::-1]
         return values[:-1]
+
+    def scale(self) -> Scale:
+        ratios = np.ones(len(self.names) + 1)
+        for source in self.sources:
+            if source.node.kind.name == "log_uniform":
+                ratios[source.parameters] = source.span.high / source.span.low
+        return Scale(ratios[:-1])
 
     def constants(self, shares: Array) -> list[dict[str, Any]]:
         """For each source, the parameters of a constant in its place."""

@@ -39,7 +39,7 @@ def find_ranges(search: Search, best: Array) -> Ranges:
     allowance = max(_TOLERANCE * search.size, _CHI_SQUARE * _redundancy(linear))
     jacobian = linear.jacobian.reshape(-1, len(best)) / np.sqrt(allowance)
     curvature, slope = jacobian.T @ jacobian, jacobian.T @ linear.residuals.ravel() / np.sqrt(allowance)
-    lows, highs = _extents(best, curvature, slope)
+    lows, highs = search.scale.shares(_extents(search.scale.straight(best), curvature, slope)).round(4)
     lows, highs = np.clip(
         [np.minimum(lows, best - _LEAST_WIDTH), np.maximum(highs, best + _LEAST_WIDTH)], 0, 1
     )
@@ -89,4 +89,4 @@ def _extents(best: Array, curvature: Array, slope: Array) -> Array:
         return float(max(row @ found.x, 0))
 
     ends = best + np.array([[side * farthest(side * row) for row in basis] for side in (-1, 1)])
-    return np.asarray(np.clip(np.round(ends, 4), 0, 1))
+    return np.asarray(ends)

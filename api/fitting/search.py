@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.stats import qmc
 
+from jostle.fitting.scale import Scale
 from jostle.fitting.windows import Windows
 from jostle.nodes.value import Array
 
@@ -32,6 +33,7 @@ class Linearization(NamedTuple):
 
     residuals: Array
     jacobian: Array
+    """By the straight shares."""
     corrections: Array
     """What would improve each window's start."""
 
@@ -49,17 +51,20 @@ def envs_per_window(parameters: int, joints: int) -> int:
 class Search:
     """`progress` takes the position error after each pass over the windows."""
 
-    def __init__(self, model: Model, windows: Windows, count: int, progress: Callable[[float], None]) -> None:
-        self._model, self._windows, self._count, self._progress = model, windows, count, progress
+    def __init__(
+        self, model: Model, windows: Windows, scale: Scale, progress: Callable[[float], None]
+    ) -> None:
+        self._model, self._windows, self._count, self._progress = model, windows, scale.count, progress
         self._joints = joints = windows.efforts.shape[2]
         self._is_known, self._starts = ~np.isnan(windows.samples), windows.starts.copy()
         self._noise, self._trust = np.repeat([0.01, 0.1], joints), np.ones(len(windows.logs))
-        self._steps = np.full(count, 0.005)
+        self.scale, self._steps = scale, np.zeros(scale.count)
         self._passes: dict[bytes, tuple[Array, Array, Array]] = {}
         self.size = int(self._is_known.sum())
 
     def best(self) -> Array:
         shares = self._first_guess()
+        self._steps = 0.005 * self.scale.slopes(shares)
         for passes in _PASSES:
             self._settle(shares)
             pull = np.full(self._count, np.sqrt(_PULL * self.size))
@@ -77,7 +82,8 @@ class Search:
             return np.append(self.linearized(own).residuals, pull * (own - goal))
 
         def jacobian(own: Array) -> Array:
-            return np.vstack([self.linearized(own).jacobian.reshape(-1, self._count), np.diag(pull)])
+            straight = self.linearized(own).jacobian.reshape(-1, self._count)
+            return np.vstack([straight * self.scale.slopes(own), np.diag(pull)])
 
         found = least_squares(residuals, shares, jacobian, bounds, ftol=2e-3, xtol=1e-5, max_nfev=passes)
         return np.asarray(found.x)
@@ -118,17 +124,19 @@ class Search:
     def _adapt_steps(self, shares: Array) -> None:
         """Each step should move the joints by about the noise: well above rounding, and still in a line."""
         slopes = np.sqrt((self.linearized(shares).jacobian ** 2).sum(axis=(0, 1)) / self.size)
-        self._steps = np.clip(1 / np.maximum(slopes, 1e-9), 1e-4, 0.1)
+        self._steps = np.clip(1 / np.maximum(slopes, 1e-9), 1e-4 * self.scale.slopes(shares).clip(max=1), 0.1)
 
     def _pass(self, shares: Array, side: int) -> tuple[Array, Array, Array]:
         """The errors, and their slopes by the parameters and by the starts."""
         if (key := shares.tobytes() + bytes([side > 0])) not in self._passes:
             count, nudges = self._count, np.repeat(_NUDGES, self._joints)
-            steps = side * self._steps
-            steps = np.where(np.abs(shares + steps - 0.5) > 0.5, -steps, steps)
+            steps, straight = side * self._steps, self.scale.straight(shares)
+            steps = np.where(np.abs(straight + steps - 0.5) > 0.5, -steps, steps)
             moves = np.vstack([np.zeros(count + len(nudges)), np.diag(np.append(steps, nudges))])
             samples = self._model.run(
-                self._windows, shares + moves[:, :count], self._starts + moves[:, None, count:]
+                self._windows,
+                self.scale.shares(straight + moves[:, :count]),
+                self._starts + moves[:, None, count:],
             )
             most = np.repeat(_MOST_ERROR, self._joints)
             errors = np.clip(np.where(self._is_known, samples - self._windows.samples, 0), -most, most)

@@ -67,7 +67,7 @@ def run_fit(
         errors.append(error)
         say(f"  pass {len(errors)}: the positions are off by {error:.3g}")
 
-    search = Search(replay, windows, count, progress)
+    search = Search(replay, windows, parameters.scale(), progress)
     best = search.best()
     say("Finding the ranges that the logs allow...")
     ranges = find_ranges(search, best)

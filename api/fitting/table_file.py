@@ -62,7 +62,7 @@ def read_table(path: Path, wanted: Mapping[str, str]) -> Table:
     if rows and not any(re.search(r"\d", cell) for cell in rows[0][1]):
         own = rows.pop(0)[1] + [""] * len(heads)
         units = {
-            meaning: unit or own[found[meaning][0]].strip("[]()").lower() for meaning, unit in units.items()
+            meaning: unit or own[found[meaning][0]].strip("[]()-").lower() for meaning, unit in units.items()
         }
     rows = _whole_rows(rows, heads, found[TIME][0], path)
     cells = {meaning: [row[at] for _, row in rows] for meaning, (at, _) in found.items()}

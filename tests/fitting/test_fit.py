@@ -61,7 +61,7 @@ def test_over_ten_seeds_the_ranges_hold_the_truth_and_what_has_no_effect_stays_w
         (idle,) = (own for own in result.ranges if own.name == NO_EFFECT)
         assert (idle.fitted, idle.has_effect, idle.determined) == ((-0.03, 0.03), False, False)
         assert result.error_after < 0.2 * result.error_before
-    print(f"{np.sum(holds)} of {np.size(holds)} hold, with widths {np.median(widths, axis=0).round(2)}")
+    print(f"{np.sum(holds)} of {np.size(holds)} hold, with a median width of {np.median(widths):.2f}")
     assert np.mean(holds) >= 0.9
     assert np.median(widths) < 0.4
 
@@ -113,6 +113,13 @@ def test_targets_give_the_gains_of_a_urdf_robot_and_the_stage_is_left_alone(arm,
     np.testing.assert_allclose([own.best for own in result.ranges], truth, rtol=0.04)
     assert all(1 < own.fitted[1] / own.fitted[0] < 1.2 for own in result.ranges)
     assert {own.value.kind.name for own in result.graph.writes} == {"log_uniform"}
+
+
+def test_a_logarithmic_range_is_narrowed_from_above_though_its_best_value_is_tiny(arm):
+    log = simulate(PLAIN, np.random.default_rng(0), seconds=2)
+    for own in dr.fit(reset_graph(damping=log_uniform(1e-6, 10)), arm, log, progress=False).ranges:
+        assert own.fitted[0] == 1e-6
+        assert 1e-4 < own.fitted[1] < 0.02
 
 
 def test_each_kind_of_distribution_keeps_its_form(arm):

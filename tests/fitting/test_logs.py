@@ -71,7 +71,7 @@ SAME = {
     "capitals": lines(HEAD.upper(), *ROWS),
     "windows": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
-    "row of units": lines(HEAD, "s,rad,rad/s,Nm", *ROWS),
+    "row of units": lines(HEAD, "s,-,rad/s,Nm", *ROWS),
     "milliseconds": renamed("time", "Time (ms)", 1000),
     "nanoseconds": renamed("time", "timestamp_ns", 1e9, 1.7e15),
     "since 1970": renamed("time", "t", 1, 1.7e9),
@@ -149,7 +149,8 @@ def test_a_joint_that_turns_on_is_unwrapped(read):
 
 
 def test_no_window_spans_a_gap_and_a_lone_missing_value_is_none(read):
-    log = read(lines(HEAD, *ROWS[:10], "0.05,,nan,1", *ROWS[11:100], *ROWS[130:]))
+    with pytest.warns(dr.JostleWarning, match="1 of 370 rows lack a value"):
+        log = read(lines(HEAD, *ROWS[:10], "0.05,,nan,1", *ROWS[11:100], *ROWS[130:]))
     assert_clean(log, np.r_[:10, 11:100, 130:400])
     np.testing.assert_allclose(cut([log], 0.2, 0.005).begins, [0, 0.2, *np.arange(0.65, 1.7, 0.2)])
 
