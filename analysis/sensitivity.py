@@ -101,5 +101,7 @@ class Sensitivity:
         if not self.effects:
             return f"{basis}, no parameter varies."
         if not self.significant:
-            return f"{basis}, none of {len(self.effects)} parameters has an effect that is more than chance."
+            found = f"{basis}, none of {len(self.effects)} parameters has an effect that is more than chance."
+            is_open = any(effect.interval[1] > 0.3 for effect in self.effects)
+            return found + " But there are too few episodes or envs to rule a large one out." * is_open
         return f"{basis}, the score depends on {len(self.significant)} of {len(self.effects)} parameters."

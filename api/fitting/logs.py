@@ -20,14 +20,9 @@ QUANTITIES = POSITION, VELOCITY, EFFORT, TARGET = "position", "velocity", "effor
 
 _DEGREE = np.pi / 180
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
-_PLACES = {"rad": 1, "deg": _DEGREE, "degrees": _DEGREE, "°": _DEGREE, "m": 1, "mm": 1e-3}
-_UNITS: dict[str, dict[str, float]] = {
-    TIME: _SECONDS,
-    POSITION: _PLACES,
-    TARGET: _PLACES,
-    VELOCITY: {f"{name}/s": factor for name, factor in _PLACES.items()} | {"rpm": np.pi / 30},
-    EFFORT: {"nm": 1, "n m": 1, "n.m": 1, "n*m": 1, "n·m": 1, "n-m": 1, "n": 1, "mnm": 1e-3},
-}
+_ANGLES: dict[str, float] = {"rad": 1, "deg": _DEGREE, "degrees": _DEGREE, "°": _DEGREE}
+_LENGTHS: dict[str, float] = {"m": 1, "mm": 1e-3}
+_EFFORTS = {"nm": 1, "n m": 1, "n.m": 1, "n*m": 1, "n·m": 1, "n-m": 1, "n": 1, "mnm": 1e-3}
 _GAP, _FEWEST_ROWS = 3.5, 7
 """A gap is so many usual steps long."""
 
@@ -52,7 +47,7 @@ class Log:
 
     @property
     def step(self) -> float:
-        return float(np.median(np.diff(self.time)))
+        return _usual_step(self.time)
 
     def velocities(self) -> Array:
         """Derived from the positions where the log has none."""
@@ -86,7 +81,7 @@ def read_log(
     name = file_path("a log", source) if is_file else label
     with located(name):
         table = read_table(Path(name), names) if is_file else _from_arrays(source, names)
-        table = _in_order(_complete(table, name), "line" if is_file else "row")
+        table = _in_order(_complete(_with_velocities_in_use(table, name), name), "line" if is_file else "row")
         values = {quantity: _in_si(table, quantity, joints, angles) for quantity in QUANTITIES}
         time = table.columns[TIME] - table.columns[TIME][0]
         time = time * _time_unit(table.units[TIME], time, name)
@@ -96,6 +91,7 @@ def read_log(
             if joints.is_angle[joint] and log.has(POSITION)[joint]:
                 if angles is None and not table.units[f"{own}.{POSITION}"]:
                     _check_radians(values[POSITION][:, joint], own, joints.limits[joint])
+                _check_targets(log, joint, own)
                 _unwrap(log, joint)
             if log.has(VELOCITY)[joint]:
                 _check_velocities(log, joint, own)
@@ -120,6 +116,19 @@ def _rows(table: Table, rows: Array) -> Table:
     return table._replace(
         columns={name: own[rows] for name, own in table.columns.items()}, places=table.places[rows]
     )
+
+
+def _with_velocities_in_use(table: Table, name: str) -> Table:
+    """A driver that measures none may log zeros, or nothing."""
+    unused = [
+        own
+        for own, values in table.columns.items()
+        if own.endswith(f".{VELOCITY}") and not np.nan_to_num(values).any()
+    ]
+    if unused:
+        message = f"{name}: there are only zeros or no values for {', '.join(unused)}"
+        warnings.warn(f"{message}, so the positions stand in", JostleWarning, stacklevel=2)
+    return table._replace(columns={own: values for own, values in table.columns.items() if own not in unused})
 
 
 def _complete(table: Table, name: str) -> Table:
@@ -155,8 +164,7 @@ def _in_order(table: Table, place: str) -> Table:
     return _rows(table, firsts)
 
 
-def _factor(meaning: str, unit: str) -> float:
-    known = _UNITS[meaning.rpartition(".")[2]]
+def _factor(meaning: str, unit: str, known: Mapping[str, float]) -> float:
     if unit not in known:
         with located(meaning):
             raise unknown("unit", unit, known)
@@ -164,30 +172,47 @@ def _factor(meaning: str, unit: str) -> float:
 
 
 def _in_si(table: Table, quantity: str, joints: Joints, angles: str | None) -> Array:
+    """A target with no unit has that of its position."""
     values = np.full((len(table.places), len(joints.names)), np.nan)
     for joint, name in enumerate(joints.names):
-        if (meaning := f"{name}.{quantity}") in table.columns:
-            is_degrees = angles == "deg" and joints.is_angle[joint] and quantity != EFFORT
-            factor = (
-                _factor(meaning, unit) if (unit := table.units[meaning]) else _DEGREE if is_degrees else 1
-            )
-            values[:, joint] = factor * table.columns[meaning]
+        if (meaning := f"{name}.{quantity}") not in table.columns:
+            continue
+        places, usual = (_ANGLES, angles or "rad") if joints.is_angle[joint] else (_LENGTHS, "m")
+        speeds = {f"{own}/s": factor for own, factor in places.items()} | {"rpm": np.pi / 30}
+        known, usual = {
+            POSITION: (places, usual),
+            TARGET: (places, table.units.get(f"{name}.{POSITION}") or usual),
+            VELOCITY: (speeds, f"{usual}/s"),
+            EFFORT: (_EFFORTS, "n"),
+        }[quantity]
+        values[:, joint] = _factor(meaning, table.units[meaning] or usual, known) * table.columns[meaning]
     return values
 
 
 def _time_unit(unit: str, time: Array, name: str) -> float:
     """No log with two rows a second or fewer is of use, so a longer step is in a smaller unit."""
-    step = float(np.median(np.diff(time)))
+    step = _usual_step(time)
     if not unit and step >= 0.2:
         unit = "ms" if step < 200 else "us" if step < 2e5 else "ns"
         message = f"{name}: the times are {step:g} apart, so they are read as {unit}"
         warnings.warn(f"{message}. To say so, call the column time_{unit}", JostleWarning, stacklevel=2)
-    return _factor(TIME, unit or "s")
+    return _factor(TIME, unit or "s", _SECONDS)
+
+
+def _is_gap(steps: Array) -> Array:
+    """Beside the longer steps around it, since a log's rate may change and its rows may come in bursts."""
+    from scipy.ndimage import percentile_filter
+
+    return np.asarray(steps > _GAP * percentile_filter(steps, 85, size=31))
+
+
+def _usual_step(time: Array) -> float:
+    steps = np.diff(time)
+    return float(steps[~_is_gap(steps)].mean())
 
 
 def _stretches(time: Array) -> list[slice]:
-    steps = np.diff(time)
-    ends = [0, *(np.flatnonzero(steps > _GAP * np.median(steps)) + 1), len(time)]
+    ends = [0, *(np.flatnonzero(_is_gap(np.diff(time))) + 1), len(time)]
     return [slice(*own) for own in pairwise(ends) if own[1] - own[0] >= _FEWEST_ROWS]
 
 
@@ -209,6 +234,15 @@ def _check_radians(angles: Array, joint: str, limits: Array) -> None:
         )
 
 
+def _check_targets(log: Log, joint: int, name: str) -> None:
+    positions, targets = (np.abs(log.values[own][:, joint]).max() for own in (POSITION, TARGET))
+    if targets > max(15 * positions, np.pi):
+        raise JostleError(
+            f"{name}.{TARGET} reaches {targets:.4g} and the position only {positions:.4g}, which looks like "
+            "degrees. A header can give a unit, as in 'target [deg]'"
+        )
+
+
 def _unwrap(log: Log, joint: int) -> None:
     """An encoder may jump by a turn. A target is taken in the turn of its position."""
     positions, targets = log.values[POSITION][:, joint], log.values[TARGET][:, joint]
@@ -225,6 +259,9 @@ def _check_velocities(log: Log, joint: int, name: str) -> None:
     rows = np.concatenate([np.arange(own.start, own.stop - 6) for own in log.stretches] or [np.zeros(0, int)])
     moved, said = (own[rows + 6] - own[rows] for own in (positions, travel))
     if (moved @ said) ** 2 <= 0.8 * (moved @ moved) * (said @ said):
+        is_moving = moved @ moved > 10 * np.sum(np.diff(positions, 2)[rows] ** 2)  # and not only noisy
+        if is_moving and (moved @ said) ** 2 < 0.25 * (moved @ moved) * (said @ said):
+            raise JostleError(f"{name}.{VELOCITY} does not follow {name}.{POSITION}. Is it another joint's?")
         return
     if not 0.6 < (ratio := said @ said / (moved @ said)) < 1.6:
         hint = ", as if one of them were in degrees" * int(45 < max(abs(ratio), 1 / abs(ratio)) < 70)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,8 @@ from jostle.fitting.scale import Scale
 from jostle.graph import Graph
 from jostle.graph.builder import GraphBuilder
 from jostle.graph.graph import WriteSpec
-from jostle.graph.node import Distribution, make_value
-from jostle.graph.rebuild import Replacements, rebuilt, replacing
+from jostle.graph.node import Distribution, Node, make_value
+from jostle.graph.rebuild import Replacements, replacing
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import ACTOR, ARRAY, ATTRIBUTES, RIGID_PRIM
 from jostle.nodes.control import Phase
@@ -44,12 +44,12 @@ class Source:
         values = low * (high / low) ** own if is_log else low + own * (high - low)
         return np.asarray(np.where(own == 1, high, np.clip(values, low, high)))
 
-    def narrowed(self, lows: Array, highs: Array) -> Distribution:
+    def narrowed(self, lows: Array, highs: Array, keeps_name: bool) -> Distribution:
         kind, params, (low, high) = self.node.kind.name, self.node.params, (self.at(lows), self.at(highs))
         ends = {"lower": _rounded(low, high, self.span), "upper": _rounded(high, low, self.span)}
         moments = {"mean": _plain((low + high) / 2), "std": _plain((high - low) / 4)}
         own = {"normal": moments, "truncated_normal": moments | ends}.get(kind, ends)
-        names = {name: params[name] for name in ("name", "shared") if name in params}
+        names = {name: params[name] for name in ["shared", *["name"] * keeps_name] if name in params}
         return make_value(kind if kind in _KEPT_KINDS else "uniform", own | names)
 
 
@@ -67,10 +67,8 @@ class Parameters:
         for write in bound:
             for node, is_part in _sources(write.spec.value):
                 uses.setdefault(node, []).append((write, is_part))
-        fitted = set(fitted_writes(graph))
-        others = {own for w in graph.writes if w not in fitted for own, _ in _sources(w.value)}
         for node, own in uses.items():
-            is_alone = node not in others and len({write.width for write, _ in own}) == 1
+            is_alone = len({write.width for write, _ in own}) == 1
             self._add(node, own[0][0], is_alone and not any(is_part for _, is_part in own))
         if not self.names:
             raise JostleError(_NOTHING)
@@ -78,6 +76,9 @@ class Parameters:
         for at, name in enumerate(self.names):
             seen[name] += 1
             self.names[at] += f" #{seen[name]}" * (totals[name] > 1)
+        self.narrowed(
+            np.zeros(len(self.names)), np.ones(len(self.names))
+        )  # so that it cannot fail at the end
 
     def values(self, shares: Array) -> Array:
         """For each parameter, that of its first element."""
@@ -98,7 +99,19 @@ class Parameters:
         return [{"value": _plain(source.at(shares))} for source in self.sources]
 
     def narrowed(self, lows: Array, highs: Array) -> Graph:
-        return rebuilt(self.graph, {own.node: own.narrowed(lows, highs) for own in self.sources})
+        """A distribution that also feeds a write which is not fitted stays for that one, beside its copy."""
+        graph, fitted = self.graph, _with_inputs(write.node for write in fitted_writes(self.graph))
+        kept = _with_inputs(node for node in graph._ids if node not in fitted)
+        remade = replacing(
+            {own.node: own.narrowed(lows, highs, own.node not in kept) for own in self.sources}
+        )
+        nodes: dict[str, Node[Any]] = {}
+        for node, node_id in graph._ids.items():
+            if node in kept:
+                nodes[node_id] = node
+            if node in fitted and (node not in kept or remade(node) is not node):
+                nodes[node_id + "#fitted" * (node in kept)] = remade(node)
+        return Graph(nodes, graph.views)
 
     def _add(self, node: Distribution, write: BoundWrite, can_widen: bool) -> None:
         span, stem = Shapes().span(node, tails=False), f"{write.spec.view}.{write.spec.attribute}"
@@ -162,6 +175,14 @@ def _sources(value: Distribution) -> Iterator[tuple[Distribution, bool]]:
             if node.kind.random or node.kind.follows_turn:
                 yield own
             waiting += [(operand, is_part or node.kind.name == "combine") for operand in node.operands[::-1]]
+
+
+def _with_inputs(nodes: Iterable[Node[Any]]) -> set[Node[Any]]:
+    found = set(waiting := list(nodes))
+    while waiting:
+        waiting += (fresh := {*waiting.pop().sources} - found)
+        found |= fresh
+    return found
 
 
 def _plain(values: Array) -> Any:

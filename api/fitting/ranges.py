@@ -15,7 +15,7 @@ from jostle.nodes.value import Array
 _TOLERANCE = 0.04
 """The share by which the squared error may grow."""
 _CHI_SQUARE = 3.0**2
-_LEAST_WIDTH = 0.002
+_LEAST_WIDTH = 1e-5
 _WIDE = 0.8
 
 
@@ -28,6 +28,8 @@ class Ranges(NamedTuple):
     is_determined: Array
     presses: Array
     """-1 or 1 where the best value lies at the low or the high end of the given range."""
+    wants_out: Array
+    """Whether a value beyond that end would fit clearly better."""
 
     @property
     def centre(self) -> Array:
@@ -39,23 +41,28 @@ def find_ranges(search: Search, best: Array) -> Ranges:
     allowance = max(_TOLERANCE * search.size, _CHI_SQUARE * _redundancy(linear))
     jacobian = linear.jacobian.reshape(-1, len(best)) / np.sqrt(allowance)
     curvature, slope = jacobian.T @ jacobian, jacobian.T @ linear.residuals.ravel() / np.sqrt(allowance)
-    lows, highs = search.scale.shares(_extents(search.scale.straight(best), curvature, slope)).round(4)
-    lows, highs = np.clip(
-        [np.minimum(lows, best - _LEAST_WIDTH), np.maximum(highs, best + _LEAST_WIDTH)], 0, 1
-    )
+    straight, own = search.scale.straight(best), np.diag(curvature)
+    lows, highs = search.scale.shares(_extents(straight, curvature, slope))
+    lows, highs = _snapped([np.minimum(lows, best - _LEAST_WIDTH), np.maximum(highs, best + _LEAST_WIDTH)])
     widths = highs - lows
-    presses = (highs == 1) * (1 - best < 0.05 * widths) - 1 * (lows == 0) * (best < 0.05 * widths)
+    at_end = (highs == 1) * (1 - best < 0.05 * widths) - 1 * (lows == 0) * (best < 0.05 * widths)
+    # Where the given range misses the truth, the error is large and all ranges are wide.
+    wants_out = (slope**2 > 0.5 * own) & (np.abs((straight - 0.5) * own - slope) > 0.5 * own)
+    presses = np.where(wants_out, -np.sign(slope), at_end * (widths < _WIDE)).astype(int)
 
     # Where parameters can stand in for each other, the middles of their ranges need not fit together.
     # So the centre is fitted too, among the points around which those ranges can be widened.
-    middles, room = (lows + highs) / 2, (highs / 2 - 1e-6, (1 + lows) / 2 + 1e-6)
-    centre = search.descend(middles, room, middles, np.sqrt(allowance) / widths, 6)
+    middles, room = (lows + highs) / 2, (highs / 2 - 1e-8, (1 + lows) / 2 + 1e-8)
+    centre = search.descend(middles, room, middles, np.sqrt(allowance) / widths, 4)
     reach = np.maximum(centre - lows, highs - centre)
-    lows, highs = np.clip(np.round([centre - reach, centre + reach], 4), 0, 1)
-    is_determined = highs - lows < _WIDE
-    return Ranges(
-        best, lows, highs, np.diag(curvature) > (2 / _WIDE) ** 2, is_determined, presses * (widths < _WIDE)
-    )
+    lows, highs = _snapped([centre - reach, centre + reach])
+    return Ranges(best, lows, highs, own > (2 / _WIDE) ** 2, highs - lows < _WIDE, presses, wants_out)
+
+
+def _snapped(ends: list[Array]) -> Array:
+    """What nearly reaches an end of the given range does so."""
+    (lows, highs), near = ends, 1e-3 * (ends[1] - ends[0])
+    return np.array([np.where(lows < near, 0, lows), np.where(highs > 1 - near, 1, highs)])
 
 
 def _redundancy(linear: Linearization) -> float:

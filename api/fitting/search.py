@@ -19,7 +19,7 @@ _LEAST_NOISE = (2e-4, 5e-3)
 """Of positions and velocities. Below it, the simulator's rounding would pass for information."""
 _NUDGES = (1e-3, 1e-2)
 _MOST_ERROR = (10.0, 100.0)
-_PASSES = (14, 6, 6)
+_PASSES, _ROUGH_ROUNDS, _MOST_ROUNDS = 10, 3, 8
 _PULL = 0.002
 """Towards the middle, as a share of the squared error. It settles what the logs leave open."""
 
@@ -62,18 +62,33 @@ class Search:
         self._passes: dict[bytes, tuple[Array, Array, Array]] = {}
         self.size = int(self._is_known.sum())
 
-    def best(self) -> Array:
-        shares = self._first_guess()
-        self._steps = 0.005 * self.scale.slopes(shares)
-        for passes in _PASSES:
-            self._settle(shares)
-            pull = np.full(self._count, np.sqrt(_PULL * self.size))
-            shares = self.descend(shares, (0, 1), np.full(self._count, 0.5), pull, passes)
+    def best(self) -> tuple[Array, bool]:
+        """With whether the search came to rest.
+
+        Errors over a short time have fewer false minima, so a fit to those gives one of the first guesses.
+        """
+        spread = qmc.Halton(self._count, seed=0).random(2 * envs_per_window(self._count, self._joints) - 1)
+        spread[1::2] **= 4  # a range is often far too generous upwards
+        guesses = np.vstack([np.full(self._count, 0.5), spread])
+        short = Search(self._model, self._windows.shortened(), self.scale, self._progress)
+        rough, _ = short._improve(guesses, _ROUGH_ROUNDS)
+        return self._improve(np.vstack([rough, guesses[: len(guesses) // 2 - 1]]), _MOST_ROUNDS)
+
+    def _improve(self, guesses: Array, rounds: int) -> tuple[Array, bool]:
+        """Each round fits the parameters, and then the starts and the noise."""
+        shares = guesses[position_error(self._windows, self._model.run(self._windows, guesses)).argmin()]
+        self._steps = 0.005 * self.scale.slopes(shares) * np.clip(2 * shares, 0.02, 1)
+        self._settle(shares)
+        pull, middle = np.full(self._count, np.sqrt(_PULL * self.size)), np.full(self._count, 0.5)
+        for done in range(rounds):
+            shares, noise = self.descend(shares, (0, 1), middle, pull, _PASSES), self._noise
             self._starts = self._starts + self.linearized(shares).corrections
             self._adapt_steps(shares)
             self._passes.clear()
-        self._settle(shares)
-        return shares
+            self._settle(shares)
+            if done and (self._noise > 0.95 * noise).all():
+                return shares, True
+        return shares, False
 
     def descend(
         self, shares: Array, bounds: tuple[Array | int, ...], goal: Array, pull: Array, passes: int
@@ -85,7 +100,7 @@ class Search:
             straight = self.linearized(own).jacobian.reshape(-1, self._count)
             return np.vstack([straight * self.scale.slopes(own), np.diag(pull)])
 
-        found = least_squares(residuals, shares, jacobian, bounds, ftol=2e-3, xtol=1e-5, max_nfev=passes)
+        found = least_squares(residuals, shares, jacobian, bounds, ftol=2e-3, xtol=1e-7, max_nfev=passes)
         return np.asarray(found.x)
 
     def linearized(self, shares: Array, *, precisely: bool = False) -> Linearization:
@@ -103,14 +118,6 @@ class Search:
         both += of_starts @ corrections
         return Linearization(both[..., 0], both[..., 1:], corrections[..., 0])
 
-    def _first_guess(self) -> Array:
-        """The middle, or a better one among some that are spread over the ranges."""
-        others = qmc.Halton(self._count, seed=0).random(2 * envs_per_window(self._count, self._joints) - 1)
-        candidates = np.vstack([np.full(self._count, 0.5), others])
-        errors = position_error(self._windows, self._model.run(self._windows, candidates))
-        self._progress(float(errors.min()))
-        return np.asarray(candidates[errors.argmin()])
-
     def _settle(self, shares: Array) -> None:
         """Weigh each signal by its noise. A window that is far off, as after a knock, counts less."""
         self._trust[:] = 1
@@ -124,7 +131,7 @@ class Search:
     def _adapt_steps(self, shares: Array) -> None:
         """Each step should move the joints by about the noise: well above rounding, and still in a line."""
         slopes = np.sqrt((self.linearized(shares).jacobian ** 2).sum(axis=(0, 1)) / self.size)
-        self._steps = np.clip(1 / np.maximum(slopes, 1e-9), 1e-4 * self.scale.slopes(shares).clip(max=1), 0.1)
+        self._steps = np.clip(1 / np.maximum(slopes, 1e-9), 1e-6 * self.scale.slopes(shares).clip(max=1), 0.1)
 
     def _pass(self, shares: Array, side: int) -> tuple[Array, Array, Array]:
         """The errors, and their slopes by the parameters and by the starts."""

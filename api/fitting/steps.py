@@ -68,7 +68,9 @@ def run_fit(
         say(f"  pass {len(errors)}: the positions are off by {error:.3g}")
 
     search = Search(replay, windows, parameters.scale(), progress)
-    best = search.best()
+    best, has_converged = search.best()
+    if not has_converged:
+        remarks.append("the search was still improving when it stopped. Give narrower ranges, and fit again")
     say("Finding the ranges that the logs allow...")
     ranges = find_ranges(search, best)
     draws = np.random.default_rng(0).random((max(replay.num_envs // len(tested.logs) // 2, 9), count))
@@ -76,6 +78,10 @@ def run_fit(
     samples = replay.run(tested, candidates)
     error, of_draws = np.split(position_error(tested, samples), [1])
     remarks += _check_error(tested, float(error[0]))
+    if held := ", ".join(np.array(parameters.names)[ranges.wants_out]):
+        remarks.append(
+            f"the logs ask for values beyond the given ranges of {held}, which shifts the others too"
+        )
     for remark in dict.fromkeys(remarks):
         warnings.warn(remark, JostleWarning, stacklevel=4)
 
@@ -134,11 +140,16 @@ def _check_error(windows: Windows, error: float) -> list[str]:
     coasting = (
         windows.starts[:, None] + np.roll(windows.starts, -joints, axis=1)[:, None] * windows.times[..., None]
     )
-    if error <= max(0.5 * position_error(windows, coasting), 0.002):
+    # A sensor's noise spoils the guess less than the model, so the error must also be large for the motion.
+    if error <= max(
+        0.5 * position_error(windows, coasting),
+        0.25 * position_error(windows, windows.starts[:, None]),
+        0.005,
+    ):
         return []
     return [
         "the fitted model is hardly better than a guess that the joints keep their speed. Check the signs, "
-        "the zeros and the units of the logs, such as degrees for radians, and widen the ranges"
+        "the zeros and the units of the logs, and that no range is too narrow or far too wide"
     ]
 
 

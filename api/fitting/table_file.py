@@ -103,7 +103,7 @@ def _read(path: Path) -> str:
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        line = " ".join(line.split())
+        return [own.strip('"') for own in re.findall(r'"[^"]*"|\S+(?: +[(\[][^\d()\[\]]+[)\]])?', line)]
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
     except csv.Error as error:

@@ -30,6 +30,19 @@ class Windows(NamedTuple):
     def take(self, rows: Array) -> "Windows":
         return Windows(*(own[rows] for own in self))
 
+    def shortened(self) -> "Windows":
+        """To their first quarter, or to the fewest samples."""
+        steps = self.efforts.shape[1]
+        ends = np.nanmax(self.times, axis=1, keepdims=True)
+        share = max(0.25, float(np.max(self.times[:, [_FEWEST_SAMPLES - 1]] / ends)))
+        is_late, kept = self.times > share * ends, np.s_[:, : min(int(share * steps) + 1, steps)]
+        return self._replace(
+            times=np.where(is_late, np.nan, self.times),
+            samples=np.where(is_late[..., None], np.nan, self.samples),
+            efforts=self.efforts[kept],
+            targets=self.targets[kept],
+        )
+
     def at_most(self, count: int) -> "Windows":
         """Spread over the logs, by how far the joints travel."""
         if len(self.logs) <= count:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from jostle.analysis import Episode, Sensitivity
-from jostle.analysis.effects import Episodes, find_effects
+from jostle.analysis.effects import find_effects
+from jostle.analysis.parameters import Episodes
 from jostle.errors import JostleError
 from jostle.nodes.value import Array
 from jostle.runtime.execute.episode_draws import EpisodeDraws, signal_shapes

@@ -24,6 +24,7 @@ class Faults:
 
     def __init__(self, solver: Any, envs: Array, on_host: bool) -> None:
         self._solver, self._envs, self._unreported = solver, envs, _OUT_OF_ROOM | _DIVERGED
+        solver.mjw_model.opt.warn_overflow &= ~_DIVERGED  # it would print three lines for each env
         self._alarm = None if on_host else Alarm(solver.device, 1)
         self._seen = solver.mjw_data.overflow if on_host else wp.zeros(len(envs), int, solver.device)
 

@@ -98,14 +98,52 @@ def test_start_up_draws_count_once_for_each_env():
         assert claims(result) == ["v.x[4]"]
 
 
-def test_a_policy_that_learns_while_a_range_widens_is_no_effect():
-    randomizer, noise = twenty(100)[0], np.random.default_rng(0)
+@pytest.mark.parametrize(("num_envs", "rounds"), [(100, 100), (4096, 10), (30, 10)])
+def test_a_policy_that_learns_while_a_range_widens_is_no_effect(num_envs, rounds):
+    randomizer, noise = twenty(num_envs)[0], np.random.default_rng(0)
     (write_,) = randomizer.graph.writes
-    for turn in range(100):
-        dr.utils.set_distribution_params(write_.value, {"upper": 1 + turn / 50})
-        randomizer.step(range(100))
-        randomizer.report(range(100), turn + noise.normal(0, 10, 100))
+    for turn in range(rounds):
+        dr.utils.set_distribution_params(write_.value, {"upper": 1 + 2 * turn / rounds})
+        randomizer.step(range(num_envs))
+        randomizer.report(range(num_envs), turn + noise.normal(0, 1, num_envs))
     assert not claims(randomizer.sensitivity())
+
+
+@pytest.mark.parametrize("rounds", [4, 12, 40])
+def test_nor_is_a_sequence_that_goes_by_while_it_learns(rounds):
+    def writes():
+        with dr.gate.on_env_reset():
+            write("v", x=sequence([1, 2, 3, 4]))
+
+    noise, turns = np.random.default_rng(0), iter(range(rounds))
+    result = play(build(writes, 200, x=full(200)), rounds, lambda: next(turns) + noise.normal(size=200))
+    assert (len(result.effects), claims(result)) == (1, [])
+
+
+@pytest.mark.parametrize("tie", ["a gate", "the strength"])
+def test_a_draw_that_only_goes_along_with_the_cause_is_none(tie):
+    def writes():
+        with dr.gate.on_env_reset(), dr.gate.with_probability(0.5 if tie == "a gate" else 1):
+            write("v", x=uniform(0.5, 1.5))
+
+    for seed in range(4):
+        randomizer = build(writes, 1000, seed, x=(x := full(1000, 8)))
+        randomizer.strength = 1 if tie == "a gate" else np.linspace(0.1, 1, 1000)
+        assert claims(play(randomizer, 5, lambda x=x: np.abs(x[:, 3] - 1) < 0.3)) == ["v.x[3]"]
+
+
+def test_a_cliff_at_the_very_end_of_a_range_explains_the_failures():
+    randomizer, x = twenty(5000)
+    (effect,) = play(randomizer, 1, lambda: x[:, 0] > 0.01).significant
+    assert effect.share > 0.7
+    assert effect.scores[0] < 0.3
+
+
+def test_with_few_envs_it_says_that_it_cannot_tell():
+    randomizer, x = twenty(8, gate=dr.gate.on_startup)
+    result = play(randomizer, 50, lambda: x[:, 0])
+    assert {effect.interval for effect in result.effects} == {(0, 1)}
+    assert "too few episodes or envs" in str(result)
 
 
 @pytest.mark.parametrize("cause", ["a", "b", "c", "d", "e", "delay", "bias"])
@@ -113,7 +151,7 @@ def test_any_distribution_and_a_signal_can_be_the_cause(cause):
     def writes():
         with dr.gate.on_env_reset():
             write("v", a=choice([1, 2, 7], [10, 10, 1]), b=log_uniform(0.01, 100), c=normal(0, 1))
-            write("v", d=sequence([1, 2, 3]), same=uniform(1, 2, shared=True), fixed=3)
+            write("v", d=sequence([1, 2, 3]), same=uniform(1, 2, shared=True) * [1, 2, -1, 3], fixed=3)
             dr.physics_view.randomize_signal("obs", noise=normal(0, 1), delay=(0, 3))
             with dr.gate.with_probability(0.2):
                 write("v", e=5)
@@ -129,7 +167,7 @@ def test_any_distribution_and_a_signal_can_be_the_cause(cause):
         values = (arrays | signal)[cause].ravel()
         return (values > {"bias": 1, "c": 0}.get(cause, 2)) + noise.normal(0, 0.3, 200)
 
-    result = play(randomizer, 6, score)
+    result = play(randomizer, 15, score)
     assert claims(result) == [{"delay": "obs.delay", "bias": "obs.noise[1]"}.get(cause, f"v.{cause}")]
     by_name = {effect.name: effect for effect in result.effects}
     assert by_name["v.same[0]"].also == ("v.same[1]", "v.same[2]", "v.same[3]")

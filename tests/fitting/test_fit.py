@@ -122,6 +122,32 @@ def test_a_logarithmic_range_is_narrowed_from_above_though_its_best_value_is_tin
         assert 1e-4 < own.fitted[1] < 0.02
 
 
+@pytest.mark.parametrize("most", [500, 3000])
+def test_ranges_that_are_far_too_wide_give_the_same_gains_in_silence(arm, most, capfd):
+    truth = PLAIN | {"damping": [0.2, 0.1]}
+    log = simulate(truth, np.random.default_rng(0), seconds=1, gains=np.array([10, 10]))
+    result = dr.fit(reset_graph(stiffness=uniform(0, most), damping=uniform(0, 50)), arm, log, progress=False)
+    np.testing.assert_allclose(
+        [own.fitted for own in result.ranges], [[10], [10], [0.2], [0.1]] * np.ones(2), 0.15
+    )
+    assert capfd.readouterr().out == ""
+
+
+def test_a_range_that_misses_the_truth_presses_however_narrow_it_is(arm):
+    log = simulate(PLAIN | {"damping": [0.2, 0.1]}, np.random.default_rng(0), seconds=2)
+    with pytest.warns(dr.JostleWarning, match=r"beyond the given ranges of robot.damping\[shoulder\]"):
+        result = dr.fit(reset_graph(damping=uniform(0.09, 0.11)), arm, log, progress=False)
+    assert result.ranges[0].remark == "presses against its upper end"
+
+
+def test_a_write_that_is_not_fitted_keeps_a_distribution_that_it_shares(arm):
+    both, log = uniform(0, 0.5, name="both"), simulate(PLAIN, np.random.default_rng(0), seconds=1)
+    graph = dr.fit(reset_graph(damping=both, joint_positions=both), arm, log, progress=False).graph
+    damping, start = (write.value.params["upper"] for write in graph.writes)
+    assert max(damping) < 0.05
+    assert start == graph.distributions["both"].params["upper"] == 0.5
+
+
 def test_each_kind_of_distribution_keeps_its_form(arm):
     with dr.trigger.on_rl_frame(4, independent_episodes=True) as graph, dr.gate.on_env_reset():
         write("robot", "scaling", body_masses=1 + 0.5 * uniform(-1, 1, name="load", shared=True))
@@ -160,7 +186,7 @@ def test_efforts_of_the_wrong_sign_and_a_motor_that_is_not_logged_are_remarked_o
     del log["elbow.effort"]
     with pytest.warns(dr.JostleWarning) as caught:
         dr.fit(reset_graph(damping=uniform(0, 0.1)), arm, log, progress=False)
-    assert ["no effort and no target for elbow" in str(own.message) for own in caught] == [True, False]
+    assert "no effort and no target for elbow" in str(caught[0].message)
     assert "hardly better than a guess" in str(caught[1].message)
 
 

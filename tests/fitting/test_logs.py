@@ -72,6 +72,7 @@ SAME = {
     "windows": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "row of units": lines(HEAD, "s,-,rad/s,Nm", *ROWS),
+    "units among spaces": as_csv(LOG, " ").replace("time", "time [s]"),
     "milliseconds": renamed("time", "Time (ms)", 1000),
     "nanoseconds": renamed("time", "timestamp_ns", 1e9, 1.7e15),
     "since 1970": renamed("time", "t", 1, 1.7e9),
@@ -124,6 +125,11 @@ REFUSED = {
     "57.3 times the speed of hip.position, as if one of them were in degrees": renamed(
         "hip.velocity", "hip.velocity", 57.3
     ),
+    "hip.position: unknown unit 'mm'": renamed("hip.position", "hip.position [mm]"),
+    "hip.target reaches 57.3 and the position only 1": as_csv(
+        LOG | {"hip.target": np.degrees(LOG["hip.position"])}
+    ),
+    "hip.velocity does not follow hip.position": as_csv(LOG | {"hip.velocity": np.sin(17 * TIME)}),
     "is -1 times the speed": renamed("hip.velocity", "hip.velocity", -1),
     "hip.effort: unknown unit 'a'": renamed("hip.effort", "hip.effort (A)"),
 }
@@ -141,6 +147,25 @@ def test_degrees_are_read_when_they_are_named_and_are_noticed_by_the_limits(read
     assert read(small).values["position"].max() > 4.9
     with pytest.raises(dr.JostleError, match="looks like degrees"):
         read(small, joints=JOINTS._replace(limits=np.array([[-1, 1]])))
+
+
+def test_a_target_has_the_unit_of_its_position(read):
+    degrees = np.degrees(LOG["hip.position"])
+    log = read(as_csv({"time": TIME, "hip.position (deg)": degrees, "hip.target": degrees}))
+    np.testing.assert_allclose(log.values["target"][:, 0], LOG["hip.position"], atol=1e-6)
+
+
+@pytest.mark.parametrize("factor", [0, np.nan])
+def test_velocities_that_were_not_measured_are_derived(read, factor):
+    with pytest.warns(dr.JostleWarning, match="only zeros or no values for hip.velocity"):
+        log = read(renamed("hip.velocity", "hip.velocity", factor))
+    np.testing.assert_allclose(log.velocities()[:, 0], LOG["hip.velocity"], atol=0.01)
+
+
+@pytest.mark.parametrize("steps", [[0.005] * 200 + [0.02] * 55, [0.0001, 0.0001, 0.0001, 0.0197] * 105])
+def test_a_slower_rate_and_bursts_are_no_gaps(read, steps):
+    time = np.cumsum(steps)
+    assert len(cut([read(as_csv({"time": time, "hip.position": np.sin(time)}))], 0.2, 0.005).begins) == 10
 
 
 def test_a_joint_that_turns_on_is_unwrapped(read):
