@@ -123,14 +123,11 @@ def _check_inputs(log: Log, joints: Joints, is_driven: Array) -> list[str]:
             f"{log.name} has targets for {names}, but no drive pulls there. Give the graph a range for "
             "stiffness and one for damping, with the operation 'direct'"
         )
+    is_passive, is_slack = is_logged & ~has_effort & ~has_target, has_effort & ~has_target & is_driven
     remarks = {
         "has no columns for {}, so each window starts with those at rest": ~is_logged,
-        "has no effort and no target for {}, so no motor is taken to act there": is_logged
-        & ~has_effort
-        & ~has_target,
-        "has efforts for {}, so the drives there do not pull. Their damping still acts, as friction": (
-            has_effort & ~has_target & is_driven
-        ),
+        "has no effort and no target for {}, so no motor is taken to act there": is_passive,
+        "has efforts for {}, so the drives there do not pull. Their damping still acts": is_slack,
     }
     return [f"{log.name} {text.format(listed(own))}" for text, own in remarks.items() if own.any()]
 
@@ -140,12 +137,8 @@ def _check_error(windows: Windows, error: float) -> list[str]:
     coasting = (
         windows.starts[:, None] + np.roll(windows.starts, -joints, axis=1)[:, None] * windows.times[..., None]
     )
-    # A sensor's noise spoils the guess less than the model, so the error must also be large for the motion.
-    if error <= max(
-        0.5 * position_error(windows, coasting),
-        0.25 * position_error(windows, windows.starts[:, None]),
-        0.005,
-    ):
+    motion = float(position_error(windows, windows.starts[:, None]))
+    if error <= max(0.5 * float(position_error(windows, coasting)), 0.25 * motion, 0.005):
         return []
     return [
         "the fitted model is hardly better than a guess that the joints keep their speed. Check the signs, "

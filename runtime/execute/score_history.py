@@ -58,7 +58,7 @@ class ScoreHistory:
         self._scored[envs[fresh]] = clock.episodes[envs[fresh]]
         room = min(_MOST_EPISODES, _MOST_VALUES // max(len(self.draws.names), 1) + 1)
         envs, scores = envs[fresh][-room:], scores[first][fresh][-room:]
-        new = np.zeros(len(envs), self._records.dtype)
+        new: Array = np.zeros(len(envs), self._records.dtype)
         new["env_id"], new["seed"], new["score"] = (
             envs.astype(np.int64) + clock.env_offset,
             clock.seed,
@@ -95,9 +95,13 @@ def analyse(histories: Sequence[ScoreHistory], last: int | None) -> Sensitivity:
     episodes = Episodes(*(records[name] for name in ("env_id", "steps", "score", "values")))
     worst = [
         Episode(
-            *(own[name].item() for name in ("env_id", "episode", "score", "seed", "steps")),
-            dict(zip(first.bounds, own["ranges"].tolist(), strict=True)),
-            {name: x for name, x in zip(draws.names, own["values"].tolist(), strict=True) if not np.isnan(x)},
+            **{name: own[name].item() for name in ("env_id", "episode", "score", "seed", "steps")},
+            ranges=dict(zip(first.bounds, own["ranges"].tolist(), strict=True)),
+            values={
+                name: x
+                for name, x in zip(draws.names, own["values"].tolist(), strict=True)
+                if not np.isnan(x)
+            },
         )
         for own in records[np.argsort(records["score"], kind="stable")[:_WORST]]
     ]
