@@ -81,7 +81,8 @@ def as_csv(log, separator=",", number="{:.9g}".format):
 def save_example(folder):
     """The files that the manual speaks of."""
     random = np.random.default_rng(0)
-    truth = draw_truth(random) | {"body_centers_of_mass": np.zeros(3)}
+    truth = {"body_masses": [1.2, 0.8], "body_centers_of_mass": np.zeros(3), "damping": [0.1, 0.05]}
+    truth |= {"joint_friction": [0.1, 0.05], "joint_armatures": [0.01, 0.005]}
     (folder / "arm.xml").write_text(MJCF)
     wide_graph().save(folder / "wide.json")
     for name in "abc":

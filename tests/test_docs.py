@@ -85,7 +85,7 @@ def test_links_lead_somewhere(page):
         path = page.parent / (target or page.name)
         assert path.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in re.sub("[.?]", "", path.read_text("utf-8").lower())
+            assert f"# {anchor.replace('-', ' ')}\n" in re.sub("[.?:`]", "", path.read_text("utf-8").lower())
 
 
 def test_the_table_of_attributes_is_current():

@@ -47,7 +47,7 @@ def test_its_graph_runs_as_it_says_with_no_warning(capsys, tmp_path, arguments, 
     assert "warning" not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("task", ["InvertedPendulum-v5", "Hopper-v5", "Ant-v5", "Reacher-v5"])
+@pytest.mark.parametrize("task", ["InvertedPendulum-v5", "Hopper-v5", "Ant-v5", "HalfCheetah-v5"])
 def test_the_graph_of_an_mjcf_robot_runs_in_gymnasium_too(capsys, tmp_path, task):
     env = gymnasium.make(task)
     out = inspect(capsys, env.unwrapped.fullpath, "--graph", tmp_path / "first.json")
