@@ -73,7 +73,7 @@ install: $(DEV)
 
 $(CORE)/installed: core/pyproject.toml core/lowest.txt Makefile
 	$(PYTHON) -m venv --clear $(CORE)
-	$(CORE)/bin/pip install --quiet --constraint core/lowest.txt ./core build gymnasium jsonschema mujoco pytest pytest-xdist $(TORCH)
+	$(CORE)/bin/pip install --quiet --constraint core/lowest.txt ./core build gymnasium jsonschema mujoco pillow pytest pytest-xdist $(TORCH)
 	@touch $@
 
 $(MJLAB)/installed: core/pyproject.toml

@@ -74,23 +74,13 @@ def run(args: Namespace) -> None:
 
 
 def _build(args: Namespace, graph: Graph, log: Console) -> tuple["World", Randomizer]:
-    from jostle import _scene as scene
+    from jostle._scene import find_views
+    from jostle.cli.scene import scene_for
 
-    options = scene.SceneOptions(
-        args.scene,
-        dict(args.view),
-        args.floating,
-        not args.no_ground,
-        args.physics_dt,
-        args.engine,
-        args.keyframe,
-    )
-    with located(args.graph):
-        patterns = scene.find_patterns(graph, options)
-    world = scene.build_scene(graph.num_envs, options)
+    world, patterns = scene_for(args, graph)
     with located(args.graph), _working(log, f"Building {graph.num_envs} envs"):
         world.reset()
-        views = scene.find_views(graph, patterns, world)
+        views = find_views(graph, patterns, world)
     gc.freeze()  # what is loaded lives until exit, where collecting it would take seconds
     with located(args.graph), _working(log, "Compiling the randomization kernel"):
         randomizer = Randomizer(graph, views)
