@@ -84,10 +84,10 @@ import os
 os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])
 from runtime.codegen.test_large_frames import six_attributes
 randomizer = six_attributes(8192)[1]()
-before = len(os.listdir("/proc/self/task"))
+before = set(os.listdir("/proc/self/task"))  # one that has just ended may still be listed
 for resets in (range(80), range(8192), range(8192)):
     randomizer.step(resets)
-    print(len(os.listdir("/proc/self/task")) - before)
+    print(len(set(os.listdir("/proc/self/task")) - before))
 """
     env = os.environ | {"OMP_NUM_THREADS": limit}
     ran = subprocess.run(
