@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all. Internal."""
+"""Files that are read within a limit, and that appear whole or not at all. Internal."""
 
 import os
 import secrets
@@ -20,6 +20,15 @@ def file_path(name: str, given: object) -> str:
     if "\0" in path:
         raise JostleError(f"{name} cannot hold a null character, got {show(path)}")
     return path
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    """Of a longer file, one byte more than the limit, by which the caller can refuse it."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(limit + 1)
+    except OSError as error:
+        raise os_error("cannot read the file", error) from error
 
 
 @contextmanager

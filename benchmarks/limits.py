@@ -14,8 +14,8 @@ import numpy as np
 import warp as wp
 
 import jostle as dr
-import jostle._scene
 import jostle.cli.run
+import jostle.cli.scene
 import jostle.cli.showing
 import jostle.sim.model.importers
 from hardware import processor

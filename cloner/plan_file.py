@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jostle.atomic_files import save_bytes
+from jostle.atomic_files import read_bytes, save_bytes
 from jostle.cloner.arguments import check_plan_size
-from jostle.errors import JostleError, os_error
+from jostle.errors import JostleError
 
 FORMAT, VERSION = "jostle-clone-plan", 1
 _MAX_BYTES = 256 * 2**20
@@ -82,11 +82,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def _read_json(path: str | os.PathLike[str]) -> Any:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise os_error("cannot read the file", error) from error
+    data = read_bytes(path, _MAX_BYTES)
     if len(data) > _MAX_BYTES:
         raise JostleError(f"a plan file is limited to {_MAX_BYTES >> 20} MB")
     if not data.strip():

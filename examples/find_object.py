@@ -1,6 +1,6 @@
 """Trains a small network to find a ball in an image, with and without visual randomization.
 
-Both networks are then tested on looks that neither has seen. docs/finding-an-object.md has the result.
+Both networks are then tested on looks that neither has seen. docs/looks.md has the result.
 """
 
 import argparse

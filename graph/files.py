@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from jostle.errors import JostleError, JostleWarning, os_error, show, unknown
+from jostle.atomic_files import read_bytes
+from jostle.errors import JostleError, JostleWarning, show, unknown
 from jostle.graph.limits import MAX_BYTES, check_nesting, check_node_count, check_size
 
 
@@ -29,11 +30,7 @@ def find(path: str | os.PathLike[str]) -> Path:
 
 
 def read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise os_error("cannot read the file", error) from error
+    data = read_bytes(path, MAX_BYTES)
     check_size(len(data))
     text = decode(data, path)
     if not text.strip():

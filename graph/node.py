@@ -1,6 +1,6 @@
 """Nodes: a kind, its checked parameters, and the nodes that feed its ports."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Generic, Protocol, TypeVar
 from weakref import WeakSet
@@ -112,6 +112,15 @@ class Distribution(Node[ValueKind]):
 
     def __neg__(self) -> "Distribution":
         return self * -1
+
+
+def with_sources(nodes: Iterable[Node[Any]]) -> set[Node[Any]]:
+    """The nodes, and all that feed them."""
+    found = set(waiting := list(nodes))
+    while waiting:
+        waiting += (fresh := {*waiting.pop().sources} - found)
+        found |= fresh
+    return found
 
 
 def make_node(kind_name: str, params: Params, inputs: Inputs) -> Node[Any]:

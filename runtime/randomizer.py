@@ -429,8 +429,9 @@ class Randomizer:
 
     def _set_strength(self, strength: Array, enabled: bool) -> None:
         self._follow_views()
-        self._history.note_strength(self._run, strength * np.float32(enabled))
-        self._run.set_strength(strength * np.float32(enabled))
+        in_effect = strength * np.float32(enabled)
+        self._history.note_strength(self._run, in_effect)
+        self._run.set_strength(in_effect)
         self._strength, self._enabled = strength, enabled
         self._read_plans()
 

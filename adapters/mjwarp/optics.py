@@ -11,6 +11,7 @@ import numpy as np
 from jostle.adapters.mjwarp.looks import PREPARE, Looks, ground_geoms
 from jostle.adapters.mujoco.arrays import ModelArrays
 from jostle.adapters.mujoco.places import Place
+from jostle.adapters.mujoco.table import XYZW
 from jostle.nodes.attributes import ATTRIBUTES, CAMERA, HALF_TURN, SIMULATION, Attribute
 from jostle.nodes.value import Array
 from jostle.runtime.views.array_view import FieldView
@@ -22,7 +23,7 @@ from jostle.runtime.views.table_fields import table_field
 _MODES = mujoco.mjtCamLight
 _FIXED = int(_MODES.mjCAMLIGHT_FIXED)
 _AIMED = (int(_MODES.mjCAMLIGHT_TARGETBODY), int(_MODES.mjCAMLIGHT_TARGETBODYCOM))
-_THREE, _XYZW = np.arange(3), np.array([1, 2, 3, 0])
+_THREE = np.arange(3)
 
 
 class _Brightness(Link):
@@ -94,7 +95,7 @@ class CameraView(FieldView):
         why = "the camera's mode decides that"
         places = {
             "position": Place(position.select(3 * camera + _THREE), (), mode in (_FIXED, *_AIMED), why),
-            "orientation": Place(turn.select(4 * camera + _XYZW), (), mode == _FIXED, why),
+            "orientation": Place(turn.select(4 * camera + XYZW), (), mode == _FIXED, why),
         }
         if resolution:
             places["field_of_view"] = _field_of_view(arrays, camera, resolution[1] / resolution[0])

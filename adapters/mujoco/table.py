@@ -29,7 +29,7 @@ _INERTIAL = (
     "joint_armatures",
     "motor_gears",
 )
-_XYZW = np.array([1, 2, 3, 0])
+XYZW = np.array([1, 2, 3, 0])
 _Makers = dict[str, Callable[[], Place | None]]
 
 
@@ -105,7 +105,7 @@ class Table:
             first = self._mj.jnt_qposadr[joint]
             return {
                 "position": partial(self._direct, "qpos", first + np.arange(3)),
-                "orientation": partial(self._direct, "qpos", first + 3 + _XYZW),
+                "orientation": partial(self._direct, "qpos", first + 3 + XYZW),
                 "linear_velocity": partial(self._velocity, joint, np.arange(3)),
                 "angular_velocity": partial(self._velocity, joint, np.arange(3, 6)),
                 "velocity": partial(self._velocity, joint, np.arange(6)),
@@ -113,7 +113,7 @@ class Table:
         if mocap is not None:
             return {
                 "position": partial(self._direct, "mocap_pos", 3 * mocap + np.arange(3)),
-                "orientation": partial(self._direct, "mocap_quat", 4 * mocap + _XYZW),
+                "orientation": partial(self._direct, "mocap_quat", 4 * mocap + XYZW),
             }
         return {}
 
@@ -216,7 +216,7 @@ class Table:
     def _wrench(self, half: int) -> Place:
         bodies, (turns, refresh) = self.items.bodies.ids, self.arrays.orientations
         centres = self.arrays.cells("body_ipos").select(columns_of(bodies, 3))
-        pose = Pose(turns.select((4 * bodies[:, None] + _XYZW).ravel()), centres, refresh)
+        pose = Pose(turns.select((4 * bodies[:, None] + XYZW).ravel()), centres, refresh)
         return self._direct("xfrc_applied", columns_of(2 * bodies + half, 3), pose=pose)
 
     def _inertias(self) -> Place:

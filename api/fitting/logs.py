@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -45,7 +46,7 @@ class Log:
     def has(self, quantity: str) -> Array:
         return np.asarray(~np.isnan(self.values[quantity][0]))
 
-    @property
+    @cached_property
     def step(self) -> float:
         return _usual_step(self.time)
 

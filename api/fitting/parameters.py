@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from jostle.fitting.scale import Scale
 from jostle.graph import Graph
 from jostle.graph.builder import GraphBuilder
 from jostle.graph.graph import WriteSpec
-from jostle.graph.node import Distribution, Node, make_value
+from jostle.graph.node import Distribution, Node, make_value, with_sources
 from jostle.graph.rebuild import Replacements, replacing
 from jostle.graph.shapes import Shapes
 from jostle.nodes.attributes import ACTOR, ARRAY, ATTRIBUTES, RIGID_PRIM
@@ -57,12 +57,8 @@ class Parameters:
     """`bound` are the writes of `replay_graph(graph, ...)`, bound to the scene."""
 
     def __init__(self, graph: Graph, bound: Sequence[BoundWrite]) -> None:
-        self.graph, self.names, self.operations, self.sources = (
-            graph,
-            list[str](),
-            list[str](),
-            list[Source](),
-        )
+        self.graph, self.sources = graph, list[Source]()
+        self.names, self.operations = list[str](), list[str]()
         uses: dict[Distribution, list[tuple[BoundWrite, bool]]] = {}
         for write in bound:
             for node, is_part in _sources(write.spec.value):
@@ -76,9 +72,8 @@ class Parameters:
         for at, name in enumerate(self.names):
             seen[name] += 1
             self.names[at] += f" #{seen[name]}" * (totals[name] > 1)
-        self.narrowed(
-            np.zeros(len(self.names)), np.ones(len(self.names))
-        )  # so that it cannot fail at the end
+        # If the result cannot be a valid graph, that shows before the long search.
+        self.narrowed(np.zeros(len(self.names)), np.ones(len(self.names)))
 
     def values(self, shares: Array) -> Array:
         """For each parameter, that of its first element."""
@@ -100,8 +95,8 @@ class Parameters:
 
     def narrowed(self, lows: Array, highs: Array) -> Graph:
         """A distribution that also feeds a write which is not fitted stays for that one, beside its copy."""
-        graph, fitted = self.graph, _with_inputs(write.node for write in fitted_writes(self.graph))
-        kept = _with_inputs(node for node in graph._ids if node not in fitted)
+        graph, fitted = self.graph, with_sources(write.node for write in fitted_writes(self.graph))
+        kept = with_sources(node for node in graph._ids if node not in fitted)
         remade = replacing(
             {own.node: own.narrowed(lows, highs, own.node not in kept) for own in self.sources}
         )
@@ -175,14 +170,6 @@ def _sources(value: Distribution) -> Iterator[tuple[Distribution, bool]]:
             if node.kind.random or node.kind.follows_turn:
                 yield own
             waiting += [(operand, is_part or node.kind.name == "combine") for operand in node.operands[::-1]]
-
-
-def _with_inputs(nodes: Iterable[Node[Any]]) -> set[Node[Any]]:
-    found = set(waiting := list(nodes))
-    while waiting:
-        waiting += (fresh := {*waiting.pop().sources} - found)
-        found |= fresh
-    return found
 
 
 def _plain(values: Array) -> Any:

@@ -1,5 +1,6 @@
 """A fit from start to end, on the simulator."""
 
+import itertools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -61,11 +62,10 @@ def run_fit(
         own._replace(targets=np.where(is_driven, own.targets, np.nan)) for own in (windows, tested)
     )
 
-    errors: list[float] = []
+    passes = itertools.count(1)
 
     def progress(error: float) -> None:
-        errors.append(error)
-        say(f"  pass {len(errors)}: the positions are off by {error:.3g}")
+        say(f"  pass {next(passes)}: the positions are off by {error:.3g}")
 
     search = Search(replay, windows, parameters.scale(), progress)
     best, has_converged = search.best()
@@ -82,7 +82,8 @@ def run_fit(
         remarks.append(
             f"the logs ask for values beyond the given ranges of {held}, which shifts the others too"
         )
-    for remark in dict.fromkeys(remarks):
+    remarks = list(dict.fromkeys(remarks))
+    for remark in remarks:
         warnings.warn(remark, JostleWarning, stacklevel=4)
 
     fitted = fitted_writes(graph)
@@ -103,9 +104,7 @@ def run_fit(
         float(error[0]),
         tuple(np.median(of_draws.reshape(2, -1), axis=1).tolist()),
         bool(tests),
-        _details=Details(
-            facts, [*dict.fromkeys(remarks)], shares, _listed([(tests or logs)[tested.logs[0]]]), traces
-        ),
+        _details=Details(facts, remarks, shares, _listed([(tests or logs)[tested.logs[0]]]), traces),
     )
 
 
@@ -168,7 +167,7 @@ def _described(parameters: Parameters, ranges: Ranges) -> tuple[FittedRange, ...
 def _traces(windows: Windows, before: Array, after: Array, joints: Joints) -> list[Trace]:
     """Of the first log, where it moves most."""
     rows = np.flatnonzero(windows.logs == windows.logs[0])
-    travel = np.nansum(np.abs(np.diff(windows.samples[rows, :, : len(joints.names)], axis=1)), axis=(1, 2))
+    travel = windows.travel()[rows]
     count = min(len(rows), _MOST_TRACED)
     rows = rows[np.convolve(travel, np.ones(count), "valid").argmax() :][:count]
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.errors import JostleError, JostleWarning, located, os_error, show, unknown
+from jostle.atomic_files import read_bytes
+from jostle.errors import JostleError, JostleWarning, located, show, unknown
 from jostle.fitting.numbers import decimal_mark, parse_clock, parse_numbers
 from jostle.graph.files import decode
 from jostle.nodes.value import Array
@@ -87,11 +88,7 @@ def _key(name: str) -> str:
 
 
 def _read(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise os_error("cannot read the file", error) from error
+    data = read_bytes(path, _MOST_BYTES)
     if len(data) > _MOST_BYTES:
         raise JostleError(f"a log may have at most {_MOST_BYTES >> 20} MB. A minute of motion is plenty")
     if data.startswith(_BINARY) or "\0" in (text := decode(data, path).rstrip("\0\x1a")):

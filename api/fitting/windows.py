@@ -30,6 +30,11 @@ class Windows(NamedTuple):
     def take(self, rows: Array) -> "Windows":
         return Windows(*(own[rows] for own in self))
 
+    def travel(self) -> Array:
+        """How far all joints move in each."""
+        positions = self.samples[..., : self.efforts.shape[2]]
+        return np.asarray(np.nansum(np.abs(np.diff(positions, axis=1)), axis=(1, 2)))
+
     def shortened(self) -> "Windows":
         """To their first quarter, or to the fewest samples."""
         steps = self.efforts.shape[1]
@@ -47,8 +52,7 @@ class Windows(NamedTuple):
         """Spread over the logs, by how far the joints travel."""
         if len(self.logs) <= count:
             return self
-        positions = self.samples[..., : self.efforts.shape[2]]
-        travel = np.nansum(np.abs(np.diff(positions, axis=1)), axis=(1, 2)) + 1e-9
+        travel = self.travel() + 1e-9
         weights = travel + 0.1 * travel.mean()
         picked = np.random.default_rng(0).choice(len(travel), count, replace=False, p=weights / weights.sum())
         return self.take(np.sort(picked))
@@ -67,12 +71,8 @@ def _cut(log: Log, steps: Array) -> Iterator[tuple[Array, ...]]:
     for stretch in log.stretches:
         first = stretch.start
         while log.time[first] + steps[-1] <= log.time[stretch.stop - 1] + slack:
-            last = (
-                min(
-                    int(np.searchsorted(log.time, log.time[first] + steps[-1] + slack, "right")), stretch.stop
-                )
-                - 1
-            )
+            end = int(np.searchsorted(log.time, log.time[first] + steps[-1] + slack, "right"))
+            last = min(end, stretch.stop) - 1
             if last - first + 1 >= _FEWEST_SAMPLES:
                 rows = np.arange(first, last + 1, (last - first) // _MOST_SAMPLES + 1)
                 own = _padded(log.time[rows] - log.time[first]), _padded(samples[rows]), starts[first]

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jostle.graph.node import Distribution
+from jostle.graph.node import with_sources
 from jostle.nodes.attributes import NOISE
 from jostle.nodes.control import Phase
 from jostle.nodes.value import Array
 from jostle.runtime.bind.bound_write import BoundWrite
 from jostle.runtime.bind.overlapping_writes import Target
-from jostle.runtime.execute.readback import element_names
+from jostle.runtime.execute.readback import delay_steps, element_names
 from jostle.runtime.execute.run_state import Run
 
 _WIDEST_BIAS = 1024
@@ -77,23 +77,15 @@ def _drawn(run: Run, write: BoundWrite, target: Target, rows: Array) -> Array:
     if is_interval:  # a short episode has no firing, which says nothing of the draws
         values[(values == target.default[cells]).all(axis=1)] = np.nan
     if write.spec.view in run.signals:
-        return np.asarray(np.floor(run.clock.strength[rows, None] * values + 0.5))
+        return delay_steps(values, run.clock.strength[rows])
     origins = write.field.origins
     return values if origins is None else np.round(values - origins[rows], 4)
-
-
-def _nodes(value: Distribution) -> set[Distribution]:
-    found, waiting = {value}, [value]
-    while waiting:
-        waiting += (fresh := {*waiting.pop().operands} - found)
-        found |= fresh
-    return found
 
 
 def _varies(write: BoundWrite) -> bool:
     """A constant can vary too, under a gate that skips or after a change of its parameters."""
     return write.spec.phase is not Phase.INTERVAL or any(
-        node.kind.random or node.kind.follows_turn for node in _nodes(write.spec.value)
+        node.kind.random or node.kind.follows_turn for node in with_sources([write.spec.value])
     )
 
 
@@ -107,7 +99,7 @@ def _reason_to_leave_out(write: BoundWrite, target: Target) -> str | None:
     }
     if (is_interval and write.reads_current) or (write.axes == "body" and (is_interval or write.is_load)):
         return "what it writes depends on how the robot moves"
-    if is_interval and any(node.kind.follows_turn for node in _nodes(write.spec.value)):
+    if is_interval and any(node.kind.follows_turn for node in with_sources([write.spec.value])):
         return "what it writes depends on the episode's length"
     if phases if is_interval else Phase.INTERVAL in phases and target.baseline is None:
         return "another write changes the same values, and one of them does so during the episode"

@@ -90,13 +90,17 @@ def _record(run: Run, write: BoundWrite) -> Array:
     target = run.targets[write]
     values = target.state["written"][:, target.columns[write.field]]
     if write.spec.view in run.signals:
-        return np.asarray(np.floor(run.clock.strength[:, None] * values + np.float32(0.5)))
+        return delay_steps(values, run.clock.strength)
     if write.is_load:
         acts = np.zeros(target.default.shape, dtype=bool)
         for own in target.writes:
             acts[np.ix_(run.acting(own), target.columns[own.field])] = True
         return np.where(acts[:, target.columns[write.field]], values, np.float32(0))
     return np.asarray(values)
+
+
+def delay_steps(drawn: Array, strength: Array) -> Array:
+    return np.asarray(np.floor(strength[:, None] * drawn + np.float32(0.5)))
 
 
 def element_names(write: BoundWrite) -> list[str]:

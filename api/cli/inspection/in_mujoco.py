@@ -6,6 +6,7 @@ from jostle.adapters.graphs import with_trigger
 from jostle.adapters.mujoco import mujoco_view
 from jostle.errors import JostleError
 from jostle.graph import Graph
+from jostle.graph.node import with_sources
 from jostle.nodes.attributes import ARTICULATION, ATTRIBUTES
 from jostle.runtime.bind.bound_write import bind
 from jostle.runtime.views.registered_view import register_all
@@ -37,7 +38,5 @@ def without_misfits(graph: Graph, file: str, *, gets_a_floor: bool) -> tuple[Gra
 
 
 def _only(graph: Graph, writes: list[str]) -> Graph:
-    import networkx as nx
-
-    kept = {own for write in writes for own in (write, *nx.ancestors(graph.dag, write))}
-    return Graph({own: node for node, own in graph._ids.items() if own in kept}, graph.views)
+    kept = with_sources(write.node for write in graph.writes if write.id in writes)
+    return Graph({own: node for node, own in graph._ids.items() if node in kept}, graph.views)
